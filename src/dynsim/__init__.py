@@ -1,0 +1,1 @@
+"""Time-domain simulation of converter-interfaced devices on unbalanced distribution feeders."""

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, files, times, profiles. Internal."""

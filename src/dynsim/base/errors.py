@@ -1,0 +1,40 @@
+"""The errors and warnings that users see."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class DynsimError(Exception):
+    """An error whose message is meant for the user."""
+
+
+class InputError(DynsimError):
+    """Bad input. The message names the file, the place, the cause and the likely mend."""
+
+
+class SimulationError(DynsimError):
+    """The simulation could not go on. The message says when and where."""
+
+
+class DynsimWarning(UserWarning):
+    """Something that was accepted but that the user should know."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DynsimWarning, stacklevel=2)
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choices nearest to a wrong word."""
+    spelling = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold(), spelling, n=3, cutoff=0.6)
+    if nearest:
+        return f"Did you mean {' or '.join(repr(spelling[choice]) for choice in nearest)}?"
+    return f"The choices are {listing(spelling.values(), 12)}." if spelling else "There are none."
+
+
+def listing(names: Iterable[str], most: int = 5) -> str:
+    names = list(names)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

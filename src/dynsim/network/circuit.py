@@ -1,0 +1,135 @@
+"""A network as the engine takes it, whatever file it came from: nodes, admittances, sources, controls."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from dynsim.base.arrays import Indices, Phasors, Reals
+from dynsim.base.profile import Profile
+
+EARTH = -1
+
+Shapes = Literal["daily", "yearly", "duty"]
+
+
+@dataclass(eq=False)
+class Element:
+    """A passive element, or a source's impedance: `currents in = admittance @ voltages`."""
+
+    name: str  # "<kind>.<own name>": line, switch, transformer, capacitor, reactor, earthing or source
+    nodes: Indices  # of each conductor, terminal after terminal; EARTH for node 0
+    admittance: Phasors  # siemens, when closed; with a controlled tap at 1 and no controlled steps
+    terminals: int = 2
+    phases: int = 3  # the first conductors of each terminal
+    closed: bool = True
+    rating_a: float = 0.0  # of the first terminal's phase conductors; 0 where unknown
+    length_km: float = 0.0
+
+    @property
+    def kind(self) -> str:
+        return self.name.partition(".")[0]
+
+
+@dataclass(eq=False)
+class Source:
+    """Voltages behind an element. It injects `admittance[:, :phases] @ (v_pu * volts)` at its nodes."""
+
+    element: Element
+    volts: Phasors  # of each phase at 1 pu
+    v_pu: float = 1.0
+    shapes: dict[Shapes, Profile] = field(default_factory=dict)  # a shape replaces v_pu
+
+
+@dataclass(eq=False)
+class Regulator:
+    """A transformer's tap changer and its control."""
+
+    name: str  # "regulator.<own name>"
+    element: Element
+    tapped: Indices  # the element's conductors that belong to the tapped winding
+    unscaled: Phasors  # the part of the element's admittance that does not follow the tap
+    measured: list[tuple[int, int]]  # of each watched phase: the conductor, and the one it returns on
+    v_set_volts: float
+    band_volts: float
+    pt_ratio: float
+    ct_primary_a: float = 300.0
+    compensator_volts: complex = 0j
+    pick: Literal["first", "lowest", "highest"] = "first"  # among the watched phases
+    remote: list[tuple[int, int]] | None = None  # pairs of nodes that replace the compensated voltages
+    v_limit_volts: float = 0.0  # on the winding's own voltage; 0 for none
+    tap: float = 0.0  # steps from neutral; the ratio is 1 + tap * tap_step_pu
+    tap_step_pu: float = 0.00625
+    tap_min: float = -16.0
+    tap_max: float = 16.0
+    most_taps_at_once: int = 16
+    delay_s: float = 15.0
+    tap_delay_s: float = 2.0
+    reverse: Literal["ignore", "regulate", "neutral", "cogeneration"] = "ignore"
+    reverse_measured: list[tuple[int, int]] | None = None  # as `measured`, on the other winding
+    reverse_v_set_volts: float = 120.0
+    reverse_band_volts: float = 3.0
+    reverse_compensator_volts: complex = 0j
+    reverse_kw: float = 100.0
+    reverse_delay_s: float = 60.0
+
+    def admittance_at(self, tap: float) -> Phasors:
+        scale = np.ones(len(self.element.nodes))
+        scale[self.tapped] = 1 / (1 + tap * self.tap_step_pu)
+        return scale[:, None] * (self.element.admittance - self.unscaled) * scale + self.unscaled
+
+
+@dataclass(eq=False)
+class CapacitorControl:
+    """What switches a capacitor bank's steps."""
+
+    name: str  # "capcontrol.<own name>"
+    element: Element
+    steps: list[Phasors]  # the admittance that each step adds
+    steps_on: int
+    watches: Literal["voltage", "current", "kvar", "time"]
+    on: float  # volts or amperes after the instrument transformer, kvar, or the hour of the day
+    off: float
+    monitored: Element
+    measured: list[tuple[int, int]]  # of each watched phase: conductors of `monitored`; EARTH for earth
+    monitored_terminal: int = 0  # where kvar is summed
+    pick: Literal["first", "lowest", "highest", "mean"] = "first"
+    pt_ratio: float = 60.0
+    ct_ratio: float = 60.0
+    override_volts: tuple[float, float] | None = None  # closes under the first, opens over the second
+    on_delay_s: float = 15.0
+    off_delay_s: float = 15.0
+    dead_time_s: float = 300.0
+
+    def admittance_at(self, steps_on: float) -> Phasors:
+        return sum(self.steps[: round(steps_on)], self.element.admittance)
+
+
+@dataclass(eq=False)
+class Customer:
+    """A load or a generator that comes with the network, in the keys of a case's `load`."""
+
+    keys: dict[str, Any]  # name ("load.<own name>", "pvsystem.…"), bus, kv, kw, kvar, …
+    shapes: dict[Shapes, dict[str, Any]] = field(default_factory=dict)  # keys that change under each
+    inverter: dict[str, float] | None = None  # of a PV system: rating_kva, peak_kw, irradiance_pu
+
+
+@dataclass(eq=False)
+class Network:
+    origin: str  # the file, for messages
+    frequency_hz: float
+    buses: list[str]  # as the user spelt them
+    node_bus: Indices  # of each node, its place in `buses`
+    node_number: Indices  # of each node, its number within the bus
+    base_volts: Reals  # of each bus, phase to neutral
+    elements: list[Element]
+    sources: list[Source]
+    customers: list[Customer] = field(default_factory=list)
+    regulators: list[Regulator] = field(default_factory=list)
+    capacitor_controls: list[CapacitorControl] = field(default_factory=list)
+    controls_on: bool = True  # false freezes taps and steps where they stand
+    coordinates: Reals | None = None  # x and y of each bus; NaN where unknown
+    warnings: list[str] = field(default_factory=list)
+
+    def node_name(self, node: int) -> str:
+        return f"{self.buses[self.node_bus[node]]}.{self.node_number[node]}"
