@@ -1,0 +1,102 @@
+"""A result's place on disk: who may write there, and whether there is room."""
+
+import errno
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import h5py
+
+from dynsim.base.errors import InputError
+
+_SPARE_BYTES = 256 << 10  # for the indexes, and for closing the file in good order
+
+
+def beside(path: Path, suffix: str) -> Path:
+    """A hidden working file in the same folder, so that renaming it is atomic."""
+    return path.with_name(f".{path.name}.{suffix}")
+
+
+def check_destination(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist. Create it, or choose another.")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Name a file in it.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: this is not an ordinary file. Choose another name.")
+
+
+def check_room(path: Path, size_bytes: int) -> None:
+    free_bytes = shutil.disk_usage(path.parent).free
+    if size_bytes + _SPARE_BYTES > free_bytes:
+        raise InputError(
+            f"{path}: the result would take {_size(size_bytes + _SPARE_BYTES)}, and the disk has "
+            f"{_size(free_bytes)} free. Record fewer channels or less often, or write to another disk."
+        )
+
+
+def check_replaceable(path: Path) -> None:
+    if path.exists() and path.stat().st_size and not h5py.is_hdf5(path):
+        raise InputError(f"{path}: this is not a result file, so it is not overwritten. Choose another name.")
+
+
+def reserve(path: Path, end_bytes: int, more_bytes: int) -> None:
+    """Claim room past the file's end or raise OSError: HDF5 cannot close a file after a failed write."""
+    more_bytes += _SPARE_BYTES + more_bytes // 16
+    if hasattr(os, "posix_fallocate"):
+        try:
+            with path.open("r+b", buffering=0) as file:
+                os.posix_fallocate(file.fileno(), end_bytes, more_bytes)
+            return
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+    if shutil.disk_usage(path.parent).free < more_bytes:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def cause(error: Exception) -> str:
+    """The system's few words for a failure, which HDF5 buries in a long message."""
+    number = getattr(error, "errno", None)
+    return os.strerror(number).lower() if number else str(error)
+
+
+class WriteLock:
+    """Held by the one run that writes `path`. The system frees it if the process dies."""
+
+    def __init__(self, path: Path) -> None:
+        import filelock  # slow to import, and readers seldom need it
+
+        self._path = beside(path, "lock")
+        self._lock = filelock.FileLock(self._path, thread_local=False)
+
+    def acquire(self, wait_s: float) -> bool:
+        try:
+            self._lock.acquire(timeout=wait_s, poll_interval=0.01)
+        except TimeoutError:
+            return False
+        return True
+
+    def release(self) -> None:
+        # Removed while still held, so that it is never the next run's lock that goes.
+        with suppress(OSError):
+            self._path.unlink()
+        self._lock.release()
+
+
+def being_written(path: Path) -> bool:
+    if not beside(path, "lock").exists():
+        return False
+    lock = WriteLock(path)
+    try:
+        if not lock.acquire(wait_s=0.03):  # another reader may be asking too
+            return True
+    except OSError:  # someone else's folder: there is no telling
+        return False
+    lock.release()
+    return False
+
+
+def _size(size_bytes: float) -> str:
+    return f"{size_bytes / 1e9:,.1f} GB" if size_bytes >= 1e9 else f"{size_bytes / 1e6:.1f} MB"

@@ -1,0 +1,227 @@
+"""Reading a result: finished, killed, or still being written."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from dynsim.base.arrays import Indices, Reals
+from dynsim.base.errors import InputError, suggestion
+from dynsim.results import _disk
+from dynsim.results._channels import Catalogue, Channel
+from dynsim.results._format import FORMAT_VERSION, Event
+
+_BLOCK_BYTES = 16 << 20
+_EVENTS_AT_ONCE = 4096
+
+
+def open_results(path: str | Path) -> "Results":
+    """The result file at `path`, as it is now. Samples stay on disk until they are asked for."""
+    return Results(path)
+
+
+class Results:
+    """A run's recorded channels, events and case. `results["ev5.p_kw"]` has a value for each `time`."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self._target = Path(os.path.realpath(self.path.expanduser()))
+        self._closed = False
+        self._file: h5py.File | None = None
+        was_live = _disk.being_written(self._target)
+        file = _open(self._target)
+        try:
+            with _damage_reported(self.path):
+                _check_format(self.path, file)
+                #: `complete`, `stopped`, `interrupted`, `failed`, or `running` while it is being written.
+                self.status: str = file.attrs["status"]
+                self.message: str = file.attrs["message"]
+                self.details: dict[str, Any] = json.loads(file["run/details"][()])
+                self.summary: dict[str, Any] = json.loads(file["run/summary"][()])
+                self._created = file.attrs["created"]
+                self._rows = len(file["time"])
+                self._event_count = len(file["events/time_s"])
+                self._catalogue = Catalogue(self.path, file)
+            if self.status == "interrupted" and (was_live or _disk.being_written(self._target)):
+                self.status = "running"
+            # An open file outlives its replacement. But a live one would show every later reader in this
+            # process a stale view, and Windows cannot replace an open file: those are opened for each read.
+            if self.status != "running" and os.name != "nt":
+                self._file = file
+        finally:
+            if self._file is None:
+                file.close()
+
+    @cached_property
+    def time(self) -> Reals:
+        """The samples' times, in seconds from the start of the run."""
+        with self._reading() as file:
+            return file["time"][: self._rows]
+
+    @cached_property
+    def case(self) -> dict[str, Any]:
+        """The case that was run, with its presets and tables resolved."""
+        with self._reading() as file:
+            return json.loads(file["run/case"][()])
+
+    @cached_property
+    def events(self) -> list[Event]:
+        events: list[Event] = []
+        with self._reading() as file:
+            for start in range(0, self._event_count, _EVENTS_AT_ONCE):
+                rows = slice(start, min(start + _EVENTS_AT_ONCE, self._event_count))
+                time_s, target, what = (file["events"][key][rows].tolist() for key in Event._fields)
+                events += map(Event, time_s, map(bytes.decode, target), map(bytes.decode, what))
+        return events
+
+    @property
+    def channels(self) -> list[str]:
+        return [channel.name for channel in self._catalogue.channels]
+
+    def select(self, *globs: str) -> list[str]:
+        """The channels that match any of `globs`. A glob that matches none is an error."""
+        return [channel.name for channel in self._catalogue.select(globs)]
+
+    def units(self, channel: str) -> str:
+        return self._catalogue.find(channel).units
+
+    def __contains__(self, channel: object) -> bool:
+        return isinstance(channel, str) and len(self._catalogue.named(channel)) == 1
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.channels)
+
+    def __getitem__(self, channel: str) -> Reals:
+        found = self._catalogue.find(channel)
+        with self._reading() as file:
+            return file[found.group][found.signal][: self._rows, found.column]
+
+    def blocks(
+        self, channels: str | Sequence[str] | None = None, rows: int | None = None
+    ) -> Iterator[tuple[Reals, Reals]]:
+        """`(time, values)` for `rows` samples at a time, by default some megabytes' worth.
+
+        `values` has a column for each of `select(*channels)`, or for every channel.
+        """
+        chosen = self._chosen(channels)
+        if rows is not None and rows < 1:
+            raise ValueError("rows must be at least 1")
+        with self._reading() as file:
+            spans = _spans(file, chosen)
+            widest = max([len(chosen), *(across.stop - across.start for _, across, _, _ in spans)])
+            if rows is None:
+                rows = max(_BLOCK_BYTES // (8 * (widest + 1)), 1)
+                chunk = (file["time"].chunks or (1,))[0]
+                rows = rows // chunk * chunk or rows
+            for start in range(0, self._rows, rows):
+                down = slice(start, min(start + rows, self._rows))
+                values = np.empty((down.stop - start, len(chosen)))
+                for dataset, across, taken, places in spans:
+                    values[:, places] = dataset[down, across][:, taken]
+                yield file["time"][down], values
+
+    def export(self, path: str | Path, channels: str | Sequence[str] | None = None) -> None:
+        """Write a CSV file: `time_s`, then a column for each channel that matches the globs."""
+        from dynsim.results._export import export_csv
+
+        export_csv(self, Path(path), channels)
+
+    def close(self) -> None:
+        self._closed = True
+        if self._file is not None:
+            self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Results {str(self.path)!r}: {self.status}, {self._rows:,} samples of "
+            f"{len(self._catalogue.channels):,} channels, {self._event_count:,} events>"
+        )
+
+    def _chosen(self, globs: str | Sequence[str] | None) -> list[Channel]:
+        if globs is None:
+            return self._catalogue.channels
+        return self._catalogue.select([globs] if isinstance(globs, str) else globs)
+
+    @contextmanager
+    def _reading(self) -> Iterator[h5py.File]:
+        if self._closed:
+            raise InputError(f"{self.path}: these results have been closed. Open them again.")
+        with _damage_reported(self.path):
+            if self._file is not None:
+                yield self._file
+                return
+            with _open(self._target) as file:
+                if file.attrs.get("created") != self._created:
+                    raise InputError(f"{self.path}: a later run has replaced this file. Open it again.")
+                yield file
+
+
+def _open(path: Path) -> h5py.File:
+    try:
+        if not path.exists():
+            others = [other.name for other in path.parent.glob("*.h5")]
+            hint = f" {suggestion(path.name, others)}" if others else ""
+            raise InputError(f"{path}: there is no such file.{hint}")
+        if not path.is_file() or not h5py.is_hdf5(path):
+            raise InputError(
+                f"{path}: not a result file. Results are the .h5 files that `dynsim run` writes."
+            )
+        try:
+            return h5py.File(path, "r", rdcc_nbytes=1 << 20)
+        except OSError as error:
+            if "truncated" in str(error):  # SWMR would read the missing part as zeros
+                raise
+            return h5py.File(path, "r", rdcc_nbytes=1 << 20, swmr=True)  # its writer is live, or was killed
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {_disk.cause(error)}.") from None
+
+
+def _check_format(path: Path, file: h5py.File) -> None:
+    version = file.attrs.get("format_version")
+    if not isinstance(version, np.integer) or "dynsim_version" not in file.attrs:
+        raise InputError(f"{path}: an HDF5 file, but not a result of dynsim.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: written by dynsim {file.attrs['dynsim_version']} in format {version}, and this "
+            f"version reads up to format {FORMAT_VERSION}. Upgrade dynsim."
+        )
+
+
+@contextmanager
+def _damage_reported(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
+        raise InputError(f"{path}: the file is damaged: {_disk.cause(error)}.") from error
+
+
+def _spans(
+    file: h5py.File, channels: Sequence[Channel]
+) -> list[tuple[h5py.Dataset, slice, Indices, Indices]]:
+    """Ranges of columns that are each one read: the dataset, the range, what to take, and where to put it."""
+    wanted: dict[str, list[tuple[int, int]]] = {}
+    for place, channel in enumerate(channels):
+        wanted.setdefault(f"{channel.group}/{channel.signal}", []).append((channel.column, place))
+    spans = []
+    for key, pairs in wanted.items():
+        dataset = file[key]
+        table = np.array(sorted(pairs))
+        gaps = np.diff(table[:, 0]) > (dataset.chunks or dataset.shape)[1]
+        for part in np.split(table, np.flatnonzero(gaps) + 1):
+            columns, places = part.T
+            spans.append(
+                (dataset, slice(int(columns[0]), int(columns[-1]) + 1), columns - columns[0], places)
+            )
+    return spans
