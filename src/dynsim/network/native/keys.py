@@ -1,0 +1,83 @@
+"""The keys of a table: their types, and the other units that they may be written in."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from dynsim.base.checking import Table, checked
+from dynsim.base.errors import InputError, suggestion
+
+T = TypeVar("T", bound=BaseModel)
+
+METRES = {
+    "mm": 1e-3,
+    "cm": 1e-2,
+    "m": 1.0,
+    "km": 1e3,
+    "in": 0.0254,
+    "ft": 0.3048,
+    "kft": 304.8,
+    "mi": 1609.344,
+}
+
+
+class Named(Table):
+    name: str
+
+
+def read_table(table: type[T], written: Any, where: str) -> T:
+    """`written` as a `table`, with every length in the unit that the table declares."""
+    if not isinstance(written, Mapping):
+        raise InputError(f"{where}: it should be a table of keys, not {written!r}.")
+    spellings = _spellings(table)
+    keys, converted = {}, []
+    for key, value in written.items():
+        if key not in spellings and table.model_config["extra"] == "forbid":
+            raise InputError(f"{where}: unknown key {key!r}. {suggestion(str(key), spellings)}")
+        own, factor = spellings.get(key, (key, 1.0))
+        if own in keys:
+            raise InputError(f"{where}: {key} is given twice, in different units. Keep one.")
+        keys[own] = value
+        if own != key:
+            converted.append((key, own, factor))
+    try:
+        found = checked(table, keys, where)
+    except InputError as error:
+        message = str(error)
+        for key, own, _ in converted:
+            message = message.replace(f" {own} = ", f" {key} = ")
+        raise InputError(message) from None
+    for _, own, factor in converted:
+        if (value := getattr(found, own)) is not None:
+            setattr(found, own, value * factor)
+    return found
+
+
+@cache
+def _spellings(table: type[BaseModel]) -> dict[str, tuple[str, float]]:
+    """Of each way to write a key: the declared key, and the factor into its unit."""
+    spellings = {key: (key, 1.0) for key in table.model_fields}
+    for key in table.model_fields:
+        stem, _, own_unit = key.rpartition("_")
+        if own_unit in METRES:
+            for unit, metres in METRES.items():
+                ratio = metres / METRES[own_unit]
+                spellings[f"{stem}_{unit}"] = (key, 1 / ratio if stem.endswith("_per") else ratio)
+    return spellings
+
+
+def look_up(name: str, known: Mapping[str, Any], what: str) -> Any:
+    """The item of that name; `known` is keyed in folded case and its items have a `name`."""
+    try:
+        return known[name.casefold()]
+    except KeyError:
+        names = [item.name for item in known.values()]
+        raise InputError(f"there is no {what} {name!r}. {suggestion(name, names)}") from None
+
+
+def refuse(table: BaseModel, keys: set[str], reason: str) -> None:
+    """Keys that would have no effect are mistakes."""
+    if idle := keys & table.model_fields_set:
+        raise InputError(f"{min(idle)} cannot be given {reason}.")
