@@ -54,7 +54,7 @@ def add_switch(draft: Draft, switch: SwitchTable) -> None:
         f"switch.{switch.name}",
         switch,
         ends,
-        in_series(np.eye(len(ends[0].numbers), dtype=complex) / switch.r_ohm),
+        in_series((np.eye(len(ends[0].numbers)) / switch.r_ohm).astype(complex)),
     )
 
 

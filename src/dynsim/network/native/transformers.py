@@ -104,7 +104,7 @@ def _per_unit_admittance(table: TransformerTable, windings: list[WindingTable]) 
 
 
 def _delta_turn(table: TransformerTable, windings: list[WindingTable]) -> int:
-    """Which way round the deltas are closed, so that the low side of a wye-delta pair lags or leads by 30°."""
+    """Which way round the deltas close, so that the low side of a wye-delta pair lags or leads by 30°."""
     high, low = sorted(windings[:2], key=lambda winding: -winding.kv)
     if high.connection == low.connection:
         return 1
