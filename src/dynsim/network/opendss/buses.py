@@ -1,0 +1,132 @@
+"""Buses and nodes: their names, places and base voltages, and which of them a source reaches."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from dynsim.base.arrays import Flags, Indices
+from dynsim.network.circuit import EARTH, Network
+from dynsim.network.opendss.engine import Engine
+
+
+class Nodes:
+    """The network's nodes, numbered as OpenDSS numbers them in the settled circuit."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self.bus_place = {name.casefold(): place for place, name in enumerate(engine.circuit.AllBusNames)}
+        self.place: dict[tuple[int, int], int] = {}  # by bus and number
+        for name in engine.circuit.YNodeOrder:
+            bus, _, number = name.rpartition(".")
+            self.place[self.bus_place[bus.casefold()], int(number)] = len(self.place)
+
+    def bus(self, terminal: str) -> int | None:
+        return self.bus_place.get(terminal.partition(".")[0].casefold())
+
+    def of_element(self) -> Indices:
+        """Of the active element's conductors. Raises KeyError for a node that the network lacks."""
+        element = self.engine.element
+        buses = [self.bus_place.get(name.partition(".")[0].casefold(), -1) for name in element.BusNames]
+        numbers = element.NodeOrder.tolist()
+        each = len(numbers) // len(buses)
+        return np.array([self.place[buses[k // each], n] if n else EARTH for k, n in enumerate(numbers)])
+
+    def empty_network(self) -> Network:
+        engine, circuit = self.engine, self.engine.circuit
+        base_volts = np.zeros(len(self.bus_place))
+        coordinates = np.full((len(self.bus_place), 2), np.nan)
+        for place in range(len(base_volts)):
+            circuit.SetActiveBusi(place)
+            bus = circuit.ActiveBus
+            base_volts[place] = 1000 * bus.kVBase
+            if bus.Coorddefined:
+                coordinates[place] = bus.x, bus.y
+        node_bus, node_number = np.array(list(self.place)).T.copy()
+        return Network(
+            origin=str(engine.master),
+            frequency_hz=circuit.Solution.Frequency,
+            buses=[engine.spelt("bus", name) for name in circuit.AllBusNames],
+            node_bus=node_bus,
+            node_number=node_number,
+            base_volts=base_volts,
+            elements=[],
+            sources=[],
+            coordinates=None if np.isnan(coordinates).all() else coordinates,
+        )
+
+
+def branch_volts(kv: float, phases: int, wye: bool = True) -> float:
+    """Across one branch of a load or winding rated `kv`."""
+    return 1000 * kv / (math.sqrt(3) if wye and phases in (2, 3) else 1)
+
+
+def fed_buses(network: Network) -> Flags:
+    """Which buses are joined to a source by closed elements."""
+    links = []
+    for element in network.elements:
+        if element.closed:
+            coupled = np.abs(element.admittance).sum(axis=1) > 1e-11  # an open conductor keeps 1e-12 S
+            links.append(_buses_of(network, element.nodes[coupled]))
+    group = _groups(len(network.buses), links)
+    sources = [source.element for source in network.sources if source.element.closed]
+    return np.isin(group, [group[bus] for source in sources for bus in _buses_of(network, source.nodes)])
+
+
+def mend_bases(engine: Engine, nodes: Nodes, network: Network, fed: Flags) -> None:
+    """Give a bus with no base the base of its voltage level: of the buses that lines join it to."""
+    base = network.base_volts
+    unset = ~(base > 0)
+    wanted = unset | ~fed  # OpenDSS finds a dead bus's base from 0 V
+    if not wanted.any():
+        return
+    links = [_buses_of(network, e.nodes) for e in network.elements if e.kind != "transformer"]
+    level = _groups(len(base), links)
+    level_volts: dict[int, float] = {}
+    known = [(bus, base[bus]) for bus in np.flatnonzero(~wanted)]
+    for bus, volts in [*known, *_ratings(engine, nodes), *enumerate(base)]:
+        if bus is not None and volts > 0:
+            level_volts.setdefault(level[bus], volts)
+    otherwise = abs(network.sources[0].volts[0])
+    base[wanted] = [level_volts.get(group, otherwise) for group in level[wanted]]
+    if unset.all():
+        engine.warn("The script sets no voltage bases; they are taken from the sources and transformers")
+
+
+def _ratings(engine: Engine, nodes: Nodes) -> Iterator[tuple[int | None, float]]:
+    """Buses and their rated voltages to neutral, the most trustworthy first."""
+    element = engine.element
+    for _ in engine.each("vsource"):
+        yield nodes.bus(element.BusNames[0]), branch_volts(engine.number("basekv"), element.NumPhases)
+    single_phase = []
+    for kind in ("transformer", "autotrans"):
+        for _ in engine.each(kind):
+            numbers = np.reshape(element.NodeOrder, (element.NumTerminals, -1))
+            for terminal, kv, ends in zip(element.BusNames, engine.numbers("kvs"), numbers, strict=True):
+                if element.NumPhases > 1:
+                    yield nodes.bus(terminal), branch_volts(kv, 3)
+                else:
+                    between_phases = set(ends.tolist()) <= {1, 2, 3}
+                    single_phase.append((between_phases, terminal, branch_volts(kv, 3, between_phases)))
+    for _, terminal, volts in sorted(single_phase, key=lambda winding: winding[0]):
+        yield nodes.bus(terminal), volts
+
+
+def _buses_of(network: Network, nodes: Indices) -> list[int]:
+    return list(set(network.node_bus[nodes[nodes != EARTH]].tolist()))
+
+
+def _groups(count: int, links: Iterable[list[int]]) -> Indices:
+    """For each of `count` things, a label that it shares with all it is linked to."""
+    parent = list(range(count))
+
+    def root(item: int) -> int:
+        while parent[item] != item:
+            parent[item] = parent[parent[item]]
+            item = parent[item]
+        return item
+
+    for link in links:
+        for other in link[1:]:
+            parent[root(other)] = root(link[0])
+    return np.array([root(item) for item in range(count)])

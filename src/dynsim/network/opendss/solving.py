@@ -1,0 +1,85 @@
+"""Power flows in OpenDSS. They serve only to settle taps, capacitor steps and generators."""
+
+import contextlib
+
+from dynsim.base.errors import InputError
+from dynsim.network.opendss.engine import Engine
+from dynsim.network.opendss.shapes import flaw
+
+MOST_NODE_STEPS = 2_000_000  # of a script's own time series: about ten seconds' work
+_SNAPSHOT, _DIRECT = 0, 7
+_CONTROLS_OFF, _CONTROLS_STATIC = -1, 0
+
+
+def is_power_flow(mode: str) -> bool:
+    """The other modes are fault, harmonic, dynamic and random studies; some write files."""
+    mode = mode.lower()
+    return mode.startswith(("s", "da", "di", "du", "y", "t", "p")) or mode == "d"
+
+
+def solve_as_scripted(engine: Engine) -> None:
+    """A script's own `solve`: where it leaves the taps is part of the circuit."""
+    if not engine.has_circuit:
+        raise InputError("there is no circuit to solve. A script starts with `New Circuit.<name>`.")
+    solution = engine.circuit.Solution
+    if solution.Mode not in (_SNAPSHOT, _DIRECT):
+        if any(flaw(engine, name) for name in engine.names("loadshape")):
+            return  # it would crash; the flaw is reported when the shapes are read
+        engine.run("makebuslist")
+        if solution.Number * max(engine.circuit.NumNodes, 100) > MOST_NODE_STEPS:
+            engine.warn("Long time series are not run, so they move no tap", engine.place)
+            return
+    _solved(engine)
+
+
+def settle(engine: Engine) -> bool:
+    """Leave the circuit in a snapshot with its controls at rest. Tells whether the script has them on."""
+    solution = engine.circuit.Solution
+    controls_on = solution.ControlMode != _CONTROLS_OFF
+    if solution.Mode != _SNAPSHOT:
+        _to_snapshot(engine)
+    for name in engine.each("generator"):
+        if engine.number("model") == 6:  # user-written, and not loaded
+            engine.edit(name, "model=1")
+    solution.ControlMode = _CONTROLS_STATIC if controls_on else _CONTROLS_OFF
+    solution.MaxIterations = max(solution.MaxIterations, 300)
+    solution.MaxControlIterations = max(solution.MaxControlIterations, 100)
+    solution.Tolerance = min(solution.Tolerance, 1e-4)
+    if not _solved(engine):
+        engine.matrix.SolutionInitialized = False  # do not start again from the wreck
+        if not _solved(engine):
+            cause = "the controls hunt" if solution.ControlIterations > 99 else "it finds no solution"
+            engine.warn(f"OpenDSS cannot settle the circuit ({cause}); taps and steps are where it stopped")
+    solution.ControlMode = _CONTROLS_OFF
+    return controls_on
+
+
+def refine(engine: Engine) -> bool:
+    """Solve closely enough to read powers off. Tells whether that worked."""
+    for tolerance in (1e-10, 1e-7, 1e-4):
+        engine.circuit.Solution.Tolerance = tolerance
+        if _solved(engine):
+            return True
+    return False
+
+
+def _to_snapshot(engine: Engine) -> None:
+    """A change of mode resets the controls, and with them the switches they have moved."""
+    controls = [
+        name
+        for kind in ("capcontrol", "swtcontrol", "fuse", "relay", "recloser")
+        for name in engine.each(kind)
+    ]
+    for enabled in (False, True):
+        for name in controls:
+            engine.select(name)
+            engine.element.Enabled = enabled
+        if not enabled:
+            engine.run("set mode=snapshot")
+
+
+def _solved(engine: Engine) -> bool:
+    with contextlib.suppress(InputError):
+        engine.run("solve")
+        return engine.circuit.Solution.Converged
+    return False

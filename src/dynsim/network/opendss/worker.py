@@ -1,0 +1,92 @@
+"""The process that holds the OpenDSS engine. It runs in a scratch folder, and leaves its answer there.
+
+Errors raised in this process name no place: the engine knows which line is being read.
+"""
+
+import sys
+from pathlib import Path
+
+from dss import DSSException
+
+from dynsim.base.errors import InputError
+from dynsim.network.circuit import Network
+from dynsim.network.opendss.buses import Nodes, fed_buses, mend_bases
+from dynsim.network.opendss.capacitors import read_capacitor_controls
+from dynsim.network.opendss.elements import make_closable, read_elements, read_sources
+from dynsim.network.opendss.engine import Engine, complaint
+from dynsim.network.opendss.files import Files
+from dynsim.network.opendss.generation import read_generation
+from dynsim.network.opendss.loads import read_loads
+from dynsim.network.opendss.packing import pack
+from dynsim.network.opendss.reading import ANSWER, PLACE, REFUSAL
+from dynsim.network.opendss.regulators import read_regulators
+from dynsim.network.opendss.script import Script
+from dynsim.network.opendss.shapes import ShapeLibrary
+from dynsim.network.opendss.solving import settle
+
+_NOT_MODELLED = {
+    "Protection and switch controls never operate; their switches stay as OpenDSS leaves them": (
+        "fuse recloser relay swtcontrol"
+    ),
+    "These controls are not modelled; what they control stays as OpenDSS settles it": (
+        "invcontrol expcontrol storagecontroller gendispatcher espvlcontrol upfccontrol"
+    ),
+}
+
+
+def main(master: Path, scratch: Path) -> None:
+    with (scratch / PLACE).open("wb", buffering=0) as trail:
+        engine, files = Engine(master, scratch, trail), Files(master, scratch)
+        try:
+            Script(engine, files).run(files.file(str(master)))
+            engine.at(str(master))
+            answer = pack({"network": _network(engine), "lookups": files.lookups})
+        except InputError as error:
+            cause = str(error)
+        except DSSException as error:
+            cause = complaint(error)
+        except OSError as error:
+            cause = f"{error.filename} cannot be read: {error.strerror}."
+        else:
+            draft = scratch / "draft"
+            draft.write_bytes(answer)
+            draft.replace(scratch / ANSWER)
+            return
+    (scratch / REFUSAL).write_text(f"{engine.place}: {cause}", "utf-8", "replace")
+
+
+def _network(engine: Engine) -> Network:
+    if not engine.has_circuit:
+        raise InputError("the script leaves no circuit. Is it the feeder's master script?")
+    controls_on = settle(engine)
+    engine.rebuild()
+    nodes, library = Nodes(engine), ShapeLibrary(engine)
+    network = nodes.empty_network()
+    network.controls_on = controls_on
+    elements = read_elements(engine, nodes)
+    network.sources = read_sources(engine, elements, library)
+    generation = read_generation(engine, library)
+    # Each of the rest alters the engine's circuit to learn about it.
+    network.customers = read_loads(engine, library) + generation
+    network.regulators = read_regulators(engine, nodes, elements)
+    network.capacitor_controls = read_capacitor_controls(engine, elements)
+    make_closable(engine, nodes, elements)
+    network.elements = list(elements.values())
+
+    fed = fed_buses(network)
+    mend_bases(engine, nodes, network, fed)
+    for customer in network.customers:
+        if not fed[nodes.bus(customer.keys["bus"])]:
+            engine.warn("No path joins these to a source", customer.keys["name"])
+    library.warn_of_unused_flaws()
+    for message, kinds in _NOT_MODELLED.items():
+        for name in (name for kind in kinds.split() for name in engine.each(kind)):
+            engine.warn(message, engine.title(name))
+    if engine.run("get cktmodel").lower().startswith("p"):
+        engine.warn("The circuit is a positive-sequence model: its powers are those of one phase")
+    network.warnings = engine.warnings()
+    return network
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), Path.cwd())
