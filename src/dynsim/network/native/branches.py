@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Mapping
+from functools import cache
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
@@ -12,7 +13,7 @@ from dynsim.network.circuit import Element
 from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named, look_up, refuse
 from dynsim.network.native.line_codes import LineCode
-from dynsim.network.native.matrices import Matrix, in_series, inverse, matrix_size, phase_matrix
+from dynsim.network.native.matrices import Matrix, matrix_size, phase_matrix, series_admittance
 from dynsim.network.native.terminals import PHASE_NODES, Terminal, parse_terminal
 
 Ends = tuple[Terminal, Terminal]
@@ -49,13 +50,8 @@ OWN_IMPEDANCE = {"r_ohm", "x_ohm", "c_nf", "r0_ohm", "x0_ohm", "c0_nf"}
 
 def add_switch(draft: Draft, switch: SwitchTable) -> None:
     ends = _ends(switch, None)
-    _add(
-        draft,
-        f"switch.{switch.name}",
-        switch,
-        ends,
-        in_series((np.eye(len(ends[0].numbers)) / switch.r_ohm).astype(complex)),
-    )
+    admittance = series_admittance(switch.r_ohm, 0.0, None, None, len(ends[0].numbers))
+    _add(draft, f"switch.{switch.name}", switch, ends, admittance)
 
 
 def add_reactor(draft: Draft, reactor: ReactorTable) -> None:
@@ -77,7 +73,7 @@ def add_line(draft: Draft, line: LineTable, codes: Mapping[str, LineCode], loade
     start, end = _ends(line, conductors)
     sections = [(line.name, (start, end), 1.0)]
     if line.name.casefold() in loaded:
-        cut = Terminal(quarter_bus(line.name), start.numbers)
+        cut = Terminal(f"{line.name}_quarter", start.numbers)
         sections = [(line.name, (start, cut), 0.25), (f"{line.name}_rest", (cut, end), 0.75)]
 
     size = len(start.numbers)
@@ -91,10 +87,6 @@ def add_line(draft: Draft, line: LineTable, codes: Mapping[str, LineCode], loade
         element.rating_a = line.rating_a or (code.table.rating_a if code else 0.0)
 
 
-def quarter_bus(line: str) -> str:
-    return f"{line}_quarter"
-
-
 def _own_pi(line: LineTable, size: int, share: float, frequency_hz: float) -> Phasors:
     admittance = _series(line, size) * (1 / share)
     if line.c0_nf is not None or isinstance(line.c_nf, np.ndarray) or line.c_nf:
@@ -105,8 +97,7 @@ def _own_pi(line: LineTable, size: int, share: float, frequency_hz: float) -> Ph
 
 
 def _series(branch: ReactorTable, size: int) -> Phasors:
-    r, x = phase_matrix(branch.r_ohm, branch.r0_ohm, size), phase_matrix(branch.x_ohm, branch.x0_ohm, size)
-    return in_series(inverse(r + 1j * x))
+    return series_admittance(branch.r_ohm, branch.x_ohm, branch.r0_ohm, branch.x0_ohm, size)
 
 
 def _ends(branch: BranchTable, conductors: int | None) -> Ends:
@@ -124,5 +115,10 @@ def _add(draft: Draft, name: str, branch: BranchTable, ends: Ends, admittance: P
     start, end = ends
     nodes = np.array(draft.nodes.add(start) + draft.nodes.add(end))
     draft.bases.tie(draft.nodes.place(start.bus), draft.nodes.place(end.bus))
-    phases = branch.phases or sum(number in PHASE_NODES for number in start.numbers) or len(start.numbers)
+    phases = branch.phases or _phases(start.numbers)
     return draft.add(Element(name, nodes, admittance, 2, phases, branch.closed, branch.rating_a))
+
+
+@cache
+def _phases(numbers: tuple[int, ...]) -> int:
+    return sum(number in PHASE_NODES for number in numbers) or len(numbers)

@@ -1,6 +1,8 @@
 """From a file's tables to a network."""
 
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,6 +33,19 @@ def read_native(path: Path) -> Network:
     return build_native(read_toml(path), str(path), path.parent)
 
 
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """The garbage collector would rescan a large network again and again as it grows, and find nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_no_collections()
 def build_native(tables: Mapping[str, Any], origin: str, folder: Path = Path()) -> Network:
     """`tables` is what a TOML file would hold. `origin` names it in messages; paths start from `folder`."""
     document = read_document(tables, origin, folder)

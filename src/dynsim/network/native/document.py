@@ -101,7 +101,7 @@ def _entries(kind: str, listed: Any, origin: str, folder: Path) -> dict[str, Ent
         raise InputError(f"{origin}: {kind} should be a list of tables. Head each with [[{kind}]].")
     entries = {}
     for place, written in enumerate(listed, 1):
-        name = written.get("name") if isinstance(written, Mapping) else None
+        name = written.get("name") if isinstance(written, (dict, Mapping)) else None
         if not isinstance(name, str) or not name or "." in name:
             found = "the key 'name' is missing" if name is None else f"name = {name!r} will not do"
             raise InputError(

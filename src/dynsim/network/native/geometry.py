@@ -113,21 +113,15 @@ class Conductors:
             refuse(cable, {"strand", "strands"}, "for a tape shield")
             tape_m = cable.tape_thickness_mm / 1e3
             area_m2 = 2 * math.pi * screen_m * tape_m * math.sqrt(50 / (100 - cable.tape_overlap_percent))
-            radius_m = screen_m - tape_m / 2
-            screen = Screen(COPPER_OHM_M / area_m2, radius_m, radius_m, 0, c_f_per_m)
-        elif cable.strand and cable.strands:
+            radius_m = _around(core, screen_m - tape_m / 2)
+            return Screen(COPPER_OHM_M / area_m2, radius_m, radius_m, 0, c_f_per_m)
+        if cable.strand and cable.strands:
             refuse(cable, {"tape_overlap_percent"}, "for a concentric neutral")
             strand, count = look_up(cable.strand, self.wires, "wire"), cable.strands
-            radius_m = screen_m - strand.radius_m
-            gmr_m = radius_m * abs(count * strand.gmr_m / radius_m) ** (1 / count) if radius_m else 0.0
-            screen = Screen(strand.r_ohm_per_m / count, gmr_m, radius_m, count, c_f_per_m)
-        else:
-            raise InputError(
-                "give strand and strands for a concentric neutral, or tape_thickness_mm for a tape."
-            )
-        if screen.radius_m <= core.radius_m:
-            raise InputError("the screen reaches into the core. Check screen_diameter_mm.")
-        return screen
+            radius_m = _around(core, screen_m - strand.radius_m)
+            gmr_m = radius_m * (count * strand.gmr_m / radius_m) ** (1 / count)
+            return Screen(strand.r_ohm_per_m / count, gmr_m, radius_m, count, c_f_per_m)
+        raise InputError("give strand and strands for a concentric neutral, or tape_thickness_mm for a tape.")
 
     def at(self, places: list[PlaceTable]) -> list[tuple[Conductor, complex]]:
         """Each conductor with its place, x + j height."""
@@ -137,6 +131,12 @@ class Conductors:
             if abs(here - there) < 0.99 * (one.radius_m + other.radius_m):
                 raise InputError(f"conductors {i} and {j} of the geometry overlap. Check x_m and height_m.")
         return placed
+
+
+def _around(core: Conductor, screen_radius_m: float) -> float:
+    if screen_radius_m <= core.radius_m:
+        raise InputError("the screen reaches into the core. Check screen_diameter_mm.")
+    return screen_radius_m
 
 
 def series_impedance(

@@ -29,19 +29,18 @@ class Named(Table):
 
 def read_table(table: type[T], written: Any, where: str) -> T:
     """`written` as a `table`, with every length in the unit that the table declares."""
-    if not isinstance(written, Mapping):
+    if not isinstance(written, (dict, Mapping)):
         raise InputError(f"{where}: it should be a table of keys, not {written!r}.")
-    spellings = _spellings(table)
-    keys, converted = {}, []
-    for key, value in written.items():
-        if key not in spellings and table.model_config["extra"] == "forbid":
-            raise InputError(f"{where}: unknown key {key!r}. {suggestion(str(key), spellings)}")
-        own, factor = spellings.get(key, (key, 1.0))
-        if own in keys:
-            raise InputError(f"{where}: {key} is given twice, in different units. Keep one.")
-        keys[own] = value
-        if own != key:
-            converted.append((key, own, factor))
+    spellings, keys, converted = _spellings(table), dict(written), []
+    for key in written:
+        if key not in spellings:
+            if table.model_config["extra"] == "forbid":
+                raise InputError(f"{where}: unknown key {key!r}. {suggestion(str(key), spellings)}")
+        elif (own := spellings[key][0]) != key:
+            if own in keys:
+                raise InputError(f"{where}: {key} is given twice, in different units. Keep one.")
+            keys[own] = keys.pop(key)
+            converted.append((key, *spellings[key]))
     try:
         found = checked(table, keys, where)
     except InputError as error:
@@ -51,7 +50,7 @@ def read_table(table: type[T], written: Any, where: str) -> T:
         raise InputError(message) from None
     for _, own, factor in converted:
         if (value := getattr(found, own)) is not None:
-            setattr(found, own, value * factor)
+            vars(found)[own] = value * factor
     return found
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import ConfigDict, Field
 
-from dynsim.base.errors import InputError
+from dynsim.base.errors import InputError, suggestion
 from dynsim.base.text import find_path
 from dynsim.network.circuit import EARTH, Customer
 from dynsim.network.native.draft import Draft
-from dynsim.network.native.keys import Named, look_up, refuse
+from dynsim.network.native.keys import Named, refuse
 from dynsim.network.native.terminals import Terminal, parse_terminal
 
 
@@ -72,7 +72,12 @@ def _share(keys: dict[str, Any], share: float) -> dict[str, float]:
 
 def _along(draft: Draft, line: str, terminal: Terminal) -> tuple[Terminal, Terminal]:
     """The same conductors as `terminal`, where the line is cut and where it ends."""
-    first = look_up(f"line.{line}", draft.elements, "line")
+    first = draft.elements.get(f"line.{line}".casefold())
+    if first is None or f"line.{line}_rest".casefold() not in draft.elements:
+        lines = [
+            element.name.partition(".")[2] for element in draft.elements.values() if element.kind == "line"
+        ]
+        raise InputError(f"there is no line {line!r}. {suggestion(line, lines)}")
     start, cut = first.nodes.reshape(2, -1).tolist()
     end = draft.elements[f"line.{line}_rest".casefold()].nodes[len(start) :].tolist()
     nodes = draft.nodes.find(terminal)

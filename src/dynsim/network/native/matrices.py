@@ -13,7 +13,7 @@ from dynsim.base.errors import InputError
 
 
 def _number_or_matrix(written: Any) -> float | Reals:
-    if isinstance(written, float | Real) and not isinstance(written, bool) and math.isfinite(written):
+    if isinstance(written, (float, Real)) and not isinstance(written, bool) and math.isfinite(written):
         return float(written)
     try:
         rows = [np.array(row, dtype=float) for row in written]
@@ -69,6 +69,13 @@ def inverse(impedance: Phasors) -> Phasors:
     )
 
 
+def series_admittance(r: Any, x: Any, r0: float | None, x0: float | None, size: int) -> Phasors:
+    """Between two terminals, from matrices or sequence values in ohms."""
+    if isinstance(r, float) and isinstance(x, float) and r0 is None and x0 is None and r > 0:
+        return _one_ohm(size) * (1 / complex(r, x))  # the commonest case needs no inversion
+    return in_series(inverse(phase_matrix(r, r0, size) + 1j * phase_matrix(x, x0, size)))
+
+
 def in_series(admittance: Phasors) -> Phasors:
     """Between two terminals."""
     rows = np.concatenate([admittance, -admittance])
@@ -79,6 +86,11 @@ def incidence(pairs: list[tuple[int, int]], conductors: int) -> Reals:
     """Takes conductor voltages to the voltage across each pair."""
     starts, ends = zip(*pairs, strict=True)
     return _identity(conductors)[list(starts)] - _identity(conductors)[list(ends)]
+
+
+@cache
+def _one_ohm(size: int) -> Phasors:
+    return in_series(np.eye(size).astype(complex))
 
 
 @cache

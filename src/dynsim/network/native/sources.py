@@ -9,7 +9,7 @@ from dynsim.network.circuit import Element, Source
 from dynsim.network.native.bases import neutral_volts
 from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named, refuse
-from dynsim.network.native.matrices import in_series, inverse, phase_matrix
+from dynsim.network.native.matrices import series_admittance
 from dynsim.network.native.terminals import parse_terminal
 
 IDEAL_OHM = 1e-7 + 1e-7j
@@ -41,11 +41,9 @@ def add_source(draft: Draft, source: SourceTable) -> Source:
     draft.bases.of_sources.setdefault(draft.nodes.place(terminal.bus), base_volts)
 
     z_ohm = _impedance(source, phases * volts**2)
-    r, x = phase_matrix(z_ohm.real, source.r0_ohm, phases), phase_matrix(z_ohm.imag, source.x0_ohm, phases)
+    admittance = series_admittance(z_ohm.real, z_ohm.imag, source.r0_ohm, source.x0_ohm, phases)
     nodes = np.array(lines + [star] * phases)
-    element = Element(
-        f"source.{source.name}", nodes, in_series(inverse(r + 1j * x)), 2, phases, source.closed
-    )
+    element = Element(f"source.{source.name}", nodes, admittance, 2, phases, source.closed)
     angles = math.radians(source.angle_deg) - 2 * math.pi * np.arange(phases) / phases
     return Source(draft.add(element), volts * np.exp(1j * angles), source.v_pu)
 
