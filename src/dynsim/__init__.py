@@ -1,1 +1,46 @@
 """Time-domain simulation of converter-interfaced devices on unbalanced distribution feeders."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dynsim.base.errors import DynsimError, DynsimWarning, InputError, SimulationError
+from dynsim.base.version import __version__
+
+if TYPE_CHECKING:
+    from dynsim.case.case import Case, load_case
+    from dynsim.results import Results, open_results, plot
+    from dynsim.simulation.running import run
+
+__all__ = [
+    "Case",
+    "DynsimError",
+    "DynsimWarning",
+    "InputError",
+    "Results",
+    "SimulationError",
+    "__version__",
+    "load_case",
+    "open_results",
+    "plot",
+    "run",
+]
+
+# Imported on first use, so that `dynsim --help` and reading a result do not wait for numba.
+_HOMES = {
+    "Case": "case.case",
+    "load_case": "case.case",
+    "Results": "results",
+    "open_results": "results",
+    "plot": "results",
+    "run": "simulation.running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dynsim' has no attribute {name!r}")
+    return getattr(import_module(f"dynsim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

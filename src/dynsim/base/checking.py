@@ -25,7 +25,8 @@ def checked(table: type[T], written: Any, where: str) -> T:
         # A misspelt key also leaves one missing; the misspelling is the cause.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         key = ".".join(str(part) for part in error["loc"] if isinstance(part, str) and part.isidentifier())
-        raise InputError(f"{where}: {explain(error, key, table.model_fields)}") from None
+        keys = [field.alias or name for name, field in table.model_fields.items()]
+        raise InputError(f"{where}: {explain(error, key, keys)}") from None
 
 
 def explain(error: Mapping[str, Any], key: str, keys: Iterable[str]) -> str:

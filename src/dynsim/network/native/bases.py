@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 import numpy as np
 
 from dynsim.base.arrays import Reals
-from dynsim.network.native.terminals import PHASE_NODES, Terminal
+from dynsim.network.terminals import PHASE_NODES, Terminal
 
 
 def neutral_volts(kv: float, terminal: Terminal) -> float:

@@ -14,7 +14,7 @@ from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named, look_up, refuse
 from dynsim.network.native.line_codes import LineCode
 from dynsim.network.native.matrices import Matrix, matrix_size, phase_matrix, series_admittance
-from dynsim.network.native.terminals import PHASE_NODES, Terminal, parse_terminal
+from dynsim.network.terminals import PHASE_NODES, Terminal, parse_terminal
 
 Ends = tuple[Terminal, Terminal]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from dynsim.base.errors import InputError
 from dynsim.network.circuit import Element
 from dynsim.network.native.bases import Bases
-from dynsim.network.native.terminals import Nodes
+from dynsim.network.terminals import Nodes
 
 
 @dataclass

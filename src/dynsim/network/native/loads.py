@@ -11,7 +11,7 @@ from dynsim.base.text import find_path
 from dynsim.network.circuit import EARTH, Customer
 from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named, refuse
-from dynsim.network.native.terminals import Terminal, parse_terminal
+from dynsim.network.terminals import Terminal, parse_terminal
 
 
 class LoadTable(Named):

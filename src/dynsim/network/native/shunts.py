@@ -11,7 +11,7 @@ from dynsim.network.circuit import Element
 from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named
 from dynsim.network.native.matrices import incidence
-from dynsim.network.native.terminals import (
+from dynsim.network.terminals import (
     PHASE_NODES,
     Connection,
     Terminal,

@@ -10,7 +10,7 @@ from dynsim.network.native.bases import neutral_volts
 from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named, refuse
 from dynsim.network.native.matrices import series_admittance
-from dynsim.network.native.terminals import parse_terminal
+from dynsim.network.terminals import parse_terminal
 
 IDEAL_OHM = 1e-7 + 1e-7j
 

@@ -15,7 +15,7 @@ from dynsim.network.native.bases import neutral_volts
 from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named, read_table
 from dynsim.network.native.matrices import incidence, inverse
-from dynsim.network.native.terminals import Connection, coil_volts, coils, parse_terminal
+from dynsim.network.terminals import Connection, coil_volts, coils, parse_terminal
 
 _LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple | np.ndarray) else [value])
 

@@ -1,0 +1,73 @@
+"""Durations and moments as users write them: seconds, "1 ms", "9 h", "18:00"."""
+
+import math
+import re
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ValidationInfo
+
+HOUR_S = 3600.0
+DAY_S = 24 * HOUR_S
+NEVER = 1e18  # finite, so that it can be subtracted
+
+_UNITS_S = {
+    **dict.fromkeys(("us", "µs", "μs"), 1e-6),
+    "ms": 1e-3,
+    **dict.fromkeys(("", "s", "sec", "second", "seconds"), 1.0),
+    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hour", "hours"), HOUR_S),
+    **dict.fromkeys(("d", "day", "days"), DAY_S),
+    **dict.fromkeys(("week", "weeks"), 7 * DAY_S),
+    **dict.fromkeys(("year", "years"), 365 * DAY_S),
+}
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([^\W\d]*)")
+_CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?")
+
+
+def seconds(written: Any) -> float:
+    """A length of time. Raises ValueError with the cause."""
+    quantity = _QUANTITY.fullmatch(str(written).strip().lower())
+    if not quantity or quantity[2] not in _UNITS_S:
+        raise ValueError('a time is a number of seconds, or text such as "1 ms", "10 min", "9 h" or "2 d"')
+    unit_s = _UNITS_S[quantity[2]]
+    # Dividing gives the nearest double to "9 ms"; multiplying by 0.001 does not.
+    value = float(quantity[1]) * unit_s if unit_s >= 1 else float(quantity[1]) / round(1 / unit_s)
+    if value < 0 or not math.isfinite(value):
+        raise ValueError("a time cannot be negative or infinite")
+    return value
+
+
+def clock_seconds(written: Any) -> float | None:
+    """Seconds since midnight, if `written` is a clock time. Hours from 24 up are on later days."""
+    clock = _CLOCK.fullmatch(str(written).strip().lower())
+    if not clock:
+        return None
+    hour = int(clock[1]) % 12 + 12 * (clock[4] == "p") if clock[4] else int(clock[1])
+    return hour * HOUR_S + int(clock[2]) * 60 + float(clock[3] or 0)
+
+
+def moment(written: Any, start_s: float) -> float:
+    """Seconds from the run's start. A clock time earlier in the day than the start is negative."""
+    clock_s = clock_seconds(written)
+    if clock_s is not None:
+        return clock_s - start_s
+    try:
+        return seconds(written)
+    except ValueError as error:
+        raise ValueError(f'{error}; a clock time is written "18:00"') from None
+
+
+def _moment(written: Any, info: ValidationInfo) -> float:
+    return moment(written, (info.context or {}).get("start_s", 0.0))
+
+
+Duration = Annotated[float, BeforeValidator(seconds)]
+Moment = Annotated[float, BeforeValidator(_moment)]
+
+
+def spoken(time_s: float) -> str:
+    """A time for a message."""
+    if time_s < 600:
+        return f"{time_s:.6g} s"
+    minutes = int(time_s // 60)
+    return f"{time_s:,.1f} s ({minutes // 60} h {minutes % 60:02d} min)"

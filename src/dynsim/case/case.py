@@ -1,0 +1,133 @@
+"""A case as it is written: the tables of a case file, to be read and edited in Python."""
+
+import copy
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dynsim.base.errors import InputError, suggestion
+from dynsim.base.places import bundled
+from dynsim.base.text import read_toml
+
+FORMAT_VERSION = 1
+_LISTS = {"device": "devices", "fleet": "fleets", "event": "events", "stop": "stops"}
+_KEYS = ("network", "title", "run", "record", *_LISTS, "format_version")
+
+
+@dataclass(kw_only=True)
+class Case:
+    """What to simulate. Each dictionary has the keys of the case file's table; they are checked when run."""
+
+    network: str | os.PathLike[str] | Mapping[str, Any]  # a library name, a path, or a network file's tables
+    title: str = ""
+    run: dict[str, Any] = field(default_factory=dict)
+    record: dict[str, Any] = field(default_factory=dict)
+    devices: list[dict[str, Any]] = field(default_factory=list)
+    fleets: list[dict[str, Any]] = field(default_factory=list)
+    events: list[dict[str, Any]] = field(default_factory=list)
+    stops: list[dict[str, Any]] = field(default_factory=list)
+    path: Path | None = None  # the file it came from; paths in it are relative to this
+
+    def set(self, key: str, value: Any) -> "Case":
+        """Set a key such as `run.step`, `device.block.kw`, `event.1.r_ohm` or `fleet.control`.
+
+        One of a list of tables goes by its name or its number, from 1; with neither, all are set.
+        """
+        head, _, rest = key.partition(".")
+        if head in ("network", "title") and not rest:
+            setattr(self, head, value)
+        elif head in ("run", "record") and rest:
+            _set_nested(getattr(self, head), rest, value)
+        elif head in _LISTS and rest:
+            tables, rest = self._chosen(head, rest)
+            for table in tables:
+                _set_nested(table, rest, value)
+        else:
+            hint = "Write a table and a key, as in run.step." if head in _KEYS else suggestion(head, _KEYS)
+            raise InputError(f"{self._origin}: cannot set {key!r}. {hint}")
+        return self
+
+    def copy(self) -> "Case":
+        return copy.deepcopy(self)
+
+    def _chosen(self, kind: str, rest: str) -> tuple[list[dict[str, Any]], str]:
+        tables = getattr(self, _LISTS[kind])
+        if not tables:
+            raise InputError(f"{self._origin}: cannot set {kind}.{rest}: the case has no [[{kind}]].")
+        if "." not in rest:
+            return tables, rest
+        labels = {str(number): table for number, table in enumerate(tables, 1)}
+        labels |= {str(table["name"]): table for table in tables if "name" in table}
+        for label, table in labels.items():
+            if rest.casefold().startswith(f"{label.casefold()}."):
+                return [table], rest[len(label) + 1 :]
+        label = rest.partition(".")[0]
+        raise InputError(f"{self._origin}: there is no [[{kind}]] {label!r}. {suggestion(label, labels)}")
+
+    @property
+    def _origin(self) -> str:
+        return str(self.path) if self.path else "the case"
+
+    @property
+    def _folder(self) -> Path:
+        return self.path.parent if self.path else Path()
+
+    @property
+    def _name(self) -> str:
+        if self.path is None:
+            return "case"
+        return self.path.resolve().parent.name if self.path.name == "case.toml" else self.path.stem
+
+
+def _set_nested(table: dict[str, Any], key: str, value: Any) -> None:
+    head, dot, rest = key.partition(".")
+    if dot and isinstance(table.setdefault(head, {}), dict):
+        _set_nested(table[head], rest, value)
+    else:
+        table[key] = value
+
+
+def examples() -> dict[str, Path]:
+    """The bundled examples' files, by name."""
+    files = sorted(bundled("examples").glob("*/*.toml"))
+    return {file.parent.name: file for file in files if file.stem == file.parent.name}
+
+
+def find_case(path: str | os.PathLike[str]) -> Path:
+    """A file, or else the bundled example of that name."""
+    file = Path(path).expanduser()
+    if file.is_file():
+        return file
+    for inside in (file / f"{file.name}.toml", file / "case.toml"):
+        if inside.is_file():
+            return inside
+    if file.suffix or len(file.parts) > 1:
+        return file
+    if str(path) not in examples():
+        choices = [*examples(), *(other.name for other in Path().glob("*.toml"))]
+        raise InputError(f"{path}: there is no such file or example. {suggestion(str(path), choices)}")
+    return examples()[str(path)]
+
+
+def load_case(path: str | os.PathLike[str]) -> Case:
+    """Read a case file, or the bundled example of that name."""
+    file = find_case(path)
+    return case_from(read_toml(file), file)
+
+
+def case_from(tables: dict[str, Any], file: Path) -> Case:
+    version = tables.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(f"{file}: format_version = {version!r} needs a newer dynsim; this one reads version 1.")
+    for key, value in tables.items():
+        if key not in _KEYS:
+            raise InputError(f"{file}: unknown key {key!r}. {suggestion(key, _KEYS)}")
+        if key in _LISTS and not (isinstance(value, list) and all(isinstance(one, dict) for one in value)):
+            raise InputError(f"{file}: {key} must be a list of tables. Head each one [[{key}]].")
+        if key in ("run", "record") and not isinstance(value, dict):
+            raise InputError(f"{file}: {key} must be one table, headed [{key}].")
+    if "network" not in tables:
+        raise InputError(f"{file}: the key 'network' is missing. It goes at the top, before the first table.")
+    return Case(**{_LISTS.get(key, key): value for key, value in tables.items()}, path=file)

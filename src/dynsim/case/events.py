@@ -1,0 +1,136 @@
+"""A case's events as what they do, in order of time."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dynsim.base.checking import checked
+from dynsim.base.errors import InputError, listing, suggestion, warn
+from dynsim.base.times import DAY_S, moment, spoken
+from dynsim.case.device_keys import IDENTITY, DeviceReader
+from dynsim.case.fleets import check_terminals
+from dynsim.case.names import Names
+from dynsim.case.schema import EVENTS, Change, Fault, Run, Switching
+from dynsim.case.supplies import SUPPLY
+from dynsim.modelling.batch import Batch
+from dynsim.network.circuit import EARTH, Element
+
+BOLTED_OHM = 1e-6
+_FIXED_KEYS = (*IDENTITY, "phases", "connection")
+
+
+@dataclass
+class Action:
+    at_s: float
+    target: str  # for the log
+    what: str
+    closed: bool = True
+    elements: list[Element] = field(default_factory=list)  # to close or open
+    devices: list[tuple[str, str]] = field(default_factory=list)  # to connect or disconnect: type and name
+    batches: list[Batch] = field(default_factory=list)  # devices with their new keys
+    given: tuple[str, ...] = ()
+
+
+class EventReader:
+    def __init__(self, run: Run, names: Names, devices: DeviceReader, folder: Path) -> None:
+        self._run, self._names, self._devices, self._folder = run, names, devices, folder
+        self._latest = dict(names.devices)  # as earlier events have left them
+        self.faults: list[Element] = []
+        self._open_faults: dict[bytes, list[tuple[Element, float]]] = defaultdict(list)  # with when each clears
+
+    def read(self, events: list[tuple[Mapping[str, Any], str]]) -> list[Action]:
+        timed = []
+        for written, where in events:
+            kind = str(written.get("type"))
+            if kind not in EVENTS:
+                cause = f"unknown type {kind!r}" if "type" in written else "the key 'type' is missing"
+                raise InputError(f"{where}: {cause}. {suggestion(kind, EVENTS)}")
+            event = checked(EVENTS[kind], written, where)
+            timed.append((self._time_s(event.at, where), event, where))
+        actions: list[Action] = []
+        for at_s, event, where in sorted(timed, key=lambda entry: entry[0]):
+            if isinstance(event, Fault):
+                actions += self._fault(at_s, event, where)
+            elif isinstance(event, Change):
+                actions.append(self._change(at_s, event, where))
+            elif isinstance(event, Switching):
+                actions.append(self._switching(at_s, event, where))
+        late = [where for at_s, _, where in timed if at_s > self._run.duration + 1e-9]
+        if late:
+            others = f", and {len(late) - 1} more" if late[1:] else ""
+            warn(f"{late[0]}{others}: after the run's end at {spoken(self._run.duration)}, so it never happens.")
+        return sorted(actions, key=lambda action: action.at_s)
+
+    def _time_s(self, written: Any, where: str) -> float:
+        try:
+            at_s = moment(written, self._run.start)
+        except ValueError as error:
+            raise InputError(f"{where}: at = {written!r}: {error}.") from None
+        return at_s + DAY_S * (at_s < 0)
+
+    def _fault(self, at_s: float, fault: Fault, where: str) -> Iterator[Action]:
+        try:
+            nodes = np.array([node for node in dict.fromkeys(self._devices.buses.listed(fault.bus)) if node != EARTH])
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        if len(nodes) < 1 + fault.between_phases:
+            raise InputError(f"{where}: bus = {fault.bus!r} names too few nodes for this fault.")
+        shape = len(nodes) * np.eye(len(nodes)) - 1 if fault.between_phases else np.eye(len(nodes))
+        admittance = shape / complex(max(fault.r_ohm, BOLTED_OHM), fault.x_ohm)
+        clears_s = at_s + (fault.duration or np.inf)
+
+        # A fault that recurs keeps its element.
+        alike = self._open_faults[nodes.tobytes() + admittance.tobytes()]
+        if alike and alike[0][1] < at_s:
+            element = alike.pop(0)[0]
+        else:
+            element = Element(f"fault.{len(self.faults) + 1}", nodes, admittance, 1, len(nodes), closed=False)
+            self.faults.append(element)
+        alike.append((element, clears_s))
+
+        path = "between phases" if fault.between_phases else "to earth"
+        yield Action(at_s, fault.name or fault.bus, f"fault of {fault.r_ohm:g} ohm {path}", True, [element])
+        if fault.duration:
+            yield Action(clears_s, fault.name or fault.bus, "fault cleared", False, [element])
+
+    def _targets(self, event: Switching, where: str) -> list[str]:
+        return list(dict.fromkeys(name for written in event.target for name in self._names.find(written, where)))
+
+    def _switching(self, at_s: float, event: Switching, where: str) -> Action:
+        action = Action(at_s, listing(event.target), f"{event.type}ed", closed=event.type == "connect")
+        for name in self._targets(event, where):
+            if name in self._names.elements:
+                action.elements.append(self._names.elements[name])
+            else:
+                action.devices.append((self._names.devices[name][0].type, name))
+        return action
+
+    def _change(self, at_s: float, event: Change, where: str) -> Action:
+        for key in set(event.values) & set(_FIXED_KEYS):
+            raise InputError(f"{where}: {key!r} cannot be set in a run. Connect a second device instead.")
+        rows = defaultdict(list)
+        for name in self._targets(event, where):
+            if name not in self._latest:
+                raise InputError(f"{where}: {name} has no keys to set. It can be connected and disconnected.")
+            rows[self._latest[name][0]].append(self._latest[name][1])
+
+        said = ", ".join(f"{key} = {value}" for key, value in event.values.items())
+        action = Action(at_s, listing(event.target), f"set {said}", given=tuple(event.values))
+        buses = self._devices.buses
+        for old, chosen in rows.items():
+            values = {
+                key: self._devices.values(old.declared, key, [value], self._folder, lambda _: where)[0]
+                for key, value in event.values.items()
+            }
+            new = replace(old.taken(chosen, **values), where=lambda _: where)
+            new.check_rules()
+            if "kv" in values:
+                new.require(new.type != SUPPLY, "a source's voltage is set by v_pu")
+                check_terminals(new, buses)
+            self._latest.update((name, (new, row)) for row, name in enumerate(new.names))
+            action.batches.append(new.batch(buses.network.frequency_hz))
+        return action

@@ -1,0 +1,75 @@
+"""Where devices come from: `[[device]]`, `[[fleet]]` and the network's own file."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dynsim.base.errors import InputError
+from dynsim.base.tables import key_of, read_table
+from dynsim.base.text import find_path
+from dynsim.case.device_keys import IDENTITY, Rows
+from dynsim.case.device_set import DeviceSet
+from dynsim.case.terminals import Buses
+from dynsim.network.circuit import Network
+
+
+def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
+    shared = {key: value for key, value in fleet.items() if key not in ("table", "name")}
+    table = fleet.get("table")
+    if isinstance(table, str | os.PathLike):
+        rows = _from_file(shared, find_path(str(table), folder), folder, where)
+    elif isinstance(table, Sequence) and table and all(isinstance(row, Mapping) for row in table):
+        rows = _from_dictionaries(shared, table, folder, where, lambda row: f"{where}, row {row + 1}")
+    else:
+        misspelt = next((f", not {key!r}" for key in fleet if key.startswith("ta")), "") if table is None else ""
+        raise InputError(f"{where}: a fleet needs a 'table'{misspelt}: a CSV file with a row for each device.")
+    if "name" not in rows.columns and "name" in fleet:
+        rows.columns["name"] = [f"{fleet['name']}{row + 1}" for row in range(rows.count)]
+    return rows
+
+
+def _from_file(shared: dict[str, Any], path: Path, folder: Path, where: str) -> Rows:
+    sheet = read_table(path)
+    keys = [key_of(heading) for heading in sheet.header]
+    if not keys:
+        raise InputError(f"{path}: the first line should name the columns, such as name, bus, soc.")
+    columns: dict[str, list[Any]] = {}
+    for column, key in enumerate(keys):
+        texts = sheet.texts(column)
+        if key in columns or (not key and any(texts)):
+            raise InputError(f"{path}: column {column + 1} needs a heading of its own, not {key!r}.")
+        if key:
+            columns[key] = [(text or None) if key in IDENTITY else sheet.value(text) for text in texts]
+    return Rows(shared, where, folder, len(sheet.rows), columns, sheet.where, path.parent)
+
+
+def _from_dictionaries(
+    shared: dict[str, Any], table: Sequence[Mapping[str, Any]], folder: Path, where: str, row: Callable[[int], str]
+) -> Rows:
+    keys = dict.fromkeys(key for one in table for key in one)
+    return Rows(shared, where, folder, len(table), {key: [one.get(key) for one in table] for key in keys}, row)
+
+
+def customer_rows(network: Network) -> Rows:
+    table = [customer.keys for customer in network.customers]
+    origin = network.origin
+    return _from_dictionaries({"type": "load"}, table, Path(), origin, lambda row: f"{origin}, {table[row]['name']}")
+
+
+def check_terminals(devices: DeviceSet, buses: Buses) -> None:
+    """Catch a device on the wrong voltage, such as a 120 V charger on a 7.2 kV node."""
+    ends = devices.branches
+    distinct = (ends[..., 0] != ends[..., 1]).all(axis=1) & (np.diff(np.sort(ends[..., 0])) != 0).all(axis=1)
+    devices.require(distinct, lambda row: f"bus = {devices.buses[row]!r} names a node twice")
+    least, most = buses.nominal_volts(ends[:, 0])
+    rated, kv = devices.base_volts, np.broadcast_to(devices.values["kv"], len(devices.names))
+    devices.require(
+        (rated > 0.7 * least) & (rated < 1.4 * most),
+        lambda row: (
+            f"kv = {kv[row]:g} does not suit {devices.buses[row]!r}, which is at about "
+            f"{kv[row] * least[row] / rated[row]:.3g} kV. Check the bus, the preset and the unit"
+        ),
+    )

@@ -1,0 +1,58 @@
+"""Presets and networks, by their library name or their path."""
+
+import os
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from dynsim.base.errors import InputError, suggestion
+from dynsim.base.places import bundled
+from dynsim.base.text import find_path, read_toml
+from dynsim.network.circuit import Network
+
+
+@cache
+def _library(folder: str) -> dict[str, Path]:
+    return {file.stem: file for file in sorted(bundled(folder).glob("*.toml"))}
+
+
+def presets(type: str) -> list[str]:
+    return [name for name, file in _library("devices").items() if read_toml(file)["type"] == type]
+
+
+def read_preset(name: Any, type: str, folder: Path, where: str, depth: int = 0) -> dict[str, Any]:
+    """A preset's keys, over those of the preset that it names in turn."""
+    name = str(name)
+    file = find_path(name, folder) if name.lower().endswith(".toml") else _library("devices").get(name.casefold())
+    if file is None:
+        raise InputError(f"{where}: unknown preset {name!r}. {suggestion(name, presets(type))}")
+    keys = read_toml(file)
+    if (meant_for := keys.pop("type", type)) != type:
+        raise InputError(f"{where}: the preset {name!r} is for {meant_for}, not {type}. {suggestion('', presets(type))}")
+    if depth > 10:
+        raise InputError(f"{file}: the preset is built on itself.")
+    if "preset" in keys:
+        return read_preset(keys.pop("preset"), type, file.parent, str(file), depth + 1) | keys
+    return keys
+
+
+def read_network(network: Any, folder: Path, where: str) -> Network:
+    from dynsim.network.native import build_native, read_native
+
+    if isinstance(network, Network):
+        return network
+    if isinstance(network, Mapping):
+        return build_native(network, f"{where}, [network]", folder)
+    if not isinstance(network, str | os.PathLike):
+        raise InputError(f"{where}: network = {network!r} should be a library name or a path.")
+    if str(network).casefold() in _library("networks"):
+        return read_native(_library("networks")[str(network).casefold()])
+    file = find_path(str(network), folder)
+    if file.suffix.lower() == ".toml":
+        return read_native(file)
+    if not file.suffix and not file.is_file():
+        raise InputError(f"{where}: unknown network {str(network)!r}. {suggestion(str(network), _library('networks'))}")
+    from dynsim.network.opendss import read_opendss
+
+    return read_opendss(file)

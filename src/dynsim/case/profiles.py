@@ -1,0 +1,138 @@
+"""Profiles: a CSV file of time and value, or the same written in the case."""
+
+import os
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from dynsim.base.arrays import Reals
+from dynsim.base.checking import Table, checked
+from dynsim.base.errors import InputError, suggestion, warn
+from dynsim.base.profile import Profile
+from dynsim.base.tables import Sheet, key_of, read_table
+from dynsim.base.text import find_path
+from dynsim.base.times import DAY_S, Duration, clock_seconds, seconds, spoken
+from dynsim.case.schema import Run
+from dynsim.modelling import key
+
+
+class Written(Table):
+    file: Path | None = key("A table whose first column is time", None)
+    column: str | None = key("Its column of values, where it has several", None)
+    times: list[Any] | None = key("In place of a file: the times", None)
+    values: list[float] | None = key("In place of a file: the values", None, min_length=1)
+    interval: Duration | None = key("Time between the values, where there are no times", None, gt=0)
+    interpolation: Literal["linear", "hold"] = key("Between the points", "linear")
+    scale: float = key("Multiplies the values", 1.0)
+    repeat: Duration | None = key("The period after which it starts again", None, gt=0)
+
+
+class ProfileReader:
+    """Reads each profile of a case once."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._read: dict[str, Profile] = {}
+
+    def __call__(self, written: Any, folder: Path, where: str) -> Profile:
+        if isinstance(written, Profile):
+            return written
+        table = checked(Written, {"file": written} if isinstance(written, str | os.PathLike) else written, where)
+        identity = f"{folder} {table.model_dump_json()}"
+        if identity not in self._read:
+            self._read[identity] = self._build(table, folder, where)
+        return self._read[identity]
+
+    def _build(self, table: Written, folder: Path, where: str) -> Profile:
+        if (table.file is None) == (table.values is None):
+            raise InputError(f"{where}: a profile needs either 'file' or 'values'.")
+        if table.file is None:
+            times, values, origin = table.times, np.array(table.values), where
+            places = [f"{where}, point {k + 1}" for k in range(len(times or ()))].__getitem__
+        else:
+            sheet = read_table(find_path(table.file, folder))
+            cells = sheet.texts(0) if len(sheet.rows[0]) > 1 and table.interval is None else []
+            times = [text if isinstance(value := sheet.value(text), str | None) else value for text in cells]
+            values, origin, places = sheet.numbers(_column(sheet, table)), str(sheet.path), sheet.where
+        if table.interval is not None and not times:
+            times_s, on_clock = table.interval * np.arange(len(values)), False
+        elif not times or len(times) != len(values) or table.interval is not None:
+            raise InputError(
+                f"{origin}: each value needs a time. For evenly spaced values give their interval instead, "
+                'as in profile = { file = "shape.csv", interval = "1 s" }.'
+            )
+        else:
+            times_s, on_clock = _times(times, places)
+        profile = Profile(times_s, table.scale * values, table.interpolation == "hold", table.repeat or 0, on_clock)
+        return _closed(profile, origin) if table.repeat else self._covering(profile, origin)
+
+    def _covering(self, profile: Profile, origin: str) -> Profile:
+        first_s, last_s = profile.times_s[[0, -1]] - self._run.start * profile.on_clock
+        if last_s < self._run.duration - 1e-9 and not profile.held:
+            warn(
+                f"{origin}: the profile ends {spoken(max(last_s, 0))} into a run of {spoken(self._run.duration)}; "
+                'its last value holds from there. To start it again each day, give repeat = "24 h".'
+            )
+        if first_s > 1e-9:
+            warn(f"{origin}: the profile starts {spoken(first_s)} into the run; its first value holds until then.")
+        return profile
+
+
+def _column(sheet: Sheet, table: Written) -> int:
+    width = len(sheet.rows[0])
+    if table.column is not None:
+        keys = [key_of(heading) for heading in sheet.header]
+        if key_of(table.column) not in keys:
+            raise InputError(f"{sheet.path}: no column {table.column!r}. {suggestion(table.column, sheet.header)}")
+        return keys.index(key_of(table.column))
+    if width > 2:
+        raise InputError(
+            f"{sheet.path}: {width} columns, where a profile has time and value. "
+            'Name the one to use, as in profile = { file = "shapes.csv", column = "homes" }.'
+        )
+    return width - 1
+
+
+def _times(written: list[Any], where: Any) -> tuple[Reals, bool]:
+    """Seconds, and whether they count from midnight."""
+    on_clock = ":" in str(written[0]) or _timestamp(written[0]) is not None
+    first = _timestamp(written[0])
+    times_s = np.zeros(len(written))
+    days = 0
+    for row, text in enumerate(written):
+        clock_s = clock_seconds(text) if on_clock else None
+        if first and (stamp := _timestamp(text)) and bool(stamp.tzinfo) == bool(first.tzinfo):
+            times_s[row] = (stamp - first.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+        elif clock_s is not None and not first:
+            # A clock that falls by half a day or more has passed midnight; by less, the rows are out of order.
+            days += row > 0 and clock_s + days * DAY_S <= times_s[row - 1] - DAY_S / 2
+            times_s[row] = clock_s + days * DAY_S
+        elif on_clock:
+            raise InputError(f"{where(row)}: the time {text!r} is not written like the first, {written[0]!r}.")
+        else:
+            try:
+                times_s[row] = seconds(text)
+            except ValueError as error:
+                raise InputError(f"{where(row)}: the time {text!r}: {error}.") from None
+        if row and times_s[row] < times_s[row - 1]:
+            raise InputError(f"{where(row)}: time runs backwards, from {written[row - 1]!r} to {text!r}.")
+    return times_s, on_clock
+
+
+def _timestamp(written: Any) -> datetime | None:
+    try:
+        return datetime.fromisoformat(str(written)) if "-" in str(written)[1:5] else None
+    except ValueError:
+        return None
+
+
+def _closed(profile: Profile, origin: str) -> Profile:
+    """A repeating profile with a period's points on either side, so that its ends join."""
+    times_s, period_s = profile.times_s, profile.period_s
+    if times_s[-1] - times_s[0] > period_s:
+        raise InputError(f"{origin}: the profile is longer than its period, {spoken(period_s)}.")
+    times_s = times_s - times_s[0] // period_s * period_s
+    around = np.concatenate([times_s - period_s, times_s, times_s + period_s])
+    return Profile(around, np.tile(profile.values, 3), profile.held, period_s, profile.on_clock)

@@ -1,0 +1,103 @@
+"""A case, checked against its network and turned into what the engine takes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from dynsim.base.arrays import Indices
+from dynsim.base.checking import checked
+from dynsim.base.errors import InputError, listing, warn
+from dynsim.case.case import Case
+from dynsim.case.channels import Channels, default_interval_s, device_owners
+from dynsim.case.device_keys import DeviceReader, Rows
+from dynsim.case.device_set import DeviceSet
+from dynsim.case.events import Action, EventReader
+from dynsim.case.fleets import check_terminals, customer_rows, fleet_rows
+from dynsim.case.library import read_network
+from dynsim.case.metering import network_owners
+from dynsim.case.names import Names
+from dynsim.case.schema import Condition, Record, Run
+from dynsim.case.supplies import SUPPLY, with_supplies
+from dynsim.case.terminals import Buses
+from dynsim.modelling.batch import Batch, Probe, Stop
+from dynsim.network.circuit import Element, Network
+
+
+@dataclass
+class Scenario:
+    case: Case
+    run: Run
+    every_s: float
+    network: Network
+    node_bus: Indices
+    elements: list[Element]
+    devices: list[DeviceSet]  # the case's own
+    customers: list[DeviceSet]  # the network's
+    batches: list[Batch]  # of devices, sources and meters
+    actions: list[Action]
+    recorded: list[Probe]
+    stops: list[Stop]
+
+
+def resolve(case: Case) -> Scenario:
+    origin, folder = case._origin, case._folder
+
+    def numbered(kind: str, tables: list[dict[str, Any]]) -> list[tuple[Any, str]]:
+        return [(table, f"{origin}, [[{kind}]] {number}") for number, table in enumerate(tables, 1)]
+
+    run = checked(Run, case.run, f"{origin}, [run]")
+    record = checked(Record, case.record, f"{origin}, [record]")
+    network = read_network(case.network, folder, origin)
+    for warning in network.warnings:
+        warn(warning)
+    buses, supplied = Buses(network), with_supplies(network)
+
+    reader = DeviceReader(run, buses)
+    customers = reader.read(customer_rows(network))
+    devices = []
+    for fleet, where in numbered("fleet", case.fleets):
+        devices += reader.read(fleet_rows(fleet, folder, where), fleet=str(fleet.get("name", "")))
+    for device, where in numbered("device", case.devices):
+        devices += reader.read(Rows(device, where, folder))
+    for own in devices:
+        check_terminals(own, buses)
+
+    names = Names(devices, [*customers, *supplied.voltages], supplied.elements)
+    events = EventReader(run, names, reader, folder)
+    actions = events.read(numbered("event", case.events))
+
+    batches = [some.batch(network.frequency_hz) for some in (*devices, *customers, *supplied.voltages)]
+    owners = [device_owners(b, k >= len(devices)) for k, b in enumerate(batches) if b.type != SUPPLY]
+    channels = Channels([*owners, *network_owners(buses)])
+    recorded = channels.default() if record.channels is None else channels.select(record.channels, f"{origin}, [record]")
+    stops = [stop for written, where in numbered("stop", case.stops) for stop in _stops(written, channels, where)]
+
+    return Scenario(
+        case=case,
+        run=run,
+        every_s=record.every or default_interval_s(run.step, run.duration),
+        network=network,
+        node_bus=supplied.node_bus,
+        elements=supplied.elements + events.faults,
+        devices=devices,
+        customers=customers,
+        batches=batches + channels.meters(),
+        actions=actions,
+        recorded=recorded,
+        stops=stops,
+    )
+
+
+def _stops(written: Any, channels: Channels, where: str) -> list[Stop]:
+    """One for each limit and each channel that matches."""
+    condition = checked(Condition, written, where)
+    probes = channels.select([condition.channel], where)
+    if len({probe.signal for probe in probes}) > 1:
+        signals = listing(probe.signal for probe in probes)
+        raise InputError(f"{where}: {condition.channel!r} matches several signals, {signals}. Name one.")
+    return [
+        Stop(Probe(probe.type, probe.signal, [name]), sign, threshold, condition.hold)
+        for sign, threshold in ((-1, condition.below), (1, condition.above))
+        if threshold is not None
+        for probe in probes
+        for name in probe.names
+    ]

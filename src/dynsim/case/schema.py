@@ -1,0 +1,78 @@
+"""The keys of a case's tables, but for the devices', which each model declares."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from dynsim.base.checking import Table
+from dynsim.base.times import Duration, clock_seconds
+from dynsim.modelling import key
+
+
+def _clock(written: Any) -> float:
+    if (clock_s := clock_seconds(written)) is None:
+        raise ValueError('it should be a clock time, such as "08:00"')
+    return clock_s
+
+
+def _as_list(written: Any) -> Any:
+    return [written] if isinstance(written, str) else written
+
+
+Texts = Annotated[list[str], BeforeValidator(_as_list)]
+
+
+class Run(Table):
+    duration: Duration = key("How long to simulate")
+    start: Annotated[float, BeforeValidator(_clock)] = key("The clock time at which the run starts", 0.0)
+    mode: Literal["dynamic"] = key("How time is stepped", "dynamic")
+    step: Duration = key("The longest step of the dynamic mode", 1e-3, ge=1e-7)
+    tolerance_pu: float | None = key("How far a current may move before the network is solved", None, gt=0, le=1e-2)
+
+    @property
+    def network_tolerance_pu(self) -> float:
+        """It shrinks with the step's square, as the step's own error does."""
+        return self.tolerance_pu or max(1e-5 * min(self.step / 1e-3, 1) ** 2, 1e-8)
+
+
+class Record(Table):
+    every: Duration | None = key("Time between samples", None, ge=1e-7)
+    channels: Texts | None = key("Names or globs of what to record", None)
+
+
+class Event(Table):
+    type: Literal["fault", "connect", "disconnect", "set"]
+    at: Any
+    name: str = ""
+
+
+class Fault(Event):
+    bus: str = key("The faulted nodes; a bare bus means all its phases")
+    r_ohm: float = key("From each node to earth, or between each pair; 0 is a bolted fault", ge=0)
+    x_ohm: float = key("In series with it", 0.0, ge=0)
+    between_phases: bool = key("Between the nodes, not to earth", False)
+    duration: Duration | None = key("After which it clears; by default it stays", None, gt=0)
+
+
+class Switching(Event):
+    target: Texts = key("Names or globs of devices, fleets, lines, sources or other elements", min_length=1)
+
+
+class Change(Switching):
+    values: dict[str, Any] = key("The target's keys to replace", min_length=1)
+
+
+EVENTS: dict[str, type[Event]] = {"fault": Fault, "connect": Switching, "disconnect": Switching, "set": Change}
+
+
+class Condition(Table):
+    channel: str
+    below: float | None = None
+    above: float | None = None
+    hold: Duration = Field(0.0, alias="for")
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.below is None and self.above is None:
+            raise ValueError("give 'below' or 'above'")
+        return self

@@ -1,0 +1,1 @@
+"""Network solve, initialisation and stepping. It knows no device by name. Internal."""

@@ -1,0 +1,91 @@
+"""Compiled: bringing the network and the devices to agree at one instant."""
+
+from typing import Any
+
+from dynsim.engine.anderson import mix, residual_size
+from dynsim.engine.compiling.struct import call
+from dynsim.engine.nodal import moved, solve
+from dynsim.engine.workspace import group_at, step_at
+
+PLAIN_ITERATIONS = 6
+MOST_ITERATIONS = 400
+PATIENCE = 25  # iterations without progress before a fresh start with more damping
+# A load whose power jumps at a voltage limit can leave no exact solution; this much is then accepted.
+LOOSE_PU = 1e-4
+
+
+def follow_profiles(w: Any, t: float) -> None:
+    times, values, memory, followers = w.profile_times_s, w.profile_values, w.memory, w.followers
+    for k in range(len(w.profile_now)):
+        first, last, point = w.profile_start[k], w.profile_start[k + 1] - 1, w.profile_cursor[k]
+        at = t + w.profile_offset_s[k]
+        if w.profile_period_s[k] > 0:
+            at %= w.profile_period_s[k]
+        while point > first and at < times[point]:
+            point -= 1
+        while point < last and at >= times[point + 1]:
+            point += 1
+        value = values[point]
+        if point < last and at > times[point] and not w.profile_held[k]:
+            value += (values[point + 1] - value) * (at - times[point]) / (times[point + 1] - times[point])
+        w.profile_cursor[k] = point
+        if value != w.profile_now[k]:
+            w.profile_now[k] = value
+            for follower in range(w.follower_start[k], w.follower_start[k + 1]):
+                memory[followers[follower]] = value
+
+
+def respond(w: Any, addresses: Any) -> None:
+    for address in addresses:
+        group = group_at(address)
+        call(group.respond, group, step_at(w.step), 0, group.blocks)
+
+
+def rest(w: Any) -> None:
+    """Put every device in equilibrium with its present voltage."""
+    for address in w.sensing:
+        group = group_at(address)
+        if group.steady or group.respond:
+            call(group.steady or group.respond, group, step_at(w.step), 0, group.blocks)
+
+
+def balance(w: Any) -> bool:
+    """Solve the network for the present states, unless no current has moved."""
+    for _ in range(PLAIN_ITERATIONS):
+        if not moved(w, w.drawing, w.tolerance_pu):
+            return True
+        solve(w)
+        if not len(w.algebraic):
+            return True
+        respond(w, w.algebraic)
+    return iterate(w, False, 0.1 * w.tolerance_pu)
+
+
+def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
+    """Solve the network with the devices' present states or, if `steady`, with their equilibria."""
+    unknowns, guess = w.unknowns, w.guess
+    best, stalled, known, damping = 1e300, 0, 0, 1.0
+    for iteration in range(MOST_ITERATIONS + 1):
+        if steady:
+            rest(w)
+        else:
+            respond(w, w.algebraic)
+        if best <= tolerance_pu:
+            return True
+        for k in range(len(guess)):
+            guess[k] = unknowns[k]
+        solve(w)
+        w.residual_pu = size = residual_size(w)
+        if not size < 1e6:
+            return False
+        if iteration > MOST_ITERATIONS // 2 and tolerance_pu < size < min(LOOSE_PU, 3 * best):
+            w.loose_solves += 1
+            best = 0.0
+        stalled = 0 if size < 0.7 * best else stalled + 1
+        best = min(best, size)
+        if stalled > PATIENCE:
+            stalled, known, damping = 0, 0, damping / 2 if damping > 0.1 else 1.0
+        if best > tolerance_pu:
+            mix(w, known, damping)
+            known += 1
+    return False

@@ -1,0 +1,75 @@
+"""Compiling a function with all that it calls, once: the machine code is kept on disk."""
+
+import ctypes
+import hashlib
+import logging
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba import types
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+from numba.extending import register_jitable
+
+from dynsim.base.places import cache_folder
+from dynsim.engine.compiling import replace  # noqa: F401
+from dynsim.engine.compiling.reach import fingerprint, reachable
+
+# Without "nnan" and "ninf", which would erase the checks for divergence, and "reassoc", which would undo
+# the exact argument reductions.
+_OPTIONS = {"fastmath": {"nsz", "arcp", "contract", "afn"}, "error_model": "numpy"}
+
+notices = logging.getLogger("dynsim.compiling")
+_known: set[Any] = set()
+_one_at_a_time = threading.RLock()
+
+
+class Compiled:
+    """Machine code that takes and returns whole numbers and addresses, and holds no Python lock."""
+
+    def __init__(self, code: CFunc, arguments: int) -> None:
+        self.code = code
+        self.address: int = code.address
+        self.call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * arguments)(self.address)
+
+
+class _CacheByName(FunctionCache):
+    """Numba notices edits to one file only. Here the function's name holds a fingerprint of them all."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return codegen.magic_tuple()
+
+
+def compiled(
+    function: Callable[..., int], arguments: tuple[Any, ...], what: str, *, inline: bool, depends_on: Any = None
+) -> Compiled:
+    """`function` as machine code. `what` names it for the user, who may have to wait."""
+    functions = reachable(function)
+    version = fingerprint(functions, depends_on, _own_source(), numba.__version__, str(numba.config.LOOP_VECTORIZE))
+    function.__qualname__ = f"{function.__name__}_{version}"
+    with _one_at_a_time:
+        code = CFunc(function, (arguments, types.int64), {}, {**_OPTIONS, "_nrt": False})
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder("compiled"))
+        try:
+            code._cache = _CacheByName(function)
+        finally:
+            numba.config.CACHE_DIR = usual
+        if not code._cache._cache_file._load_index():
+            notices.info("Compiling %s. This happens once; later runs start at once.", what)
+        for called in set(functions[1:]) - _known:
+            register_jitable(forceinline=inline, no_cfunc_wrapper=True, **_OPTIONS)(called)
+            _known.add(called)
+        code.compile()
+    return Compiled(code, len(arguments))
+
+
+@cache
+def _own_source() -> str:
+    """Code generators and struct layouts shape the machine code without being called by it."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    shaping = [file for file in files if file.parent.name == "compiling" or file.stem in ("lanes", "workspace")]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in shaping)).hexdigest()

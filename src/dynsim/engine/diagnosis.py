@@ -1,0 +1,88 @@
+"""Finding the device, equation or nodes to blame."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dynsim.base.arrays import Indices, Reals
+from dynsim.engine.kernels import kernel
+from dynsim.engine.plant import Plant
+from dynsim.engine.units import Units
+
+
+class Suspect(NamedTuple):
+    size: float
+    device: str
+    state: str
+    value: float
+
+
+def _worst(units: Units, state: str, size: Reals, value: Reals) -> Suspect:
+    size = np.where(np.isnan(size), np.inf, size) * 1.0
+    size[units.parameter("connected") == 0] = 0.0
+    unit = int(size.argmax())
+    return Suspect(size[unit], units.names[unit], state, value[unit])
+
+
+def _continuous_states(plant: Plant) -> Iterator[tuple[Units, str]]:
+    return ((units, state) for units in plant.groups for state in units.equations.continuous)
+
+
+def runaway(plant: Plant) -> Suspect | None:
+    """The state that moved furthest in the step that failed."""
+    suspects = []
+    with np.errstate(all="ignore"):
+        for units, state in _continuous_states(plant):
+            before = units.state(state, bank=1)
+            suspects.append(_worst(units, state, abs(units.state(state) - before) / (1 + abs(before)), before))
+    return max(suspects, key=lambda suspect: suspect.size, default=None)
+
+
+def limited_rates(plant: Plant, units: Units) -> dict[str, Reals]:
+    """Each continuous state's rate of change: 0 where a limit holds it. Nothing is left changed."""
+    instant_s, step, group = 1e-4, plant.step, units.group
+    states, amps = group.states.copy(), group.amps.copy()
+    step.t = step.t_next = plant.t
+    step.now = step.slow_now = instant_s
+    step.before = step.slow_before = 0.0
+    predict = kernel(units.equations, units.rows.layout, "predict", units.type)
+    predict.call(group.address, step.address, 0, group.blocks)
+    rates = {
+        state: np.where(units.state(state) == units.state(state, bank=1), 0.0, units.state(state, bank=2))
+        for state in units.equations.continuous
+    }
+    group.states[:], group.amps[:] = states, amps
+    return rates
+
+
+def restless(plant: Plant) -> Suspect | None:
+    """The state that is furthest from equilibrium."""
+    suspects = []
+    for units in plant.groups:
+        equations = units.equations
+        for state, rate in limited_rates(plant, units).items() if equations.continuous else ():
+            if state not in equations.slow:
+                drift = rate - (units.parameter("omega_shift_rad_s") if state in equations.angles else 0.0)
+                drift = np.where(units.switched_on & (units.parameter("energised") != 0), drift, 0.0)
+                suspects.append(_worst(units, state, abs(drift) / (1 + abs(units.state(state))), rate))
+    return max(suspects, key=lambda suspect: suspect.size, default=None)
+
+
+def unsettled_device(plant: Plant) -> str | None:
+    """The device whose voltage moved most in the network's last iteration."""
+    w = plant.w
+    with np.errstate(all="ignore"):
+        change = np.nan_to_num(abs((w.unknowns - w.guess).view(complex)), nan=1e300)
+        change += 1e305 * ~np.isfinite(w.amps_solved[: len(change)])
+    worst = []
+    for units in plant.groups:
+        if units.responds:
+            own = change[units.slots(np.arange(units.count), 0)]
+            worst.append((own.max(), units.names[own.argmax()]))
+    return max(worst)[1] if worst else None
+
+
+def node_volts(plant: Plant, nodes: Indices) -> np.ndarray:
+    """The present voltages of nodes that a device or a meter is on."""
+    return plant.w.node_volts[plant.grid.pattern.place[nodes]]

@@ -1,0 +1,90 @@
+"""Laying the groups, their ports and their profiles out in the workspace."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from dynsim.base.arrays import Indices, Reals
+from dynsim.engine.anderson import DEPTH
+from dynsim.engine.units import Units
+from dynsim.engine.workspace import LANES, Workspace
+
+
+def aligned_zeros(size: int) -> Reals:
+    """Starting on a cache line, so that no vector load spans two."""
+    spare = np.zeros(size + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + size]
+
+
+def addresses(groups: Iterable[Units]) -> list[int]:
+    return [units.group.address for units in groups]
+
+
+def lay_out_memory(w: Workspace, groups: Sequence[Units], spare: int) -> int:
+    """Returns where the `spare` numbers start."""
+    starts = np.cumsum([0] + [units.memory_size for units in groups]).tolist()
+    w.memory = aligned_zeros(starts[-1] + spare)
+    for units, start in zip(groups, starts, strict=False):
+        units.move_in(w.memory, start)
+    return starts[-1]
+
+
+def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None:
+    """`place` gives each node's place in the order of elimination."""
+
+    def senses(units: Units) -> bool:
+        return units.responds or bool(units.equations.states)
+
+    groups = sorted(groups, key=lambda units: (not units.responds, not senses(units)))
+    slots = np.cumsum([0] + [units.blocks * units.ports * LANES for units in groups]).tolist()
+    wires = np.cumsum([0] + [len(units.wiring.node) for units in groups]).tolist()
+    w.volts, w.amps, w.amps_solved = (aligned_zeros(2 * slots[-1]).view(complex) for _ in range(3))
+    w.wire_sense = np.concatenate([units.wiring.sense for units in groups])
+    w.wire_draw = np.concatenate([units.wiring.draw for units in groups])
+    for k, units in enumerate(groups):
+        group, own_slots, own_wires = units.group, slice(*slots[k : k + 2]), slice(*wires[k : k + 2])
+        group.first_slot, group.first_wire, group.end_wire = slots[k], wires[k], wires[k + 1]
+        group.volts, group.amps = w.volts[own_slots], w.amps[own_slots]
+        units.wiring = units.wiring._replace(sense=w.wire_sense[own_wires], draw=w.wire_draw[own_wires])
+    w.wire_slot = np.concatenate([units.slots(units.wiring.unit, units.wiring.port) for units in groups])
+    w.wire_node = place[np.concatenate([units.wiring.node for units in groups])]
+
+    w.moving = addresses(units for units in groups if units.equations.states)
+    w.algebraic = addresses(units for units in groups if units.is_algebraic)
+    w.drawing = addresses(units for units in groups if units.equations.current)
+    w.sensing = addresses(filter(senses, groups))
+    w.switching = addresses(units for units in groups if units.equations.discrete)
+    w.sensing_slots = slots[len(w.sensing)]
+
+    w.unknowns = w.volts[: slots[sum(units.responds for units in groups)]].view(float)
+    size = len(w.unknowns)
+    w.volts_before, w.guess, w.residual = np.zeros((3, size))
+    w.residual_changes, w.answer_changes = np.zeros((2, (DEPTH + 1) * size))
+    w.gram, w.elimination = np.zeros((2, (DEPTH + 1) ** 2))
+
+
+class Profiles:
+    """Every profile of the run, and the parameters that follow each now."""
+
+    def __init__(self, w: Workspace, groups: Sequence[Units], start_s: float) -> None:
+        self._w, self._groups = w, groups
+        self.all = list(dict.fromkeys(profile for units in groups for profile in units.all_profiles))
+        w.profile_start = np.cumsum([0] + [len(profile.values) for profile in self.all])
+        w.profile_cursor = w.profile_start[:-1].copy()
+        w.profile_held = [profile.held for profile in self.all]
+        w.profile_offset_s = [start_s * profile.on_clock for profile in self.all]
+        w.profile_period_s = [profile.period_s for profile in self.all]
+        w.profile_times_s = np.concatenate([[], *(profile.times_s for profile in self.all)])
+        w.profile_values = np.concatenate([[], *(profile.values for profile in self.all)])
+
+    def link(self) -> None:
+        followers = defaultdict(list)
+        for units in self._groups:
+            for key, profiles in units.profiles.items() if units.all_profiles else ():
+                for place, profile in enumerate(profiles, units.parameter_place(key)):
+                    followers[profile].append(place)
+        self._w.follower_start = np.cumsum([0] + [len(followers[profile]) for profile in self.all])
+        self._w.followers = [place for profile in self.all for place in followers[profile]]
+        self._w.profile_now = np.full(len(self.all), np.nan)

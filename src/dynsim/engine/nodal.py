@@ -1,0 +1,89 @@
+"""Compiled: factorising the network's matrix, and solving it for the ports' voltages."""
+
+from typing import Any
+
+import numpy as np
+
+from dynsim.engine.workspace import group_at
+
+
+def factorise(w: Any) -> None:
+    """L D U in place, on the fixed pattern. A passive network needs no pivoting."""
+    start, rows, pivots, lower, upper = w.column_start, w.rows, w.pivots, w.lower, w.upper
+    for k in range(len(pivots)):
+        pivot, size = pivots[k], w.pivot_size[k]
+        if abs(pivot.real) + abs(pivot.imag) < 1e-15 * size:
+            pivot = complex(size, 0)  # the last node of a floating section: earth it, and no current flows
+        inverse = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2)) if size > 0 else 0j
+        pivots[k] = inverse
+        first, end = int(start[k]), int(start[k + 1])
+        for a in range(first, end):
+            lower[a] *= inverse
+        for a in range(first, end):
+            pivots[rows[a]] -= lower[a] * upper[a]
+            entry = int(start[rows[a]])
+            for b in range(a + 1, end):
+                while rows[entry] != rows[b]:
+                    entry += 1
+                lower[entry] -= lower[b] * upper[a]
+                upper[entry] -= lower[a] * upper[b]
+        for a in range(first, end):
+            upper[a] *= inverse
+
+
+def solve(w: Any) -> None:
+    """From the ports' currents to their voltages."""
+    x, pivots = w.node_volts, w.pivots[w.kept :]
+    solved = x[w.kept :]
+    for k in range(len(solved)):
+        solved[k] = 0
+    for address in w.drawing:
+        _draw(w, group_at(address))
+
+    first = w.column_start[w.kept]
+    rows, columns, lower, upper = w.rows[first:], w.columns[first:], w.lower[first:], w.upper[first:]
+    for k in range(len(rows)):
+        x[rows[k]] -= lower[k] * x[columns[k]]
+    for k in range(len(solved)):
+        solved[k] *= pivots[k]
+    for k in range(len(rows)):
+        back = np.uint64(len(rows) - 1 - k)
+        x[columns[back]] -= upper[back] * x[rows[back]]
+
+    for address in w.sensing:
+        sense(w, group_at(address))
+    w.solves += 1
+
+
+def _draw(w: Any, group: Any) -> None:
+    wires = slice(group.first_wire, group.end_wire)
+    x, amps, slots, nodes, draw = w.node_volts, w.amps, w.wire_slot[wires], w.wire_node[wires], w.wire_draw[wires]
+    for k in range(len(slots)):
+        x[nodes[k]] -= draw[k] * amps[slots[k]]
+    drawn, solved = group.amps, w.amps_solved[group.first_slot :]
+    for k in range(len(drawn)):
+        solved[k] = drawn[k]
+
+
+def sense(w: Any, group: Any) -> None:
+    """Give a group's ports their voltages. A port's wires lie together."""
+    wires = slice(group.first_wire, group.end_wire)
+    x, volts, slots, nodes = w.node_volts, w.volts, w.wire_slot[wires], w.wire_node[wires]
+    weights = w.wire_sense[wires]
+    total, last = 0j, -1
+    for k in range(len(slots)):
+        total = (total if slots[k] == last else 0j) + weights[k] * x[nodes[k]]
+        last = slots[k]
+        volts[slots[k]] = total
+
+
+def moved(w: Any, addresses: Any, tolerance: float) -> int:
+    """How many of those groups' currents have moved by more than `tolerance` since the last solve."""
+    count = 0
+    for address in addresses:
+        group = group_at(address)
+        drawn, solved = group.amps, w.amps_solved[group.first_slot :]
+        for k in range(len(drawn)):
+            change = drawn[k] - solved[k]
+            count += not change.real * change.real + change.imag * change.imag <= tolerance * tolerance
+    return count

@@ -1,0 +1,221 @@
+"""The network with its devices, as a machine that can be changed and advanced."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dynsim.base.arrays import Indices
+from dynsim.base.times import NEVER
+from dynsim.engine import layout
+from dynsim.engine.grid import Grid
+from dynsim.engine.parameter_rows import parameter_rows
+from dynsim.engine.probes import Probes
+from dynsim.engine.stepping import loop
+from dynsim.engine.units import Units
+from dynsim.engine.workspace import (
+    ADVANCE,
+    BALANCE,
+    DEVICE_FAILED,
+    DONE,
+    FACTORISE,
+    LINEAR,
+    NETWORK_FAILED,
+    SETTLE,
+    SWITCH,
+    SWITCHED,
+    Step,
+    Workspace,
+)
+from dynsim.modelling.batch import Batch, Probe, Stop
+from dynsim.modelling.equations import unchanged
+from dynsim.network.circuit import Element
+
+MOST_SWITCHINGS = 20  # at one instant
+
+
+class Failure(Exception):
+    """The loop gave up: DEVICE_FAILED or NETWORK_FAILED. The workspace still shows where."""
+
+
+@dataclass
+class Blueprint:
+    node_bus: Indices
+    elements: list[Element]
+    batches: list[Batch]
+    changing: list[Element] = field(default_factory=list)  # those that may open, close or change
+    later: list[Batch] = field(default_factory=list)  # what events will make of devices
+    recorded: Sequence[Probe] = ()
+    stops: Sequence[Stop] = ()
+    start_s: float = 0.0  # the clock at time 0
+
+
+class Plant:
+    def __init__(self, blueprint: Blueprint, step_s: float, tolerance_pu: float) -> None:
+        self.log: Callable[[float, str, str], None] = lambda time_s, target, what: None
+        self.step = Step()
+        self.w = w = Workspace(step=self.step.address, step_s=step_s, tolerance_pu=tolerance_pu, due_s=NEVER)
+        self._serve = loop().call
+
+        self._rows = {batch: parameter_rows(batch) for batch in (*blueprint.batches, *blueprint.later)}
+        alike = defaultdict(list)
+        for batch, rows in self._rows.items():
+            alike[batch.type, batch.equations, rows.layout].append((batch, rows))
+        self.groups = [Units(batches) for batches in alike.values()]
+        self._home = {b: units for units, batches in zip(self.groups, alike.values(), strict=True) for b, _ in batches}
+        self._group_of: dict[str, dict[str, Units]] = defaultdict(dict)  # by type and name
+
+        self.grid = Grid(blueprint.node_bus, blueprint.elements, dict.fromkeys(blueprint.changing), self.groups)
+        self.grid.attach(w)
+        self._probes = Probes(w, blueprint.recorded, blueprint.stops)
+        self._spare = layout.lay_out_memory(w, self.groups, self._probes.spare_memory)
+        layout.lay_out_ports(w, self.groups, self.grid.pattern.place)
+        self._profiles = layout.Profiles(w, self.groups, blueprint.start_s)
+        self._status = {units: np.zeros(units.count) for units in self.groups if "status" in units.state_row}
+
+        self._stale = set(self.groups)  # whose admittances must be stamped again
+        self._matrix_changed = self._reseated = self._reprofiled = True
+        for batch in blueprint.batches:
+            self._seat(batch)
+        for units in self.groups:
+            _compile(units)
+
+    @property
+    def t(self) -> float:
+        return self.w.t
+
+    def group_of(self, type: str, name: str) -> Units:
+        return self._group_of[type][name]
+
+    def _seat(self, batch: Batch) -> None:
+        units = self._home[batch]
+        seats = units.write(batch, self._rows[batch])
+        units.parameter("connected")[seats] = batch.keys.connected
+        for state in batch.keys.declared_among(units.state_row):
+            self.w.memory[units.state_places(state)[seats]] = getattr(batch.keys, state)
+        self._group_of[batch.type].update(dict.fromkeys(batch.names, units))
+
+    def replace(self, batch: Batch, given: Collection[str]) -> None:
+        """Give devices the keys of one of the `later` batches. States are kept, unless among `given`."""
+        new = self._home[batch]
+        seats = new.write(batch, self._rows[batch])
+        for name in batch.names:
+            if self.group_of(batch.type, name) is not new:
+                self._hand_over(name, self.group_of(batch.type, name), new)
+        for state in batch.keys.declared_among(set(given) & set(new.state_row)):
+            self.w.memory[new.state_places(state)[seats]] = getattr(batch.keys, state)
+        if "connected" in given:
+            new.parameter("connected")[seats] = batch.keys.connected
+        self._stale.add(new)
+        self._reprofiled |= bool(new.all_profiles)
+
+    def _hand_over(self, name: str, old: Units, new: Units) -> None:
+        source, target, memory = old.seat[name], new.seat[name], self.w.memory
+        for state in set(old.state_row) & set(new.state_row):
+            memory[new.state_places(state)[target]] = memory[old.state_places(state)[source]]
+        if old in self._status and new in self._status:
+            self._status[new][target] = self._status[old][source]
+        new.parameter("connected")[target] = old.parameter("connected")[source]
+        old.parameter("connected")[source] = 0.0
+        self._group_of[new.type][name] = new
+        self._stale.add(old)
+        self._reseated = True
+
+    def connect(self, type: str, name: str, connected: bool) -> None:
+        units = self.group_of(type, name)
+        units.parameter("connected")[units.seat[name]] = connected
+        self._stale.add(units)
+
+    def close(self, element: Element, closed: bool) -> None:
+        self.grid.set_element(element, element.admittance if closed else None)
+        self._matrix_changed = True
+
+    def ask(self, request: int) -> int:
+        answer = self._serve(self.w.address, request)
+        if answer in (DEVICE_FAILED, NETWORK_FAILED):
+            raise Failure(answer)
+        return answer
+
+    def start(self) -> None:
+        """Find the operating point."""
+        self._refresh()
+        self.solve_linear()
+        self.ask(SWITCH)
+        self.resolve(SETTLE)
+
+    def solve_linear(self) -> None:
+        """With every device but the voltage sources taken as its admittance."""
+        self.w.amps[:] = self.w.volts[:] = 0
+        drawing = self.w.drawing
+        self.w.drawing = layout.addresses(units for units in self.groups if units.equations.forms)
+        self.ask(LINEAR)
+        self.w.drawing = drawing
+
+    def resolve(self, request: int = BALANCE) -> None:
+        """After any change: solve the network again, until no device wants to switch."""
+        for _ in range(MOST_SWITCHINGS):
+            self._note_switching()
+            self._refresh()
+            self.ask(request)
+            if self.ask(SWITCH) == DONE:
+                return
+        self._note_switching()  # it chatters; time must pass before it may switch again
+        self._refresh()
+        self.ask(request)
+
+    def advance(self, until_s: float, steps: int) -> int:
+        """Towards `until_s`, by at most so many steps. Gives DONE, PAUSED, SWITCHED or STOPPED."""
+        self.w.until_s, self.w.budget = until_s, steps
+        outcome = self.ask(ADVANCE)
+        if outcome == SWITCHED:
+            self.resolve()
+        return outcome
+
+    def _note_switching(self) -> None:
+        for units, known in self._status.items():
+            status = units.state("status")
+            changed = status != known
+            if not changed.any():
+                continue
+            phrases: Mapping[float, str] = units.equations.statuses
+            for unit in np.flatnonzero(changed).tolist():
+                name = units.names[unit]
+                if unit == units.seat[name].start and self.group_of(units.type, name) is units:
+                    self.log(self.t, name, phrases.get(status[unit], f"status {status[unit]:g}"))
+            known[:] = status
+            self._stale.add(units)
+
+    def _refresh(self) -> None:
+        if self._reseated:
+            self._probes.aim(self.group_of, self._spare)
+        if self._reprofiled:
+            self._profiles.link()
+        for units in self._stale:
+            self.grid.stamp_devices(units)
+            self._matrix_changed |= units.has_admittance
+        if self._matrix_changed:
+            if self.grid.find_live_nodes():
+                self._energise()
+            self.grid.assemble(self.w)
+            self.ask(FACTORISE)
+        self._stale.clear()
+        self._matrix_changed = self._reseated = self._reprofiled = False
+
+    def _energise(self) -> None:
+        for units in self.groups:
+            wiring = units.wiring
+            dead = np.bincount(wiring.unit, ~self.grid.live[wiring.node] & (wiring.draw != 0), units.count)
+            units.parameter("energised")[:] = (dead == 0) | units.equations.forms
+
+
+def _compile(units: Units) -> None:
+    equations = units.equations
+    needed = {
+        "predict": equations.states,
+        "correct": equations.continuous,
+        "respond": equations.current,
+        "steady": equations.steady is not unchanged,
+        "switch": equations.discrete,
+    }
+    units.compile(*(name for name, wanted in needed.items() if wanted))

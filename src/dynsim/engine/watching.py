@@ -1,0 +1,66 @@
+"""Compiled: samples, stop conditions and the lowest voltage."""
+
+from typing import Any
+
+from dynsim.base.times import NEVER
+from dynsim.engine.compiling.struct import call
+from dynsim.engine.nodal import sense
+from dynsim.engine.workspace import GREATEST, MEAN, group_at, step_at
+
+
+def observe(w: Any, addresses: Any) -> None:
+    """Bring those groups' signals up to date."""
+    step, memory = step_at(w.step), w.memory
+    step.t = w.t
+    for address in addresses:
+        group = group_at(address)
+        if group.first_slot >= w.sensing_slots:
+            sense(w, group)
+        call(group.observe, group, step, 0, group.blocks)
+    for k in range(len(w.combined)):
+        first, end, how = w.combine_start[k], w.combine_start[k + 1], w.combine_how[k]
+        value = memory[w.combine_from[first]]
+        for part in range(first + 1, end):
+            other = memory[w.combine_from[part]]
+            value = max(value, other) if how == GREATEST else value + other
+        memory[w.combined[k]] = value / (end - first) if how == MEAN else value
+
+
+def sample(w: Any) -> None:
+    observe(w, w.recorded)
+    memory, rows = w.memory, len(w.sample_times_s)
+    for series in range(len(w.series_start) - 1):
+        first, end = w.series_start[series], w.series_start[series + 1]
+        places, row = w.channel_from[first:end], w.samples[first * rows + (end - first) * w.sample_rows :]
+        for k in range(len(places)):
+            row[k] = memory[places[k]]
+    w.sample_times_s[w.sample_rows] = w.t
+    w.sample_rows += 1
+
+
+def stop_due_s(w: Any) -> float:
+    """When a stop condition will have held for long enough, if it goes on holding."""
+    if not len(w.stop_from):
+        return NEVER
+    observe(w, w.guarded)
+    due_s = NEVER
+    for k in range(len(w.stop_from)):
+        excess = w.stop_sign[k] * (w.memory[w.stop_from[k]] - w.stop_threshold[k])
+        if not excess > 0:
+            w.stop_since_s[k] = NEVER
+        elif w.stop_since_s[k] == NEVER:
+            w.stop_since_s[k] = w.t - w.last_step_s * excess / (excess - w.stop_excess[k])
+        w.stop_excess[k] = excess
+        if w.stop_since_s[k] + w.stop_hold_s[k] < due_s:
+            due_s, w.stop_met = w.stop_since_s[k] + w.stop_hold_s[k], k
+    return due_s
+
+
+def note_lowest(w: Any) -> None:
+    x, watched, scale, lowest = w.node_volts, w.watched, w.watched_scale, w.lowest_squared
+    for k in range(len(watched)):
+        v = x[watched[k]]
+        squared = (v.real * v.real + v.imag * v.imag) * scale[k]
+        if squared < lowest and squared > 0:  # dead nodes are in the event log instead
+            lowest, w.lowest_node, w.lowest_at_s = squared, k, w.t
+    w.lowest_squared = lowest

@@ -1,0 +1,169 @@
+"""Everything that the compiled loop reads and writes."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynsim.base.arrays import Phasors, Reals
+from dynsim.engine.compiling.struct import Struct, finder
+
+Places: TypeAlias = NDArray[np.uint32]  # unsigned, so that indexing needs no test for negatives
+Counts: TypeAlias = NDArray[np.int64]
+
+LANES = 16  # units in a block
+VECTOR = 4  # units are padded to a multiple of this
+
+# What Python asks of the loop.
+FACTORISE, LINEAR, BALANCE, SETTLE, SWITCH, SAMPLE, ADVANCE = range(7)
+# What the loop answers.
+DONE, PAUSED, SWITCHED, STOPPED, DEVICE_FAILED, NETWORK_FAILED = range(6)
+# How the units of one device make its channel.
+SUM, MEAN, GREATEST = range(3)
+
+
+class Group(Struct):
+    """The units of one model, in blocks of LANES with a row for each field."""
+
+    lanes: int
+    blocks: int
+    parameters: Reals
+    row_start: Counts  # of each parameter row
+    row_stride: Counts  # from block to block; 0 where all units have one value
+    states: Reals  # rows: states now, continuous states at the step's start, their rates there, time due
+    state_rows: int
+    continuous: int
+    signals: Reals
+    volts: Phasors  # a row for each port
+    amps: Phasors
+    first_slot: int  # of its ports among all
+    first_wire: int
+    end_wire: int
+    # Addresses of its kernels.
+    predict: int
+    correct: int
+    respond: int
+    steady: int
+    switch: int
+    observe: int
+
+
+class Step(Struct):
+    """What a kernel needs to know of the step: x = x_start + now * rates + before * earlier rates."""
+
+    t: float  # where rates are taken
+    t_next: float  # where currents are
+    now: float
+    before: float
+    slow_now: float
+    slow_before: float
+    tolerance: float
+    passes: int  # of the corrector, at most
+
+
+class Workspace(Struct):
+    memory: Reals  # every group's parameters, states and signals
+    step: int
+
+    # Addresses of the groups that…
+    moving: Counts  # have states
+    algebraic: Counts  # draw a current that depends on the present voltage, or on a profile
+    drawing: Counts  # draw any current beside their admittance's
+    sensing: Counts  # need their voltages after every solve
+    switching: Counts  # have discrete states
+    recorded: Counts
+    guarded: Counts  # hold a stop condition's channel
+
+    # The network's matrix as L D U, in the order of elimination. Nodes from `kept` on are solved for.
+    kept: int
+    column_start: Places
+    rows: Places
+    columns: Places
+    pivots: Phasors
+    lower: Phasors
+    upper: Phasors
+    pivot_size: Reals  # of each node's own admittance; 0 for a dead node
+    node_volts: Phasors
+
+    # Ports. Those of sensing groups come first.
+    sensing_slots: int
+    volts: Phasors
+    volts_before: Reals  # the unknowns at the last step's start
+    amps: Phasors
+    amps_solved: Phasors  # what the present voltages answer to
+    wire_slot: Places
+    wire_node: Places
+    wire_sense: Phasors
+    wire_draw: Phasors
+
+    # Anderson acceleration.
+    unknowns: Reals  # the sensing ports' voltages
+    guess: Reals
+    residual: Reals
+    residual_changes: Reals
+    answer_changes: Reals
+    gram: Reals
+    elimination: Reals
+    residual_pu: float
+
+    # Profiles, and the places in `memory` that follow each.
+    profile_start: Counts
+    profile_cursor: Counts
+    profile_held: Counts
+    profile_offset_s: Reals
+    profile_period_s: Reals
+    profile_now: Reals
+    profile_times_s: Reals
+    profile_values: Reals
+    follower_start: Counts
+    followers: Counts
+
+    # Channels. Those of several units are first combined into `combined` places of `memory`.
+    combined: Counts
+    combine_how: Counts
+    combine_start: Counts
+    combine_from: Counts
+    series_start: Counts
+    channel_from: Places
+    samples: Reals  # a [row, channel] block for each series
+    sample_times_s: Reals
+    sample_rows: int
+    sample_index: int
+    every_s: float
+
+    # Stop conditions: sign * channel > threshold for hold_s.
+    stop_from: Counts
+    stop_sign: Reals
+    stop_threshold: Reals
+    stop_hold_s: Reals
+    stop_since_s: Reals
+    stop_excess: Reals
+    stop_met: int
+
+    # The lowest voltage so far among watched nodes.
+    watched: Places
+    watched_scale: Reals  # 1 / base²
+    lowest_squared: float
+    lowest_node: int
+    lowest_at_s: float
+
+    # Time.
+    t: float
+    until_s: float
+    due_s: float
+    step_s: float
+    last_step_s: float  # 0 after a discontinuity
+    cuts: int  # how often the step is halved now
+    calm_steps: int
+    budget: int  # steps before the loop gives way to Python
+    tolerance_pu: float
+
+    # Counts for the summary.
+    steps: int
+    cut_steps: int
+    solves: int
+    loose_solves: int
+
+
+group_at = finder(Group)
+step_at = finder(Step)

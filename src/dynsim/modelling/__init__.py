@@ -1,0 +1,50 @@
+"""What a device model is written with."""
+
+from dynsim.base.times import NEVER, Duration, Moment
+from dynsim.modelling.equations import Equations, Nothing
+from dynsim.modelling.maths import (
+    angle,
+    between,
+    clip,
+    cos,
+    divide,
+    exp,
+    interpolate,
+    log,
+    magnitude,
+    phasor,
+    pi,
+    power,
+    sin,
+    sqrt,
+    squared,
+    tanh,
+)
+from dynsim.modelling.parameters import Parameters, ProfileKey, key
+
+__all__ = [
+    "NEVER",
+    "Duration",
+    "Equations",
+    "Moment",
+    "Nothing",
+    "Parameters",
+    "ProfileKey",
+    "angle",
+    "between",
+    "clip",
+    "cos",
+    "divide",
+    "exp",
+    "interpolate",
+    "key",
+    "log",
+    "magnitude",
+    "phasor",
+    "pi",
+    "power",
+    "sin",
+    "sqrt",
+    "squared",
+    "tanh",
+]

@@ -1,0 +1,110 @@
+"""Devices as arrays: what a checked case hands to the engine."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from types import MethodType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dynsim.base.arrays import Indices, Phasors
+from dynsim.modelling.equations import Equations
+from dynsim.modelling.parameters import Parameters, ProfileKey
+
+
+@cache
+def profile_keys(declared: type[Parameters]) -> list[str]:
+    return [name for name, field in declared.model_fields.items() if field.annotation == ProfileKey]
+
+
+@cache
+def _members(declared: type[Parameters]) -> set[str]:
+    return {name for base in declared.__mro__ if issubclass(base, Parameters) for name in vars(base)}
+
+
+class Columns:
+    """The keys of many devices of one type. It stands in for `self` in the type's properties and methods."""
+
+    def __init__(self, declared: type[Parameters], values: dict[str, Any]) -> None:
+        self._declared, self._values = declared, values
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if name in self._values:
+            return self._values[name]
+        member = getattr(self._declared, name)
+        if isinstance(member, property):
+            return member.__get__(self)
+        return MethodType(member, self) if callable(member) else member
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return self._declared  # which lets a type's methods call super()
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return getattr(self, name) if name in self._values or name in _members(self._declared) else default
+
+    def declared_among(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if name in self._declared.model_fields]
+
+    @property
+    def profile_keys(self) -> list[str]:
+        return profile_keys(self._declared)
+
+    def updated(self, **values: Any) -> "Columns":
+        return Columns(self._declared, self._values | values)
+
+    def taken(self, rows: Indices) -> "Columns":
+        values = {name: v[rows] if isinstance(v, np.ndarray) else v for name, v in self._values.items()}
+        return Columns(self._declared, values)
+
+
+class Wiring(NamedTuple):
+    """How ports meet nodes, an entry a pair.
+
+    A port's voltage is the sum of `sense * node voltage`; each node gives `draw * port current` amperes.
+    """
+
+    unit: Indices
+    port: Indices
+    node: Indices
+    sense: Phasors
+    draw: Phasors
+
+
+@dataclass(eq=False)
+class Batch:
+    """Devices that share their equations. A device is one unit, or a unit for each branch or conductor."""
+
+    type: str
+    names: list[str]
+    units_each: int
+    equations: Equations
+    keys: Columns  # a row a unit
+    wiring: Wiring
+    has_terminal: bool = True  # false for meters and controls, which only sense
+
+    @property
+    def units(self) -> int:
+        return len(self.names) * self.units_each
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One signal of several devices."""
+
+    type: str
+    signal: str
+    names: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Ends the run once `sign * (channel - threshold)` has been positive for `hold_s`."""
+
+    probe: Probe
+    sign: float
+    threshold: float
+    hold_s: float

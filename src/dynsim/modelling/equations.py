@@ -1,0 +1,79 @@
+"""What a device model gives the engine."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from dynsim.base.times import NEVER
+
+TERMINAL_SIGNALS = ("v_pu", "p_kw", "q_kvar", "i_a")  # every device with a terminal has these
+
+
+class Nothing(NamedTuple):
+    """No states, or no signals."""
+
+
+def unchanged(t: float, x: Any, p: Any, v: Any) -> Any:
+    return x
+
+
+def motionless(t: float, x: Any, p: Any, v: Any) -> tuple[Any, Nothing]:
+    return x, Nothing()
+
+
+def unlimited(x: Any, before: Any, p: Any, v: Any) -> Any:
+    return x
+
+
+def never(t: float, x: Any, p: Any, v: Any) -> float:
+    return NEVER
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """A model's equations: plain scalar functions of `(t, x, p, v)`, per unit on the device's own base.
+
+    `t` is seconds from the run's start, `x` a `state`, `p` the parameters, and `v` the voltage phasor (a
+    tuple of them where there are several `ports`).
+    """
+
+    state: type[tuple[float, ...]] = Nothing
+    signals: type[tuple[float, ...]] = Nothing
+    # The states' rates of change and the named signals, as a pair.
+    rates: Callable[..., Any] = motionless
+    # The current drawn, beside what the parameters' `admittance_pu` draws.
+    current: Callable[..., Any] | None = None
+    # The state in equilibrium with `v`. Slow and discrete states pass through.
+    steady: Callable[..., Any] = unchanged
+    # The state after whatever switches now. It counts only where it changes a discrete state.
+    switch: Callable[..., Any] = unchanged
+    # The time of the next switching that can be foreseen, for the engine to land on.
+    due: Callable[..., float] = never
+    # `(x, before, p, v)`: the state after a step, with its integrators stopped at their limits.
+    limit: Callable[..., Any] = unlimited
+    # States that move in equilibrium too, such as a battery's charge.
+    slow: tuple[str, ...] = ()
+    # States that only `switch` changes. One named `status` keeps the device off the network unless positive.
+    discrete: tuple[str, ...] = ()
+    # What the event log says when `status` takes a value.
+    statuses: Mapping[float, str] = field(default_factory=dict)
+    # States that turn with the network's frequency.
+    angles: tuple[str, ...] = ()
+    # Sequences of the terminal voltage; a single-phase terminal has only the positive one.
+    ports: tuple[str, ...] = ("positive",)
+    # A voltage source: it energises the part of the network that it is on.
+    forms: bool = False
+    # Its states go on moving while it is off the network, as a motor's do.
+    coasts: bool = False
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.state._fields  # type: ignore[attr-defined]
+
+    @property
+    def continuous(self) -> tuple[str, ...]:
+        return tuple(name for name in self.states if name not in self.discrete)
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        return self.signals._fields  # type: ignore[attr-defined]

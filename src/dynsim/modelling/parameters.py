@@ -1,0 +1,65 @@
+"""A device's keys, each declared once with its limits and meaning."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field, InstanceOf
+from pydantic_core import PydanticUndefined
+
+from dynsim.base.checking import Table
+from dynsim.base.profile import Profile
+from dynsim.modelling.equations import Equations
+
+# A key of this type names a file of time and value. The equations see its value now, or 1 without one.
+ProfileKey = InstanceOf[Profile] | None
+
+
+def key(meaning: str, default: Any = PydanticUndefined, **limits: Any) -> Any:
+    """Declare a key. `limits` are pydantic's: `gt`, `ge`, `lt`, `le`, `min_length`."""
+    return Field(default, description=meaning, **limits)
+
+
+class Parameters(Table):
+    """The keys of a device type. Its equations read them, and the properties derived from them, as `p`.
+
+    Properties and rules are evaluated for a whole fleet at once: a key that holds a number may arrive as an
+    array of them. Text, lists and None are always the same throughout.
+    """
+
+    default_preset: ClassVar[str | None] = None
+    # Each branch of a terminal of several phases is a unit of its own, with its share of the rating.
+    per_branch: ClassVar[bool] = False
+
+    # Filled in by the simulation.
+    omega_rad_s: ClassVar[float]  # the network's nominal frequency
+    omega_shift_rad_s: ClassVar[float]  # in equilibrium, how far from it this part of the network runs
+    energised: ClassVar[bool]  # whether anything feeds this part of the network
+    base_volts: ClassVar[float]  # across one branch of the terminal
+    base_amperes: ClassVar[float]
+
+    connected: bool = key("Whether it is on the network at the start", True)
+    kv: float = key("Rated voltage: line to line for several phases, otherwise across the terminal", gt=0)
+    phases: int = key("Number of phases; 0 takes it from the terminal", 0, ge=0, le=3)
+    connection: Literal["wye", "delta"] = key("How a terminal of several phases is connected", "wye")
+
+    def equations(self) -> Equations:
+        """The equations that these keys choose."""
+        raise NotImplementedError
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        """Conditions between keys, each with what to say when it fails."""
+        yield from ()
+
+    @property
+    def base_kva(self) -> float:
+        """The power that is 1 pu."""
+        return self.rating_kva  # type: ignore[attr-defined]
+
+    @property
+    def base_ohm(self) -> float:
+        return 1e3 * self.kv**2 / self.base_kva
+
+    @property
+    def admittance_pu(self) -> complex:
+        """What the device puts into the network's matrix while it is on."""
+        return 0j

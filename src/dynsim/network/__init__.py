@@ -1,0 +1,1 @@
+"""Networks: their elements and admittances, from native or OpenDSS files. Internal."""

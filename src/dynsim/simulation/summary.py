@@ -1,0 +1,48 @@
+"""What a run leaves beside its samples."""
+
+import math
+from typing import Any
+
+from dynsim.base.times import NEVER
+from dynsim.simulation.simulation import Simulation
+
+MOST_TRIPS_LISTED = 100
+
+
+class Tally:
+    """Counts what passes through the event log."""
+
+    def __init__(self) -> None:
+        self.trips = 0
+        self.first_trips: list[dict[str, Any]] = []
+
+    def note(self, time_s: float, target: str, what: str) -> None:
+        if what.startswith("tripped"):
+            self.trips += 1
+            if self.trips <= MOST_TRIPS_LISTED:
+                self.first_trips.append({"time_s": time_s, "device": target, "cause": what})
+
+
+def summary_of(simulation: Simulation, tally: Tally, set_up_s: float, stepping_s: float) -> dict[str, Any]:
+    w = simulation.plant.w
+    summary: dict[str, Any] = {
+        "simulated_s": w.t,
+        "set_up_wall_s": set_up_s,
+        "stepping_wall_s": stepping_s,
+        "steps": w.steps,
+        "cut_steps": w.cut_steps,
+        "network_solves": w.solves,
+        "inexact_solves": w.loose_solves,
+        "trips": tally.trips,
+        "first_trips": tally.first_trips,
+    }
+    if w.lowest_squared < NEVER:
+        node = simulation.scenario.network.node_name(simulation.watched[w.lowest_node])
+        summary["lowest_voltage"] = {"v_pu": math.sqrt(w.lowest_squared), "node": node, "time_s": w.lowest_at_s}
+    return summary
+
+
+def stop_message(simulation: Simulation) -> str:
+    stop = simulation.scenario.stops[simulation.plant.w.stop_met]
+    side = "above" if stop.sign > 0 else "below"
+    return f"{stop.probe.names[0]}.{stop.probe.signal} was {side} {stop.threshold:g} for {stop.hold_s:g} s"
