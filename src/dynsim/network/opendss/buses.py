@@ -9,6 +9,8 @@ from dynsim.base.arrays import Flags, Indices
 from dynsim.network.circuit import EARTH, Network
 from dynsim.network.opendss.engine import Engine
 
+ABSENT = -2  # a node that only a disabled element touches
+
 
 class Nodes:
     """The network's nodes, numbered as OpenDSS numbers them in the settled circuit."""
@@ -16,21 +18,20 @@ class Nodes:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.bus_place = {name.casefold(): place for place, name in enumerate(engine.circuit.AllBusNames)}
-        self.place: dict[tuple[int, int], int] = {}  # by bus and number
-        for name in engine.circuit.YNodeOrder:
-            bus, _, number = name.rpartition(".")
-            self.place[self.bus_place[bus.casefold()], int(number)] = len(self.place)
+        self._place = {name: place for place, name in enumerate(engine.circuit.YNodeOrder)}
+        self._node_of = np.arange(EARTH, len(self._place))  # by the engine's reference, which is 0 for earth
+
+    def follow_renumbering(self) -> None:
+        """For after an element is enabled, when the engine numbers its nodes anew."""
+        names = self.engine.circuit.YNodeOrder
+        self._node_of = np.array([EARTH, *(self._place.get(name, ABSENT) for name in names)])
 
     def bus(self, terminal: str) -> int | None:
         return self.bus_place.get(terminal.partition(".")[0].casefold())
 
     def of_element(self) -> Indices:
-        """Of the active element's conductors. Raises KeyError for a node that the network lacks."""
-        element = self.engine.element
-        buses = [self.bus_place.get(name.partition(".")[0].casefold(), -1) for name in element.BusNames]
-        numbers = element.NodeOrder.tolist()
-        each = len(numbers) // len(buses)
-        return np.array([self.place[buses[k // each], n] if n else EARTH for k, n in enumerate(numbers)])
+        """Of the active element's conductors."""
+        return self._node_of[self.engine.element.NodeRef]
 
     def empty_network(self) -> Network:
         engine, circuit = self.engine, self.engine.circuit
@@ -42,13 +43,13 @@ class Nodes:
             base_volts[place] = 1000 * bus.kVBase
             if bus.Coorddefined:
                 coordinates[place] = bus.x, bus.y
-        node_bus, node_number = np.array(list(self.place)).T.copy()
+        parts = [name.rpartition(".") for name in self._place]
         return Network(
             origin=str(engine.master),
             frequency_hz=circuit.Solution.Frequency,
             buses=[engine.spelt("bus", name) for name in circuit.AllBusNames],
-            node_bus=node_bus,
-            node_number=node_number,
+            node_bus=np.array([self.bus_place[bus.casefold()] for bus, _, _ in parts]),
+            node_number=np.array([int(number) for _, _, number in parts]),
             base_volts=base_volts,
             elements=[],
             sources=[],

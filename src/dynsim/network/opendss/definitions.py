@@ -14,7 +14,14 @@ _METERS = {"energymeter", "sensor"}  # kept, because loads are allocated by them
 _TEXT_FILES = {"csvfile", "pqcsvfile"}
 _BINARY_FILES = {"sngfile", "dblfile"}
 _MATRICES = {"rmatrix", "xmatrix", "cmatrix"}
-_COUNTS = {"windings": 2, "phases": 1, "nphases": 1, "nconds": 1, "numsteps": 1}  # the least of each
+_COUNTS = {
+    "windings": 2,
+    "phases": 1,
+    "nphases": 1,
+    "nconds": 1,
+    "numsteps": 1,
+    "npts": 0,
+}  # the least of each
 _SHAPE_DATA = {"mult", "pmult", "qmult", "hour", *_TEXT_FILES, *_BINARY_FILES}
 
 
@@ -97,8 +104,9 @@ class Definitions:
         if self.kind == "monitor":
             return
         target = Word("", self._full_name)
-        if command == "edit" and self._full_name.lower() not in self.engine.places:
-            self._must_exist()
+        if command == "edit" and not self._exists():  # the engine would say nothing
+            self.engine.warn("Edits of objects that do not exist have no effect", self._full_name)
+            return
         try:
             words = self._cleared(words)
             self.engine.run(f"{command} {target} {join(words)}")
@@ -112,10 +120,9 @@ class Definitions:
         if command != "batchedit":
             self._check_lengths(words)
 
-    def _must_exist(self) -> None:
-        """The engine passes over an edit of nothing in silence."""
-        if self._full_name.lower() not in self.engine.names(self.kind):
-            self.engine.warn("Edits of objects that do not exist have no effect", self._full_name)
+    def _exists(self) -> bool:
+        name = self._full_name.lower()
+        return name in self.engine.places or name in self.engine.names(self.kind)
 
     def _cleared(self, words: list[Word]) -> list[Word]:
         properties = self.engine.properties(self.kind)

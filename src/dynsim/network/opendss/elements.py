@@ -1,16 +1,14 @@
 """Lines, transformers, capacitors, reactors, faults and sources, as primitive admittances."""
 
-import contextlib
 import math
 from dataclasses import replace
 
 import numpy as np
-from dss import DSSException
 
 from dynsim.base.arrays import Flags
 from dynsim.base.errors import InputError
 from dynsim.network.circuit import Element, Source
-from dynsim.network.opendss.buses import Nodes
+from dynsim.network.opendss.buses import ABSENT, Nodes
 from dynsim.network.opendss.engine import Engine
 from dynsim.network.opendss.shapes import MODES, ShapeLibrary
 
@@ -23,7 +21,9 @@ KINDS = {
     "capacitor": "capacitor",
     "reactor": "reactor",
     "fault": "fault",
-    "gictransformer": "gictransformer",
+    "gictransformer": "transformer",
+    "gicline": "reactor",  # at power frequency, the GIC elements are only their impedances
+    "gicsource": "reactor",
 }
 _KM = {
     "mi": 1.609344,
@@ -44,8 +44,8 @@ def read_elements(engine: Engine, nodes: Nodes) -> dict[str, Element]:
     for kind in KINDS:
         for name in engine.each(kind):
             elements[name] = element = _element(engine, nodes, name)
-            if kind == "autotrans" and name.replace(kind, "transformer", 1) in elements:
-                element.name += "_auto"
+            if kind != KINDS[kind] and name.replace(kind, KINDS[kind], 1) in elements:
+                element.name += f"_{kind}"
             elif kind == "fault" and element.admittance.any():
                 engine.warn("The script's faults stay on for the whole run", element.name)
             elif kind == "fault":
@@ -87,8 +87,7 @@ def make_closable(engine: Engine, nodes: Nodes, elements: dict[str, Element]) ->
         engine.select(name)
         engine.element.Enabled = True
         close_all(engine)
-    with contextlib.suppress(DSSException):  # a disabled line may have no impedance to invert
-        engine.rebuild()
+    engine.rebuild()
     for name in opened:
         engine.select(name)
         element = elements[name]
@@ -98,9 +97,10 @@ def make_closable(engine: Engine, nodes: Nodes, elements: dict[str, Element]) ->
             element.admittance -= left
             charging = f"capacitor.{element.name.partition('.')[2]}_charging"
             elements[f"{name} charging"] = Element(charging, element.nodes, left, phases=element.phases)
+    nodes.follow_renumbering()
     for name in ties:
         engine.select(name)
-        with contextlib.suppress(KeyError, InputError):
+        if ABSENT not in nodes.of_element():
             elements[name] = replace(_element(engine, nodes, name), closed=False)
 
 
@@ -148,7 +148,7 @@ def _element(engine: Engine, nodes: Nodes, full_name: str) -> Element:
         raise InputError(
             f"{element.name} has no finite admittance. Look for an impedance, a length or a rating of zero."
         )
-    if element.kind == "transformer":  # open on one side, it is still magnetised from the other
+    if kind in ("transformer", "autotrans"):  # open on one side, it is still magnetised from the other
         kv, kva = engine.numbers("kvs")[0], engine.numbers("kvas")[0]
         element.rating_a = kva / kv / (1 if element.phases == 1 else element.phases / math.sqrt(3))
         return element

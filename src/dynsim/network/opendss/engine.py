@@ -1,5 +1,6 @@
 """The OpenDSS engine, fenced in, with what is known of the script that it runs."""
 
+import contextlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,6 +32,9 @@ class Engine:
         self._properties: dict[str, Vocabulary] = {}
         self._warnings: dict[str, dict[str, None]] = {}
         self._trail = trail
+        self._apart = DSS.NewContext()
+        self._apart.Text.Command = "new circuit.apart"
+        self._apart.Text.Command = "new line.sample"  # a GICsource needs a line of its name
 
     @property
     def has_circuit(self) -> bool:
@@ -44,6 +48,11 @@ class Engine:
 
     def where(self, full_name: str) -> str:
         return self.places.get(full_name.lower(), str(self.master))
+
+    def place_of(self, cause: str) -> str:
+        """Where to look for the cause of an error. Building the matrix, the engine names only an element."""
+        named = re.search(r'Matrix Inversion Error for (\w+) "([^"]+)"', cause)
+        return self.places.get(f"{named[1]}.{named[2]}".lower(), self.place) if named else self.place
 
     def warn(self, message: str, subject: str = "") -> None:
         """Subjects of one message are listed together, after it."""
@@ -71,19 +80,21 @@ class Engine:
         self.places.clear()
         self._spellings.clear()
 
-    def run(self, command: str) -> str:
+    def run(self, command: str) -> None:
         try:
             DSS.Text.Command = command
         except DSSException as error:
             raise InputError(complaint(error)) from None
-        return DSS.Text.Result
 
     def edit(self, full_name: str, properties: str) -> None:
         self.run(f"edit {Word('', full_name)} {properties}")
 
     def ask(self, full_name: str, key: str) -> str:
         """A property of any object. It makes that object the active one."""
-        return self.run(f"? {Word('', f'{full_name}.{key}')}")
+        kind, _, name = full_name.partition(".")  # the command `?` fails on a name with a dot in it
+        self.circuit.SetActiveClass(kind)
+        self.circuit.ActiveClass.Name = name
+        return self.circuit.ActiveDSSElement.Properties(key).Val
 
     def ask_numbers(self, full_name: str, key: str) -> list[float]:
         return _numbers(self.ask(full_name, key))
@@ -130,13 +141,9 @@ class Engine:
     def properties(self, kind: str) -> Vocabulary:
         """Only an object tells its class's properties, so one is made in an engine apart."""
         if kind not in self._properties:
-            apart = DSS.NewContext()
-            apart.Text.Command = "new circuit.apart"
-            apart.Text.Command = "new line.sample"  # a GICsource needs a line of its name
-            apart.Error.UseExceptions = False
-            apart.Text.Command = f"new {kind}.sample"
-            _ = apart.Error.Number  # reading clears it
-            apart.Error.UseExceptions = True
+            apart = self._apart
+            with contextlib.suppress(DSSException):  # a control complains that it controls nothing
+                apart.Text.Command = f"new {kind}.sample"
             apart.SetActiveClass(kind)
             _ = apart.ActiveClass.First
             names = apart.ActiveCircuit.ActiveDSSElement.AllPropertyNames

@@ -20,7 +20,7 @@ from dynsim.network.opendss.shapes import MODES, STEADY, ShapeLibrary
 from dynsim.network.opendss.solar import solar_shapes
 
 _MODELLED = ("generator", "pvsystem", "storage")
-_FROZEN = ("isource", "indmach012", "vccs", "vsconverter", "upfc", "gicline", "gicsource")
+_FROZEN = ("isource", "indmach012", "vccs", "vsconverter", "upfc")
 _GENERATOR_MODELS = {2: 2, 4: 6, 5: 7}  # and the load model of each; the others are constant power
 _CONSTANT_CURRENT = 5
 _TOLERANCE = 1e-6
@@ -29,7 +29,7 @@ _TOLERANCE = 1e-6
 @dataclass
 class _Branch:
     terminal: str
-    volts: float
+    volts: complex
     kva: complex  # drawn
 
 
@@ -80,11 +80,21 @@ def _unit(engine: Engine, library: ShapeLibrary, name: str, solved: bool) -> lis
     total = sum(branch.kva for branch in branches)
     keys |= {"kw": total.real, "kvar": total.imag, "opendss_model": 1}
     base = branch_volts(keys["kv"], keys["phases"], keys["connection"] == "wye")
-    keys["v_min_pu"] = min(keys["v_min_pu"], 0.98 * min(branch.volts for branch in branches) / base)
-    keys["v_max_pu"] = max(keys["v_max_pu"], 1.02 * max(branch.volts for branch in branches) / base)
+    keys["v_min_pu"] = min(keys["v_min_pu"], 0.98 * min(abs(branch.volts) for branch in branches) / base)
+    keys["v_max_pu"] = max(keys["v_max_pu"], 1.02 * max(abs(branch.volts) for branch in branches) / base)
     if _reproduces(keys, branches):
         return [customer]
-    return _by_branch(keys["name"], branches, 1)
+    parts = _by_branch(keys["name"], branches, 1)
+    for part in parts:
+        part.shapes = {mode: _shared_out(changed, len(parts)) for mode, changed in customer.shapes.items()}
+        part.inverter = customer.inverter and _shared_out(customer.inverter, len(parts))
+    return parts
+
+
+def _shared_out(keys: dict[str, Any], count: int) -> dict[str, Any]:
+    return {
+        key: value / count if key.endswith(("kw", "kvar", "kva")) else value for key, value in keys.items()
+    }
 
 
 def _output_kva(engine: Engine, full_name: str) -> complex:
@@ -94,6 +104,8 @@ def _output_kva(engine: Engine, full_name: str) -> complex:
         return complex(engine.number("kw"), engine.number("kvar"))
     unit = engine.circuit.Generators if kind == "generator" else engine.circuit.PVSystems
     unit.Name = name
+    if kind == "generator" and unit.Model in (4, 5):  # no multiplier reaches a fixed kvar
+        return complex(unit.kW, engine.number("kvar"))
     return complex(unit.kW, unit.kvar)
 
 
@@ -110,20 +122,30 @@ def _add_shapes(engine: Engine, library: ShapeLibrary, name: str, customer: Cust
     elif kind == "pvsystem":
         customer.shapes = solar_shapes(engine, name, shapes)
     else:
+        if not engine.ask(name, "yearly"):  # a generator's alone does not fall back on the daily shape
+            shapes.pop("yearly", None)
         steady_q = {"kvar": customer.keys["kvar"], "q_profile": STEADY} if keeps_kvar else {}
         customer.shapes = {mode: shape_keys(shape, sign=-1.0) | steady_q for mode, shape in shapes.items()}
 
 
 def _reproduces(keys: dict[str, Any], branches: list[_Branch]) -> bool:
     base = branch_volts(keys["kv"], keys["phases"], keys["connection"] == "wye")
-    u = np.array([branch.volts for branch in branches]) / base
+    across = np.array([branch.volts for branch in branches])
+    u = np.abs(across) / base
     within = np.clip(u, keys["v_min_pu"], keys["v_max_pu"])
     model = keys["opendss_model"]
     p = u**2 if model == 2 else (u / within) ** 2
     q = p if model == 1 else np.where((u == within) & (model == 6), 1, u**2)
     modelled = (keys["kw"] * p + 1j * keys["kvar"] * q) / keys["phases"]
     solved = np.array([branch.kva for branch in branches])
-    return bool(np.abs(modelled - solved).max() <= _TOLERANCE * max(np.abs(solved).max(), 1.0))
+    errors = (modelled - solved) / across
+    if _is_closed_delta(keys):
+        errors -= errors.mean()  # a current that only circulates is not seen outside
+    return bool(np.abs(errors * across).max() <= _TOLERANCE * max(np.abs(solved).max(), 1.0))
+
+
+def _is_closed_delta(keys: dict[str, Any]) -> bool:
+    return keys["connection"] == "delta" and keys["phases"] > 2
 
 
 def _solution(engine: Engine) -> tuple[Phasors, Phasors]:
@@ -143,13 +165,13 @@ def _own_branches(engine: Engine, keys: dict[str, Any]) -> list[_Branch]:
     if not (np.abs(across) > 1e-3).all():
         return []
     through = amperes[starts] if wye else np.cumsum(amperes[starts])
-    if not wye and len(starts) == len(numbers):
+    if _is_closed_delta(keys):
         # The terminals do not show what circulates in a delta: take what shares the power most evenly.
         kva = across * through.conj()
         spread = across - across.mean()
         through = through - (np.vdot(spread, kva - kva.mean()) / np.vdot(spread, spread)).conj()
     return [
-        _Branch(f"{bus}.{numbers[start]}.{numbers[end]}", abs(v), v * i.conjugate() / 1000)
+        _Branch(f"{bus}.{numbers[start]}.{numbers[end]}", v, v * i.conjugate() / 1000)
         for start, end, v, i in zip(starts, ends, across.tolist(), through.tolist(), strict=True)
     ]
 
@@ -165,7 +187,7 @@ def _conductor_branches(engine: Engine) -> list[_Branch]:
         floats = element.NumTerminals == 1 and abs(i.sum()) < _TOLERANCE * np.abs(i).max()
         back, across = (nodes[-1], v - v[-1]) if floats else (0, v)
         branches += [
-            _Branch(f"{bus}.{node}.{back}", abs(volt), volt * ampere.conjugate() / 1000)
+            _Branch(f"{bus}.{node}.{back}", volt, volt * ampere.conjugate() / 1000)
             for node, volt, ampere in zip(nodes, across.tolist(), i.tolist(), strict=True)
             if abs(volt) > 1e-3 and ampere
         ]
@@ -179,7 +201,7 @@ def _by_branch(name: str, branches: list[_Branch], model: int) -> list[Customer]
     return [
         Customer(
             {"name": f"{name}_{count}" if len(branches) > 1 else name, "bus": branch.terminal}
-            | {"kv": branch.volts / 1000, "kw": branch.kva.real, "kvar": branch.kva.imag}
+            | {"kv": abs(branch.volts) / 1000, "kw": branch.kva.real, "kvar": branch.kva.imag}
             | common
         )
         for count, branch in enumerate(branches, 1)

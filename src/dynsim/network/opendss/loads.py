@@ -8,10 +8,9 @@ import numpy as np
 
 from dynsim.base.errors import InputError
 from dynsim.base.profile import Profile
-from dynsim.network.circuit import Customer
-from dynsim.network.opendss.elements import open_conductors
+from dynsim.network.circuit import Customer, Shapes
 from dynsim.network.opendss.engine import Engine
-from dynsim.network.opendss.shapes import MODES, STEADY, Shape, ShapeLibrary
+from dynsim.network.opendss.shapes import STEADY, Shape, ShapeLibrary
 
 _FIXED_Q_MODELS = (6, 7)
 _ADMITTANCE = 2  # of `set loadmodel`
@@ -58,14 +57,9 @@ def _load(engine: Engine, library: ShapeLibrary, name: str) -> Customer:
     elif model == 8:
         zipv = engine.numbers("zipv")
         keys |= {"zip_p": zipv[:3], "zip_q": zipv[3:6], "v_cutoff_pu": zipv[6]}
-    if engine.element.IsOpen(1, 0):
-        if open_conductors(engine).all():
-            engine.warn("Loads with an open terminal draw nothing", keys["name"])
-            return Customer(keys | {"kw": 0.0, "kvar": 0.0})
-        engine.warn("Loads with some conductors open are taken as closed", keys["name"])
 
     kw, kvar, status = load.kW, load.kvar, engine.text("status")
-    names = {"daily": load.daily, "yearly": load.Yearly or load.daily, "duty": load.duty}
+    names: dict[Shapes, str] = {"daily": load.daily, "yearly": load.Yearly, "duty": load.duty}
     growth = _growth(engine, load.Growth)
 
     def powers(multiplier: float) -> dict[str, Any]:
@@ -77,7 +71,7 @@ def _load(engine: Engine, library: ShapeLibrary, name: str) -> Customer:
         return customer
     if status == "exempt" and solution.LoadMult != 1:
         customer.shapes["yearly"] = powers(solution.LoadMult)
-    for mode, shape in library.of({mode: names[mode] for mode in MODES}).items():
+    for mode, shape in library.of(names).items():
         changed = customer.shapes.setdefault(mode, {})
         changed |= shape_keys(shape, _kvar_per_kw(engine, name) if shape.in_kw else 0.0)
         if model in _FIXED_Q_MODELS:

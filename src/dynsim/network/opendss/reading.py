@@ -1,6 +1,7 @@
 """An import as the caller sees it: from the cache, or from a process that may crash or hang."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -58,7 +59,10 @@ def _ask_worker(master: Path, time_limit_s: float) -> bytes:
         if (scratch / REFUSAL).exists():
             raise InputError((scratch / REFUSAL).read_text("utf-8"))
         last_words = ended.stderr.decode(errors="replace").strip()
-        cause = last_words.rpartition("\n")[2] or f"exit status {ended.returncode}"
+        unit = re.search(r"(\w+)\.pas\b", last_words)  # the engine's source files are named after its classes
+        cause = (
+            f"in {unit[1]}" if unit else last_words.rpartition("\n")[2] or f"exit status {ended.returncode}"
+        )
         raise InputError(
             f"{_last_place(scratch, master)}: OpenDSS crashed ({cause}). "
             "Check the counts and lists given there, and in the objects they name."

@@ -33,7 +33,7 @@ class ShapeLibrary:
 
     def of(self, names: dict[Shapes, str]) -> dict[Shapes, Shape]:
         """The shape in force in each mode, from the names that an element gives."""
-        names = names | {"duty": names["duty"] or names["daily"]}
+        names = {mode: name or names["daily"] for mode, name in names.items()}
         for name in names.values():
             if name not in self._shapes:
                 self._shapes[name] = self._read(name)
@@ -56,6 +56,10 @@ class ShapeLibrary:
             engine.warn("Shapes with no points are taken as 1", engine.title(full_name))
             return None
         p, q, hours = np.array(shape.Pmult), np.array(shape.Qmult), np.array(shape.TimeArray)
+        if len(p) > 1 and shape.HrInterval <= 0 and hours[0] > 0 and not held:
+            engine.warn(
+                "Shapes whose hours start after 0 rise from zero, as in OpenDSS", engine.title(full_name)
+            )
         has_q = len(q) == len(p) and (len(p) > 1 or bool(engine.ask(full_name, "qmult")))
         return Shape(
             profile(p, shape.HrInterval, hours, held),
@@ -89,6 +93,8 @@ def profile(values: Reals, interval_h: float, hours: Reals, held: bool = False) 
         return replace(STEADY, values=values)
     if interval_h > 0:
         return _stepped(values, round(interval_h * 3600, 9))
+    if hours[0] > 0 and not held:  # OpenDSS rises from zero to a late first point
+        hours, values = np.insert(hours, 0, 0), np.insert(values, 0, 0)
     times_s = hours * 3600
     for point in np.flatnonzero(np.diff(times_s) <= 0):  # an hour given twice is a jump
         times_s[point + 1] = times_s[point] + _JUST_AFTER_S

@@ -2,7 +2,6 @@
 proportion: temperature, efficiency, the cut-in and the inverter's rating come between."""
 
 import functools
-import json
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +15,7 @@ from dynsim.network.opendss.engine import Engine
 from dynsim.network.opendss.shapes import MODES, STEADY, Shape, profile, value_at
 
 Curve = tuple[tuple[float, ...], tuple[float, ...]]
+_NO_KVAR = replace(STEADY, values=np.zeros(1))
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,13 @@ class _Plant:
 
 def solar_shapes(engine: Engine, name: str, shapes: dict[Shapes, Shape]) -> dict[Shapes, dict[str, Any]]:
     engine.select(name)
-    temperatures = {mode: engine.text(f"t{mode}") for mode in MODES}
-    temperatures["duty"] = temperatures["duty"] or temperatures["daily"]
+    temperatures = {mode: engine.text(f"t{mode}") or engine.text("tdaily") for mode in MODES}
     if not shapes and not any(temperatures.values()):
         return {}
     if engine.number("%pminnovars") > 0 or engine.number("%pminkvarmax") > 0:
         engine.warn("%PminNoVars and %PminkvarMax are not applied along shapes", engine.title(name))
     kva = engine.number("kva")
-    plant = _plant(engine, kva)
+    plant = _plant(engine, name, kva)
     keys: dict[Shapes, dict[str, Any]] = {}
     for mode in MODES:
         if mode in shapes or temperatures[mode]:
@@ -55,26 +54,28 @@ def solar_shapes(engine: Engine, name: str, shapes: dict[Shapes, Shape]) -> dict
     return keys
 
 
-def _plant(engine: Engine, kva: float) -> _Plant:
+def _plant(engine: Engine, name: str, kva: float) -> _Plant:
     number = engine.number
-    given = json.loads(engine.circuit.ActiveDSSElement.ToJSON())  # what the script set, in its order
-    by_kvar = [key for key in given if key in ("kvar", "PF")][-1:] == ["kvar"]
     pf = number("pf")
     curves = engine.text("effcurve"), engine.text("p-tcurve")
-    return _Plant(
+    plant = _Plant(
         panel_pu=round(number("irradiance") * number("pmpp") / kva, 12),
         most_p_pu=round(number("%pmpp") / 100 * number("pmpp") / kva, 12),
         cut_in_pu=number("%cutin") / 100,
         cut_out_pu=number("%cutout") / 100,
         temperature_c=number("temperature"),
-        q_pu=number("kvar") / kva if by_kvar else 0.0,
-        q_per_p=0.0 if by_kvar or pf == 0 else math.sqrt(max(1 - pf**2, 0)) / pf,
+        q_pu=0.0,
+        q_per_p=math.sqrt(max(1 - pf**2, 0)) / pf if pf else 0.0,
         q_limits_pu=(-number("kvarmaxabs") / kva, number("kvarmax") / kva),
         q_needs_sun=engine.flag("varfollowinverter"),
         keeps="pf" if engine.flag("pfpriority") else "p" if engine.flag("wattpriority") else "q",
         efficiency=_curve(engine, curves[0]),
         derating=_curve(engine, curves[1]),
     )
+    # The engine tells only the kvar that its limits leave. In the dark it tells the kvar asked for, if any.
+    engine.edit(name, "irradiance=0 %cutin=0 %cutout=0 varfollowinverter=no pfpriority=no %pminnovars=0")
+    kvar = float(engine.ask(name, "kvar"))
+    return replace(plant, q_pu=kvar / kva, q_per_p=0.0) if kvar else plant
 
 
 @functools.cache
@@ -98,9 +99,6 @@ def _output(plant: _Plant, sun: Profile, temperature: Profile | None) -> tuple[P
         q = np.clip(q, -1, 1)
         p = np.minimum(p, np.sqrt(1 - q**2))
     return replace(grid, values=p), replace(grid, values=q) if q.any() else _NO_KVAR
-
-
-_NO_KVAR = replace(STEADY, values=np.zeros(1))
 
 
 def _along(curve: Curve | None, at: Reals) -> Reals:

@@ -3,6 +3,7 @@
 import contextlib
 
 from dynsim.base.errors import InputError
+from dynsim.network.opendss.elements import close_all, open_conductors
 from dynsim.network.opendss.engine import Engine
 from dynsim.network.opendss.shapes import flaw
 
@@ -38,9 +39,7 @@ def settle(engine: Engine) -> bool:
     controls_on = solution.ControlMode != _CONTROLS_OFF
     if solution.Mode != _SNAPSHOT:
         _to_snapshot(engine)
-    for name in engine.each("generator"):
-        if engine.number("model") == 6:  # user-written, and not loaded
-            engine.edit(name, "model=1")
+    _make_solvable(engine)
     solution.ControlMode = _CONTROLS_STATIC if controls_on else _CONTROLS_OFF
     solution.MaxIterations = max(solution.MaxIterations, 300)
     solution.MaxControlIterations = max(solution.MaxControlIterations, 100)
@@ -56,11 +55,29 @@ def settle(engine: Engine) -> bool:
 
 def refine(engine: Engine) -> bool:
     """Solve closely enough to read powers off. Tells whether that worked."""
-    for tolerance in (1e-10, 1e-7, 1e-4):
+    for tolerance in (1e-10, 1e-8, 1e-6, 1e-4):
         engine.circuit.Solution.Tolerance = tolerance
         if _solved(engine):
             return True
     return False
+
+
+def _make_solvable(engine: Engine) -> None:
+    for _ in engine.each("energymeter"):  # one on a disabled line crashes the engine
+        engine.element.Enabled = False
+    for name in engine.each("generator"):
+        if engine.number("model") == 6:  # user-written, and not loaded
+            engine.edit(name, "model=1")
+    for name in engine.each("load"):
+        if not engine.element.IsOpen(1, 0):
+            continue
+        wholly = open_conductors(engine).all()
+        close_all(engine)  # an open load can fill the engine's solution with NaN
+        if wholly:
+            engine.edit(name, "kw=0 kvar=0 status=fixed")
+            engine.warn("Loads with an open terminal draw nothing", engine.title(name))
+        else:
+            engine.warn("Loads with some conductors open are taken as closed", engine.title(name))
 
 
 def _to_snapshot(engine: Engine) -> None:

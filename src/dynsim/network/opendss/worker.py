@@ -52,7 +52,7 @@ def main(master: Path, scratch: Path) -> None:
             draft.write_bytes(answer)
             draft.replace(scratch / ANSWER)
             return
-    (scratch / REFUSAL).write_text(f"{engine.place}: {cause}", "utf-8", "replace")
+    (scratch / REFUSAL).write_text(f"{engine.place_of(cause)}: {cause}", "utf-8", "replace")
 
 
 def _network(engine: Engine) -> Network:
@@ -82,7 +82,7 @@ def _network(engine: Engine) -> Network:
     for message, kinds in _NOT_MODELLED.items():
         for name in (name for kind in kinds.split() for name in engine.each(kind)):
             engine.warn(message, engine.title(name))
-    if engine.run("get cktmodel").lower().startswith("p"):
+    if engine.circuit.Settings.CktModel != 0:
         engine.warn("The circuit is a positive-sequence model: its powers are those of one phase")
     network.warnings = engine.warnings()
     return network
