@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import struct
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,6 +12,8 @@ import h5py
 from dynsim.base.errors import InputError
 
 _SPARE_BYTES = 256 << 10  # for the indexes, and for closing the file in good order
+_SUPERBLOCK = struct.Struct("<8xB2xB16xQ")  # of HDF5's first bytes: version, flags, length of the file
+_SWMR_WRITER = 0b100
 
 
 def beside(path: Path, suffix: str) -> Path:
@@ -41,19 +44,23 @@ def check_replaceable(path: Path) -> None:
         raise InputError(f"{path}: this is not a result file, so it is not overwritten. Choose another name.")
 
 
-def reserve(path: Path, end_bytes: int, more_bytes: int) -> None:
+def reserve(path: Path, descriptor: int, end_bytes: int, more_bytes: int) -> None:
     """Claim room past the file's end or raise OSError: HDF5 cannot close a file after a failed write."""
     more_bytes += _SPARE_BYTES + more_bytes // 16
     if hasattr(os, "posix_fallocate"):
         try:
-            with path.open("r+b", buffering=0) as file:
-                os.posix_fallocate(file.fileno(), end_bytes, more_bytes)
+            os.posix_fallocate(descriptor, end_bytes, more_bytes)
             return
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
     if shutil.disk_usage(path.parent).free < more_bytes:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def unreserve(descriptor: int, end_bytes: int) -> None:
+    if hasattr(os, "posix_fallocate"):
+        os.ftruncate(descriptor, end_bytes)
 
 
 def cause(error: Exception) -> str:
@@ -96,6 +103,20 @@ def being_written(path: Path) -> bool:
         return False
     lock.release()
     return False
+
+
+def unclosed(path: Path) -> bool:
+    """Whether an HDF5 file's writer is live or was killed, so that it opens only in SWMR mode.
+
+    That mode takes damage for a write in progress and waits for ever, so it is kept from other files.
+    """
+    with path.open("rb") as file:
+        version, flags, length = _SUPERBLOCK.unpack(file.read(_SUPERBLOCK.size).ljust(_SUPERBLOCK.size))
+        if version != 3 or not flags & _SWMR_WRITER:
+            return False
+        if file.seek(0, os.SEEK_END) < length and not being_written(path):
+            raise OSError("the file is truncated")
+    return True
 
 
 def _size(size_bytes: float) -> str:

@@ -35,50 +35,55 @@ def check_series(series: Sequence[Series]) -> None:
             names.add(name.casefold())
 
 
-def create_time(file: h5py.File, rows: int) -> h5py.Dataset:
-    time = file.create_dataset("time", (0,), "f8", maxshape=(None,), chunks=(rows,))
-    time.attrs["units"] = "s"
-    time.make_scale("time")
-    return time
-
-
-def create_signals(file: h5py.File, series: Sequence[Series], time: h5py.Dataset) -> list["Signal"]:
+def create(file: h5py.File, series: Sequence[Series], rows: int) -> None:
+    """Every dataset that grows, still empty, in chunks of `rows` samples."""
+    time = _create_time(file, "time", rows)
     columns: dict[str, dict[str, int]] = {one.group: {} for one in series}
     for one in sorted(series, key=lambda one: -len(one.names)):  # the widest sets the order
         for name in one.names:
             columns[one.group].setdefault(name, len(columns[one.group]))
-    for group, union in columns.items():
-        names = file.create_group(group, track_order=True).create_dataset(
-            "name", data=list(union), dtype=h5py.string_dtype()
-        )
-        names.make_scale("name")
-    return [
-        Signal(file[one.group], one, np.array([columns[one.group][name] for name in one.names]), time)
-        for one in series
-    ]
+    for key, union in columns.items():
+        group = file.create_group(key, track_order=True)
+        group.create_dataset("name", data=list(union), dtype=h5py.string_dtype()).make_scale("name")
+    for one in series:
+        _create_signal(file[one.group], one, np.array([columns[one.group][name] for name in one.names]), time)
+
+    events = file.create_group("events", track_order=True)
+    event_time = _create_time(events, "time_s", 256)
+    for key, size in _TEXT_BYTES.items():
+        text = h5py.string_dtype(length=size)
+        dataset = events.create_dataset(key, (0,), text, maxshape=(None,), chunks=(32,), compression="gzip")
+        dataset.dims[0].attach_scale(event_time)
+
+
+def _create_time(group: h5py.Group, key: str, rows: int) -> h5py.Dataset:
+    time = group.create_dataset(key, (0,), "f8", maxshape=(None,), chunks=(rows,))
+    time.attrs["units"] = "s"
+    time.make_scale(key)
+    return time
+
+
+def _create_signal(group: h5py.Group, series: Series, columns: Indices, time: h5py.Dataset) -> None:
+    names, rows = len(group["name"]), time.chunks[0]
+    chunks = (rows, _chunk_width(columns, rows))
+    dataset = group.create_dataset(
+        series.signal, (0, names), "f8", maxshape=(None, names), chunks=chunks, fillvalue=np.nan
+    )
+    dataset.attrs["units"] = series.units
+    if not np.array_equal(columns, np.arange(names)):
+        dataset.attrs["recorded"] = columns.astype(np.int32)
+    dataset.dims[0].attach_scale(time)
+    dataset.dims[1].attach_scale(group["name"])
 
 
 class Signal:
     """A `[time, name]` dataset, written a chunk at a time. Chunks of unrecorded columns never exist."""
 
-    def __init__(self, group: h5py.Group, series: Series, columns: Indices, time: h5py.Dataset) -> None:
-        self._names = len(group["name"])
-        self._rows = time.chunks[0]
-        self._width = _chunk_width(columns, self._rows)
-        self._dataset = group.create_dataset(
-            series.signal,
-            (0, self._names),
-            "f8",
-            maxshape=(None, self._names),
-            chunks=(self._rows, self._width),
-            fillvalue=np.nan,
-        )
-        self._dataset.attrs["units"] = series.units
-        if not np.array_equal(columns, np.arange(self._names)):
-            self._dataset.attrs["recorded"] = columns.astype(np.int32)
-        self._dataset.dims[0].attach_scale(time)
-        self._dataset.dims[1].attach_scale(group["name"])
-
+    def __init__(self, dataset: h5py.Dataset) -> None:
+        self._dataset = dataset
+        self._names = dataset.shape[1]
+        self._rows, self._width = dataset.chunks
+        columns = dataset.attrs.get("recorded", np.arange(self._names))
         # For each chunk across: its first column, which columns of a block it takes, and where they go.
         order = np.argsort(columns)
         chunks, starts = np.unique(columns[order] // self._width, return_index=True)
@@ -113,19 +118,9 @@ class EventLog:
 
     ROW_BYTES = 8 + sum(_TEXT_BYTES.values())
 
-    def __init__(self, file: h5py.File) -> None:
-        group = file.create_group("events", track_order=True)
-        self._time = group.create_dataset("time_s", (0,), "f8", maxshape=(None,), chunks=(256,))
-        self._time.attrs["units"] = "s"
-        self._time.make_scale("time_s")
-        self._texts = {
-            key: group.create_dataset(
-                key, (0,), h5py.string_dtype(length=size), maxshape=(None,), chunks=(32,), compression=1
-            )
-            for key, size in _TEXT_BYTES.items()
-        }
-        for dataset in self._texts.values():
-            dataset.dims[0].attach_scale(self._time)
+    def __init__(self, group: h5py.Group) -> None:
+        self._time = group["time_s"]
+        self._texts = {key: group[key] for key in _TEXT_BYTES}
 
     def extend(self, events: Sequence[Event]) -> None:
         start = len(self._time)

@@ -3,10 +3,10 @@
 import json
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import h5py
 import numpy as np
@@ -17,6 +17,9 @@ from dynsim.results import _disk
 from dynsim.results._channels import Catalogue, Channel
 from dynsim.results._format import FORMAT_VERSION, Event
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _BLOCK_BYTES = 16 << 20
 _EVENTS_AT_ONCE = 4096
 
@@ -24,6 +27,17 @@ _EVENTS_AT_ONCE = 4096
 def open_results(path: str | Path) -> "Results":
     """The result file at `path`, as it is now. Samples stay on disk until they are asked for."""
     return Results(path)
+
+
+def plot(
+    results: Sequence["Results"], channels: str | Sequence[str] | None = None, out: str | Path | None = None
+) -> "Figure":
+    """The runs overlaid, a panel for each quantity that the globs match. `out` is a PNG, SVG or PDF file."""
+    from dynsim.results._figure import draw  # matplotlib is slow to import
+
+    if not results:
+        raise InputError("There is no result to plot.")
+    return draw(results, [channels] if isinstance(channels, str) else channels, Path(out) if out else None)
 
 
 class Results:
@@ -46,6 +60,7 @@ class Results:
                 self.summary: dict[str, Any] = json.loads(file["run/summary"][()])
                 self._created = file.attrs["created"]
                 self._rows = len(file["time"])
+                self._end_s = float(file["time"][self._rows - 1]) if self._rows else 0.0
                 self._event_count = len(file["events/time_s"])
                 self._catalogue = Catalogue(self.path, file)
             if self.status == "interrupted" and (was_live or _disk.being_written(self._target)):
@@ -85,8 +100,8 @@ class Results:
         return [channel.name for channel in self._catalogue.channels]
 
     def select(self, *globs: str) -> list[str]:
-        """The channels that match any of `globs`. A glob that matches none is an error."""
-        return [channel.name for channel in self._catalogue.select(globs)]
+        """The channels that match any of `globs`; with none, all. A glob that matches nothing is an error."""
+        return [channel.name for channel in self._chosen(globs)]
 
     def units(self, channel: str) -> str:
         return self._catalogue.find(channel).units
@@ -132,6 +147,10 @@ class Results:
 
         export_csv(self, Path(path), channels)
 
+    def plot(self, channels: str | Sequence[str] | None = None, out: str | Path | None = None) -> "Figure":
+        """A panel for each quantity that the globs match. `out` is a PNG, SVG or PDF file."""
+        return plot([self], channels, out)
+
     def close(self) -> None:
         self._closed = True
         if self._file is not None:
@@ -150,7 +169,7 @@ class Results:
         )
 
     def _chosen(self, globs: str | Sequence[str] | None) -> list[Channel]:
-        if globs is None:
+        if not globs:
             return self._catalogue.channels
         return self._catalogue.select([globs] if isinstance(globs, str) else globs)
 
@@ -178,12 +197,9 @@ def _open(path: Path) -> h5py.File:
             raise InputError(
                 f"{path}: not a result file. Results are the .h5 files that `dynsim run` writes."
             )
-        try:
-            return h5py.File(path, "r", rdcc_nbytes=1 << 20)
-        except OSError as error:
-            if "truncated" in str(error):  # SWMR would read the missing part as zeros
-                raise
-            return h5py.File(path, "r", rdcc_nbytes=1 << 20, swmr=True)  # its writer is live, or was killed
+        with suppress(OSError):  # a run may begin or end between the look and the opening
+            return h5py.File(path, "r", rdcc_nbytes=1 << 20, swmr=_disk.unclosed(path))
+        return h5py.File(path, "r", rdcc_nbytes=1 << 20, swmr=_disk.unclosed(path))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {_disk.cause(error)}.") from None
 

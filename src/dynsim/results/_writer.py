@@ -65,8 +65,8 @@ class ResultWriter:
         draft = _disk.beside(self._target, "new")
         undo.callback(draft.unlink, missing_ok=True)
         draft.unlink(missing_ok=True)
-        draft.touch()
-        _disk.reserve(draft, 0, len(case) + len(details) + 64 * sum(self._widths))
+        with draft.open("xb") as probe:
+            _disk.reserve(draft, probe.fileno(), 0, len(case) + len(details) + 64 * sum(self._widths))
         self._file = file = undo.enter_context(_open(draft, "w"))
         file.attrs.update(
             format_version=FORMAT_VERSION,
@@ -75,12 +75,19 @@ class ResultWriter:
             status="interrupted",  # true if the process dies
             message="",
         )
-        self._time = _layout.create_time(file, self.rows_per_chunk)
-        self._signals = _layout.create_signals(file, series, self._time)
-        self._events = _layout.EventLog(file)
+        _layout.create(file, series, self.rows_per_chunk)
         file.create_group("run").update(case=case, details=details, summary="{}")
         file.swmr_mode = True
-        draft.replace(self._target)
+        try:
+            draft.replace(self._target)
+        except PermissionError:  # Windows renames no open file
+            file.close()
+            draft.replace(self._target)
+            self._file = file = undo.enter_context(_open(self._target, "r+"))
+            file.swmr_mode = True
+        self._time = file["time"]
+        self._signals = [_layout.Signal(file[one.group][one.signal]) for one in series]
+        self._events = _layout.EventLog(file["events"])
 
     def append(self, time: Reals, blocks: Sequence[Reals]) -> None:
         """Add samples and flush them. `blocks` holds a `(len(time), len(names))` array for each series."""
@@ -136,7 +143,7 @@ class ResultWriter:
             self._file.attrs.modify("message", message.replace("\0", "").encode(errors="replace").decode())
             self._file.attrs.modify("status", status)
             self._file.flush()
-            os.ftruncate(self._file.id.get_vfd_handle(), self._file.id.get_filesize())  # the unused reserve
+            _disk.unreserve(self._file.id.get_vfd_handle(), self._file.id.get_filesize())
 
     def _write_events(self) -> None:
         if self._pending:
@@ -147,7 +154,9 @@ class ResultWriter:
     @contextmanager
     def _writing(self, size_bytes: int) -> Iterator[None]:
         try:
-            _disk.reserve(self._target, self._file.id.get_filesize(), size_bytes)
+            if size_bytes:
+                handle = self._file.id
+                _disk.reserve(self._target, handle.get_vfd_handle(), handle.get_filesize(), size_bytes)
             yield
             self._file.flush()
         except (OSError, RuntimeError) as error:

@@ -1,0 +1,195 @@
+"""The standard figure of one or more runs: a panel a quantity over a common time axis."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from dynsim.base.arrays import Reals
+from dynsim.base.errors import InputError, listing, warn
+from dynsim.results._axes import QUANTITIES, TimeAxis, label_quantity, mark_events, shortened
+from dynsim.results._channels import Channel, ChannelError
+from dynsim.results._export import replacing
+from dynsim.results._reader import Results
+from dynsim.results._thinning import PERCENTILES, Curves, percentiles, thinned
+
+_FORMATS = (".png", ".svg", ".pdf")
+_COLOURS = (*(f"C{n}" for n in range(10)), "black", "navy", "gold", "darkgreen")
+_NEUTRAL = "#2f4a68"
+_DASHES = ("-", "--", ":", "-.")
+_DEFAULT_PANELS = 6
+_MOST_PANELS = 40
+# Names are the user's own, and a `$` in one is not mathematics.
+_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.xmargin": 0}
+
+Quantity = tuple[str, str]  # signal, units
+
+
+def draw(runs: Sequence[Results], globs: Sequence[str] | None, out: Path | None) -> Figure:
+    if out is not None and out.suffix.lower() not in _FORMATS:
+        raise InputError(f"{out}: a figure's name must end in one of {listing(_FORMATS)}.")
+    chosen = _choose(runs, globs)
+    clock = TimeAxis(max(run._end_s for run in runs))
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(9, 1.2 + 1.8 * max(len(chosen), 1.6)), dpi=150, layout="constrained")
+        panels = list(figure.subplots(len(chosen), sharex=True, squeeze=False)[:, 0])
+        painter = _Painter(runs, clock)
+        for axes, (quantity, by_run) in zip(panels, chosen.items(), strict=True):
+            count = painter.panel(axes, by_run)
+            label_quantity(axes, *quantity, count)
+        clock.label(panels[-1])
+        mark_events(panels, [event for run in runs for event in _events(run, clock)])
+        painter.legend(figure)
+        figure.align_ylabels()
+        figure.suptitle(_title(runs))
+        if out is not None:
+            with replacing(out) as draft:
+                figure.savefig(draft, format=out.suffix[1:].lower())
+    return figure
+
+
+def _choose(runs: Sequence[Results], globs: Sequence[str] | None) -> dict[Quantity, list[list[Channel]]]:
+    """For each panel, each run's channels. A glob need match in only one run."""
+    found: list[list[Channel]] = [[] if globs else run._chosen(None) for run in runs]
+    for glob in globs or ():
+        misses = []
+        for run, channels in zip(runs, found, strict=True):
+            try:
+                channels += run._chosen(glob)
+            except ChannelError as miss:
+                misses.append(miss)
+        if len(misses) == len(runs):
+            raise misses[0]
+
+    chosen: dict[Quantity, list[list[Channel]]] = {}
+    for index, channels in enumerate(found):
+        for channel in dict.fromkeys(channels):
+            chosen.setdefault((channel.signal, channel.units), [[] for _ in runs])[index].append(channel)
+    if not chosen:
+        raise InputError(f"{runs[0].path}: no channel was recorded, so there is nothing to plot.")
+    order = list(chosen)
+    if not globs:
+        rank = {signal: n for n, signal in enumerate(QUANTITIES)}
+        order.sort(key=lambda quantity: rank.get(quantity[0], len(rank)))
+    most = _MOST_PANELS if globs else _DEFAULT_PANELS
+    if len(order) > most:
+        left_out = listing(signal for signal, _ in order[most:])
+        warn(f"The figure leaves out {left_out}. Name the channels to see them.")
+    return {quantity: chosen[quantity] for quantity in order[:most]}
+
+
+class _Painter:
+    """Draws panels so that a name looks the same in all of them, and keeps the key to its choices.
+
+    With one run a colour is a name. With several a colour is a run, and a dash pattern is a name.
+    """
+
+    def __init__(self, runs: Sequence[Results], clock: TimeAxis) -> None:
+        self._runs, self._clock = runs, clock
+        self._overlay = len(runs) > 1
+        self._names: dict[str, dict[str, Any]] = {}
+        self._banded = False
+
+    def panel(self, axes: Axes, by_run: Sequence[Sequence[Channel]]) -> int:
+        """Draw lines, or bands if there would be too many. Returns how many names a band stands for."""
+        names = {_owner(channel).casefold() for channels in by_run for channel in channels}
+        crowded = len(names) > len(_DASHES if self._overlay else _COLOURS)
+        for index, (run, channels) in enumerate(zip(self._runs, by_run, strict=True)):
+            if channels:
+                colour = _COLOURS[index % len(_COLOURS)] if self._overlay else _NEUTRAL
+                (self._band if crowded else self._lines)(axes, run, channels, colour)
+        return len(names) if crowded else 0
+
+    def _lines(self, axes: Axes, run: Results, channels: Sequence[Channel], colour: str) -> None:
+        blocks = run.blocks([channel.name for channel in channels])
+        curves = thinned(blocks, run._rows, run._end_s, len(channels))
+        for channel, values in zip(channels, curves.values.T, strict=True):
+            [line] = axes.plot(self._position(run, curves), values, color=colour, linewidth=1)
+            line.set(**self._style(_owner(channel)))
+            line.set(label=channel.name, marker="." if len(values) == 1 else "")
+
+    def _band(self, axes: Axes, run: Results, channels: Sequence[Channel], colour: str) -> None:
+        blocks = run.blocks([channel.name for channel in channels])
+        spread = ((time, percentiles(values)) for time, values in blocks)
+        curves = thinned(spread, run._rows, run._end_s, len(PERCENTILES))
+        x = self._position(run, curves)
+        for low, high, alpha in ((0, 4, 0.15), (1, 3, 0.25)):
+            edge = (colour, 0.0 if low else 0.6)  # an outline keeps a brief extreme in sight
+            lows, highs = curves.lows[:, low], curves.highs[:, high]
+            axes.fill_between(x, lows, highs, facecolor=(colour, alpha), edgecolor=edge, linewidth=0.5)
+        axes.plot(x, curves.values[:, 2], color=colour, linewidth=1.2, marker="." if len(x) == 1 else "")
+        self._banded = True
+
+    def _position(self, run: Results, curves: Curves) -> Reals:
+        return self._clock.position(curves.time_s, _start_s(run))
+
+    def _style(self, name: str) -> dict[str, Any]:
+        turn, colour = divmod(len(self._names), len(_COLOURS))
+        if self._overlay:
+            style = {"linestyle": _DASHES[len(self._names) % len(_DASHES)]}
+        else:
+            style = {"linestyle": _DASHES[turn % len(_DASHES)], "color": _COLOURS[colour]}
+        return self._names.setdefault(name.casefold(), style | {"label": name})
+
+    def legend(self, figure: Figure) -> None:
+        keys: list[Line2D | Patch] = []
+        if self._overlay:
+            keys += [
+                Line2D([], [], color=_COLOURS[index % len(_COLOURS)], label=label)
+                for index, label in enumerate(_run_labels(self._runs))
+            ]
+        for style in self._names.values():
+            keys.append(Line2D([], [], color=_NEUTRAL, linewidth=1.2))
+            keys[-1].set(**style)
+        if self._banded:
+            keys += [
+                Line2D([], [], color=_NEUTRAL, linewidth=1.2, label="median"),
+                Patch(color=_NEUTRAL, alpha=0.36, linewidth=0, label="5 to 95 %"),
+                Patch(color=_NEUTRAL, alpha=0.15, linewidth=0, label="lowest to highest"),
+            ]
+        labels = [shortened(str(key.get_label()), 50) for key in keys]
+        rows = math.ceil(len(keys) / (130 // (max(map(len, labels)) + 9)))
+        columns = math.ceil(len(keys) / rows)
+        legend = figure.legend(
+            keys, ["label"] * len(keys), loc="outside lower center", ncols=columns, frameon=False, fontsize=8
+        )
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)  # given at first, one that starts with "_" would be dropped
+
+
+def _owner(channel: Channel) -> str:
+    return channel.name.removesuffix(f".{channel.signal}")
+
+
+def _start_s(run: Results) -> float:
+    return run.details.get("start_s") or 0.0
+
+
+def _events(run: Results, clock: TimeAxis) -> list[tuple[float, str]]:
+    positions = clock.position(np.array([event.time_s for event in run.events]), _start_s(run))
+    texts = (f"{event.target}: {event.what}" if event.target else event.what for event in run.events)
+    return list(zip(positions.tolist(), texts, strict=True))
+
+
+def _run_labels(runs: Sequence[Results]) -> list[str]:
+    labels = [run.path.stem for run in runs]
+    if len(set(labels)) < len(runs):
+        labels = [str(Path(*run.path.parts[-2:])) for run in runs]
+    return [label + _unfinished(run) for label, run in zip(labels, runs, strict=True)]
+
+
+def _title(runs: Sequence[Results]) -> str:
+    titles = {str(run.details.get("title") or run.path.stem) for run in runs}
+    title = shortened(titles.pop(), 90) if len(titles) == 1 else ""
+    return title + _unfinished(runs[0]) if len(runs) == 1 else title
+
+
+def _unfinished(run: Results) -> str:
+    return "" if run.status == "complete" else f" ({run.status})"
