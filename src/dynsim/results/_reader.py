@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
+from time import sleep
 from typing import TYPE_CHECKING, Any, Self
 
 import h5py
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _BLOCK_BYTES = 16 << 20
 _EVENTS_AT_ONCE = 4096
+_RETRIES = 3  # SWMR does not guard the texts that a run rewrites as it ends
 
 
 def open_results(path: str | Path) -> "Results":
@@ -49,6 +51,14 @@ class Results:
         self._closed = False
         self._file: h5py.File | None = None
         was_live = _disk.being_written(self._target)
+        for _ in range(_RETRIES if was_live else 0):
+            with suppress(InputError):
+                self._load(was_live)
+                return
+            sleep(0.05)
+        self._load(was_live)
+
+    def _load(self, was_live: bool) -> None:
         file = _open(self._target)
         try:
             with _damage_reported(self.path):
