@@ -120,7 +120,9 @@ def load_case(path: str | os.PathLike[str]) -> Case:
 def case_from(tables: dict[str, Any], file: Path) -> Case:
     version = tables.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
-        raise InputError(f"{file}: format_version = {version!r} needs a newer dynsim; this one reads version 1.")
+        raise InputError(
+            f"{file}: format_version = {version!r} needs a newer dynsim; this one reads version 1."
+        )
     for key, value in tables.items():
         if key not in _KEYS:
             raise InputError(f"{file}: unknown key {key!r}. {suggestion(key, _KEYS)}")

@@ -56,7 +56,11 @@ class Channels:
         for k in wanted:
             totals[self._owners[k].type] += len(self._owners[k].names)
         return self._probes(
-            (k, signal, list(range(0, len(owners.names), math.ceil(totals[owners.type] / DEFAULT_MOST_NAMES))))
+            (
+                k,
+                signal,
+                list(range(0, len(owners.names), math.ceil(totals[owners.type] / DEFAULT_MOST_NAMES))),
+            )
             for k in wanted
             for owners in [self._owners[k]]
             for signal in DEFAULT_SIGNALS
@@ -107,7 +111,11 @@ class Channels:
         matches = matcher(owner).match
         signals = [s for owners in self._owners if any(map(matches, owners.names)) for s in owners.signals]
         if signals:
-            return suggestion(signal, signals).replace("mean '", f"mean '{owner}.").replace("or '", f"or '{owner}.")
+            return (
+                suggestion(signal, signals)
+                .replace("mean '", f"mean '{owner}.")
+                .replace("or '", f"or '{owner}.")
+            )
         if not owner:
             return "A channel is <device>.<signal> or <bus>.<node>.<signal>."
         names = [name for owners in self._owners for name in owners.names]

@@ -58,14 +58,22 @@ class DeviceReader:
         self._profile = ProfileReader(run)
 
     def values(
-        self, declared: type[Parameters], key: str, written: Sequence[Any], folder: Path, where: Callable[[int], str]
+        self,
+        declared: type[Parameters],
+        key: str,
+        written: Sequence[Any],
+        folder: Path,
+        where: Callable[[int], str],
     ) -> list[Any]:
         """Several values of one key, checked."""
         if key not in declared.model_fields:
             keys = [*declared.model_fields, *IDENTITY]
             raise InputError(f"{where(0)}: unknown key {key!r}. {suggestion(key, keys)}")
         if key in profile_keys(declared):
-            return [w if w is None else self._profile(w, folder, f"{where(k)}, {key}") for k, w in enumerate(written)]
+            return [
+                w if w is None else self._profile(w, folder, f"{where(k)}, {key}")
+                for k, w in enumerate(written)
+            ]
         try:
             values = _adapter(declared, key).validate_python(written, context={"start_s": self._run.start})
         except ValidationError as failure:
@@ -82,7 +90,9 @@ class DeviceReader:
         for key in ("type", "name", "bus"):
             for row, cell in enumerate(rows.column(key)):
                 if cell is None or cell == "":
-                    misspelt = [k for k in (*rows.shared, *rows.columns) if suggestion(k, [key]).startswith("Did")]
+                    misspelt = [
+                        k for k in (*rows.shared, *rows.columns) if suggestion(k, [key]).startswith("Did")
+                    ]
                     hint = f" Did you mean it by {misspelt[0]!r}?" if misspelt and misspelt[0] != key else ""
                     raise InputError(f"{rows.place(row)}: the key {key!r} is missing.{hint}")
         alike = defaultdict(list)
@@ -94,7 +104,9 @@ class DeviceReader:
             for devices in self._read_alike(rows, chosen, kind, preset, fleet)
         ]
 
-    def _read_alike(self, rows: Rows, chosen: list[int], kind: str, preset: str | None, fleet: str) -> list[DeviceSet]:
+    def _read_alike(
+        self, rows: Rows, chosen: list[int], kind: str, preset: str | None, fleet: str
+    ) -> list[DeviceSet]:
         def place_of(key: str) -> str:
             return rows.place(chosen[0]) if key in rows.columns else rows.where
 
@@ -103,7 +115,10 @@ class DeviceReader:
         declared = self._types[kind]
         shared = {key: info.default for key, info in declared.model_fields.items() if not info.is_required()}
         layers = [
-            (read_preset(name, kind, rows.folder, place_of("preset")), f"{place_of('preset')}, preset {name!r}")
+            (
+                read_preset(name, kind, rows.folder, place_of("preset")),
+                f"{place_of('preset')}, preset {name!r}",
+            )
             for name in dict.fromkeys((declared.default_preset, preset))
             if name is not None
         ]
@@ -111,15 +126,25 @@ class DeviceReader:
             for key in (key for key in written if key not in IDENTITY):
                 shared[key] = self.values(declared, key, [written[key]], rows.folder, lambda _, w=where: w)[0]  # type: ignore[misc]
 
-        columns = {key: self._column(declared, key, rows, chosen, shared) for key in rows.columns if key not in IDENTITY}
+        columns = {
+            key: self._column(declared, key, rows, chosen, shared)
+            for key in rows.columns
+            if key not in IDENTITY
+        }
         for key, info in declared.model_fields.items():
             if info.is_required() and key not in shared:
-                lacking = [row for row, cell in zip(chosen, columns.get(key, [None]), strict=False) if cell is None]
+                lacking = [
+                    row for row, cell in zip(chosen, columns.get(key, [None]), strict=False) if cell is None
+                ]
                 if lacking:
-                    raise InputError(f"{rows.place(lacking[0])}: the key {key!r} is missing. {info.description}.")
+                    raise InputError(
+                        f"{rows.place(lacking[0])}: the key {key!r} is missing. {info.description}."
+                    )
 
         names, buses = ([str(column[row]) for row in chosen] for column in map(rows.column, ("name", "bus")))
-        phases, connection = (columns.get(key, [shared[key]] * len(chosen)) for key in ("phases", "connection"))
+        phases, connection = (
+            columns.get(key, [shared[key]] * len(chosen)) for key in ("phases", "connection")
+        )
         branches = []
         for k, row in enumerate(chosen):
             try:
@@ -128,7 +153,9 @@ class DeviceReader:
                 raise InputError(f"{rows.place(row)}: {names[k]}: {error}") from None
 
         parts = defaultdict(list)
-        for k, shape in enumerate(zip(map(len, branches), *(map(_shape, c) for c in columns.values()), strict=True)):
+        for k, shape in enumerate(
+            zip(map(len, branches), *(map(_shape, c) for c in columns.values()), strict=True)
+        ):
             parts[shape].append(k)
         sets = [
             DeviceSet(
@@ -155,7 +182,9 @@ class DeviceReader:
         if not filled:
             return [shared.get(key)] * len(chosen)
         folder = rows.columns_folder or rows.folder
-        values = self.values(declared, key, [cells[row] for row in filled], folder, lambda k: rows.place(filled[k]))
+        values = self.values(
+            declared, key, [cells[row] for row in filled], folder, lambda k: rows.place(filled[k])
+        )
         given = dict(zip(filled, values, strict=True))
         return [given.get(row, shared.get(key)) for row in chosen]
 

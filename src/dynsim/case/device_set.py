@@ -9,14 +9,13 @@ import numpy as np
 from dynsim.base.arrays import Indices, Reals
 from dynsim.base.errors import InputError
 from dynsim.case.terminals import wiring
-from dynsim.modelling import Parameters
-from dynsim.modelling.batch import Batch, Columns
+from dynsim.modelling.batch import Batch, Columns, Declared
 
 
 @dataclass(frozen=True, eq=False)
 class DeviceSet:
     type: str
-    declared: type[Parameters]  # type: ignore[valid-type]
+    declared: Declared
     names: list[str]
     buses: list[str]
     branches: Indices  # [device, phase, end]: the nodes that each phase lies across
@@ -61,4 +60,6 @@ class DeviceSet:
         keys = keys.updated(base_volts=base_volts, base_amperes=base_amperes, unit_kva=keys.base_kva / each)
         equations = keys.equations()
         wires = wiring(self.branches.reshape(count * each, -1, 2), equations.ports, base_volts, base_amperes)
-        return Batch(self.type, self.names, each, equations, keys.updated(branch=np.arange(len(rows)) % each), wires)
+        return Batch(
+            self.type, self.names, each, equations, keys.updated(branch=np.arange(len(rows)) % each), wires
+        )

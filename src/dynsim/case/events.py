@@ -40,7 +40,9 @@ class EventReader:
         self._run, self._names, self._devices, self._folder = run, names, devices, folder
         self._latest = dict(names.devices)  # as earlier events have left them
         self.faults: list[Element] = []
-        self._open_faults: dict[bytes, list[tuple[Element, float]]] = defaultdict(list)  # with when each clears
+        self._open_faults: dict[bytes, list[tuple[Element, float]]] = defaultdict(
+            list
+        )  # with when each clears
 
     def read(self, events: list[tuple[Mapping[str, Any], str]]) -> list[Action]:
         timed = []
@@ -62,7 +64,7 @@ class EventReader:
         late = [where for at_s, _, where in timed if at_s > self._run.duration + 1e-9]
         if late:
             others = f", and {len(late) - 1} more" if late[1:] else ""
-            warn(f"{late[0]}{others}: after the run's end at {spoken(self._run.duration)}, so it never happens.")
+            warn(f"{late[0]}{others}: never happens, being after the end at {spoken(self._run.duration)}.")
         return sorted(actions, key=lambda action: action.at_s)
 
     def _time_s(self, written: Any, where: str) -> float:
@@ -74,13 +76,15 @@ class EventReader:
 
     def _fault(self, at_s: float, fault: Fault, where: str) -> Iterator[Action]:
         try:
-            nodes = np.array([node for node in dict.fromkeys(self._devices.buses.listed(fault.bus)) if node != EARTH])
+            nodes = np.array(
+                [node for node in dict.fromkeys(self._devices.buses.listed(fault.bus)) if node != EARTH]
+            )
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         if len(nodes) < 1 + fault.between_phases:
             raise InputError(f"{where}: bus = {fault.bus!r} names too few nodes for this fault.")
         shape = len(nodes) * np.eye(len(nodes)) - 1 if fault.between_phases else np.eye(len(nodes))
-        admittance = shape / complex(max(fault.r_ohm, BOLTED_OHM), fault.x_ohm)
+        admittance = np.asarray(shape / complex(max(fault.r_ohm, BOLTED_OHM), fault.x_ohm), complex)
         clears_s = at_s + (fault.duration or np.inf)
 
         # A fault that recurs keeps its element.
@@ -98,7 +102,9 @@ class EventReader:
             yield Action(clears_s, fault.name or fault.bus, "fault cleared", False, [element])
 
     def _targets(self, event: Switching, where: str) -> list[str]:
-        return list(dict.fromkeys(name for written in event.target for name in self._names.find(written, where)))
+        return list(
+            dict.fromkeys(name for written in event.target for name in self._names.find(written, where))
+        )
 
     def _switching(self, at_s: float, event: Switching, where: str) -> Action:
         action = Action(at_s, listing(event.target), f"{event.type}ed", closed=event.type == "connect")

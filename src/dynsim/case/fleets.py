@@ -24,8 +24,12 @@ def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
     elif isinstance(table, Sequence) and table and all(isinstance(row, Mapping) for row in table):
         rows = _from_dictionaries(shared, table, folder, where, lambda row: f"{where}, row {row + 1}")
     else:
-        misspelt = next((f", not {key!r}" for key in fleet if key.startswith("ta")), "") if table is None else ""
-        raise InputError(f"{where}: a fleet needs a 'table'{misspelt}: a CSV file with a row for each device.")
+        misspelt = (
+            next((f", not {key!r}" for key in fleet if key.startswith("ta")), "") if table is None else ""
+        )
+        raise InputError(
+            f"{where}: a fleet needs a 'table'{misspelt}: a CSV file with a row for each device."
+        )
     if "name" not in rows.columns and "name" in fleet:
         rows.columns["name"] = [f"{fleet['name']}{row + 1}" for row in range(rows.count)]
     return rows
@@ -47,16 +51,24 @@ def _from_file(shared: dict[str, Any], path: Path, folder: Path, where: str) -> 
 
 
 def _from_dictionaries(
-    shared: dict[str, Any], table: Sequence[Mapping[str, Any]], folder: Path, where: str, row: Callable[[int], str]
+    shared: dict[str, Any],
+    table: Sequence[Mapping[str, Any]],
+    folder: Path,
+    where: str,
+    row: Callable[[int], str],
 ) -> Rows:
     keys = dict.fromkeys(key for one in table for key in one)
-    return Rows(shared, where, folder, len(table), {key: [one.get(key) for one in table] for key in keys}, row)
+    return Rows(
+        shared, where, folder, len(table), {key: [one.get(key) for one in table] for key in keys}, row
+    )
 
 
 def customer_rows(network: Network) -> Rows:
     table = [customer.keys for customer in network.customers]
     origin = network.origin
-    return _from_dictionaries({"type": "load"}, table, Path(), origin, lambda row: f"{origin}, {table[row]['name']}")
+    return _from_dictionaries(
+        {"type": "load"}, table, Path(), origin, lambda row: f"{origin}, {table[row]['name']}"
+    )
 
 
 def check_terminals(devices: DeviceSet, buses: Buses) -> None:

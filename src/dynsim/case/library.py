@@ -24,12 +24,18 @@ def presets(type: str) -> list[str]:
 def read_preset(name: Any, type: str, folder: Path, where: str, depth: int = 0) -> dict[str, Any]:
     """A preset's keys, over those of the preset that it names in turn."""
     name = str(name)
-    file = find_path(name, folder) if name.lower().endswith(".toml") else _library("devices").get(name.casefold())
+    file = (
+        find_path(name, folder)
+        if name.lower().endswith(".toml")
+        else _library("devices").get(name.casefold())
+    )
     if file is None:
         raise InputError(f"{where}: unknown preset {name!r}. {suggestion(name, presets(type))}")
     keys = read_toml(file)
     if (meant_for := keys.pop("type", type)) != type:
-        raise InputError(f"{where}: the preset {name!r} is for {meant_for}, not {type}. {suggestion('', presets(type))}")
+        raise InputError(
+            f"{where}: the preset {name!r} is for {meant_for}, not {type}. {suggestion('', presets(type))}"
+        )
     if depth > 10:
         raise InputError(f"{file}: the preset is built on itself.")
     if "preset" in keys:
@@ -52,7 +58,9 @@ def read_network(network: Any, folder: Path, where: str) -> Network:
     if file.suffix.lower() == ".toml":
         return read_native(file)
     if not file.suffix and not file.is_file():
-        raise InputError(f"{where}: unknown network {str(network)!r}. {suggestion(str(network), _library('networks'))}")
+        raise InputError(
+            f"{where}: unknown network {str(network)!r}. {suggestion(str(network), _library('networks'))}"
+        )
     from dynsim.network.opendss import read_opendss
 
     return read_opendss(file)

@@ -28,7 +28,10 @@ class Owners:
 
 def network_owners(buses: Buses) -> Iterator[Owners]:
     network = buses.network
-    names = [f"{network.buses[b]}.{n}" for b, n in zip(network.node_bus.tolist(), network.node_number.tolist(), strict=True)]
+    names = [
+        f"{network.buses[b]}.{n}"
+        for b, n in zip(network.node_bus.tolist(), network.node_number.tolist(), strict=True)
+    ]
 
     def node_meters(nodes: Indices) -> list[Batch]:
         bus = network.node_bus[nodes]
@@ -36,7 +39,16 @@ def network_owners(buses: Buses) -> Iterator[Owners]:
         neutral[network.node_number[nodes] >= NEUTRAL] = EARTH
         weights = np.array([[1, 0], [1, -1]]) / network.base_volts[bus, None, None]
         chosen = [names[node] for node in nodes]
-        return [_meters("node", chosen, meters.NODE, np.c_[nodes, neutral], weights, base_volts=network.base_volts[bus])]
+        return [
+            _meters(
+                "node",
+                chosen,
+                meters.NODE,
+                np.c_[nodes, neutral],
+                weights,
+                base_volts=network.base_volts[bus],
+            )
+        ]
 
     yield Owners("node", names, meters.NODE.signal_names, node_meters)
 
@@ -46,6 +58,8 @@ def _meters(
 ) -> Batch:
     """`nodes` is [unit, k] and `weights` is [unit, port, k]."""
     unit, port, k = np.nonzero((weights != 0) & (nodes[:, None, :] != EARTH))
-    wiring = Wiring(unit, port, nodes[unit, k], weights[unit, port, k].astype(complex), np.zeros(len(unit), complex))
+    wiring = Wiring(
+        unit, port, nodes[unit, k], weights[unit, port, k].astype(complex), np.zeros(len(unit), complex)
+    )
     columns = Columns(Parameters, {"connected": True, **keys})
     return Batch(type, names, len(nodes) // len(names), equations, columns, wiring, has_terminal=False)

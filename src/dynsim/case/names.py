@@ -22,7 +22,9 @@ def matcher(pattern: str) -> re.Pattern[str]:
 class Names:
     """What belongs to the network is named `<kind>.<name>`; the name alone serves where it is unambiguous."""
 
-    def __init__(self, own: Iterable[DeviceSet], of_network: Iterable[DeviceSet], elements: Iterable[Element]) -> None:
+    def __init__(
+        self, own: Iterable[DeviceSet], of_network: Iterable[DeviceSet], elements: Iterable[Element]
+    ) -> None:
         self.elements = {element.name: element for element in elements}
         self.devices: dict[str, tuple[DeviceSet, int]] = {}
         self._spelling = {name.casefold(): name for name in self.elements}
@@ -41,9 +43,13 @@ class Names:
             taken = self._spelling.setdefault(name.casefold(), name)
             if taken in self.devices:
                 other, other_row = self.devices[taken]
-                raise InputError(f"{devices.where(row)}: duplicate name {name!r}; see {other.where(other_row)}.")
+                raise InputError(
+                    f"{devices.where(row)}: duplicate name {name!r}; see {other.where(other_row)}."
+                )
             if taken in self.elements and devices.buses[row]:
-                raise InputError(f"{devices.where(row)}: duplicate name {name!r}; the network has it already.")
+                raise InputError(
+                    f"{devices.where(row)}: duplicate name {name!r}; the network has it already."
+                )
             self.devices[name] = devices, row
 
     def find(self, written: str, where: str) -> list[str]:
@@ -54,11 +60,15 @@ class Names:
             return self._fleets[folded]
         short = self._short.get(folded, [])
         if len(short) > 1:
-            raise InputError(f"{where}: the target {written!r} could be {listing(short)}. Write the one you mean.")
+            raise InputError(
+                f"{where}: the target {written!r} could be {listing(short)}. Write the one you mean."
+            )
         matches = matcher(written).match
         found = short or [name for name in self._spelling.values() if matches(name)]
         if not found:
             bare = (name.partition(".")[2] for names in self._short.values() for name in names)
             choices = [*self._spelling.values(), *bare, *filter(None, self._fleets)]
-            raise InputError(f"{where}: no device, line or source is named {written!r}. {suggestion(written, choices)}")
+            raise InputError(
+                f"{where}: no device, line or source is named {written!r}. {suggestion(written, choices)}"
+            )
         return found

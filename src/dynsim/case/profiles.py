@@ -1,6 +1,7 @@
 """Profiles: a CSV file of time and value, or the same written in the case."""
 
 import os
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -39,7 +40,9 @@ class ProfileReader:
     def __call__(self, written: Any, folder: Path, where: str) -> Profile:
         if isinstance(written, Profile):
             return written
-        table = checked(Written, {"file": written} if isinstance(written, str | os.PathLike) else written, where)
+        table = checked(
+            Written, {"file": written} if isinstance(written, str | os.PathLike) else written, where
+        )
         identity = f"{folder} {table.model_dump_json()}"
         if identity not in self._read:
             self._read[identity] = self._build(table, folder, where)
@@ -48,6 +51,7 @@ class ProfileReader:
     def _build(self, table: Written, folder: Path, where: str) -> Profile:
         if (table.file is None) == (table.values is None):
             raise InputError(f"{where}: a profile needs either 'file' or 'values'.")
+        places: Callable[[int], str]
         if table.file is None:
             times, values, origin = table.times, np.array(table.values), where
             places = [f"{where}, point {k + 1}" for k in range(len(times or ()))].__getitem__
@@ -57,7 +61,7 @@ class ProfileReader:
             times = [text if isinstance(value := sheet.value(text), str | None) else value for text in cells]
             values, origin, places = sheet.numbers(_column(sheet, table)), str(sheet.path), sheet.where
         if table.interval is not None and not times:
-            times_s, on_clock = table.interval * np.arange(len(values)), False
+            times_s, on_clock = table.interval * np.arange(len(values), dtype=np.float64), False
         elif not times or len(times) != len(values) or table.interval is not None:
             raise InputError(
                 f"{origin}: each value needs a time. For evenly spaced values give their interval instead, "
@@ -65,18 +69,20 @@ class ProfileReader:
             )
         else:
             times_s, on_clock = _times(times, places)
-        profile = Profile(times_s, table.scale * values, table.interpolation == "hold", table.repeat or 0, on_clock)
+        profile = Profile(
+            times_s, table.scale * values, table.interpolation == "hold", table.repeat or 0, on_clock
+        )
         return _closed(profile, origin) if table.repeat else self._covering(profile, origin)
 
     def _covering(self, profile: Profile, origin: str) -> Profile:
         first_s, last_s = profile.times_s[[0, -1]] - self._run.start * profile.on_clock
         if last_s < self._run.duration - 1e-9 and not profile.held:
             warn(
-                f"{origin}: the profile ends {spoken(max(last_s, 0))} into a run of {spoken(self._run.duration)}; "
-                'its last value holds from there. To start it again each day, give repeat = "24 h".'
+                f"{origin}: the profile ends early, at {spoken(max(last_s, 0))}; its last value holds from "
+                'there. To start it again each day, give repeat = "24 h".'
             )
         if first_s > 1e-9:
-            warn(f"{origin}: the profile starts {spoken(first_s)} into the run; its first value holds until then.")
+            warn(f"{origin}: the profile starts late, at {spoken(first_s)}; its first value holds till then.")
         return profile
 
 
@@ -85,7 +91,9 @@ def _column(sheet: Sheet, table: Written) -> int:
     if table.column is not None:
         keys = [key_of(heading) for heading in sheet.header]
         if key_of(table.column) not in keys:
-            raise InputError(f"{sheet.path}: no column {table.column!r}. {suggestion(table.column, sheet.header)}")
+            raise InputError(
+                f"{sheet.path}: no column {table.column!r}. {suggestion(table.column, sheet.header)}"
+            )
         return keys.index(key_of(table.column))
     if width > 2:
         raise InputError(
@@ -95,7 +103,7 @@ def _column(sheet: Sheet, table: Written) -> int:
     return width - 1
 
 
-def _times(written: list[Any], where: Any) -> tuple[Reals, bool]:
+def _times(written: list[Any], where: Callable[[int], str]) -> tuple[Reals, bool]:
     """Seconds, and whether they count from midnight."""
     on_clock = ":" in str(written[0]) or _timestamp(written[0]) is not None
     first = _timestamp(written[0])
@@ -106,11 +114,13 @@ def _times(written: list[Any], where: Any) -> tuple[Reals, bool]:
         if first and (stamp := _timestamp(text)) and bool(stamp.tzinfo) == bool(first.tzinfo):
             times_s[row] = (stamp - first.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
         elif clock_s is not None and not first:
-            # A clock that falls by half a day or more has passed midnight; by less, the rows are out of order.
+            # A clock that falls by half a day or more has passed midnight.
             days += row > 0 and clock_s + days * DAY_S <= times_s[row - 1] - DAY_S / 2
             times_s[row] = clock_s + days * DAY_S
         elif on_clock:
-            raise InputError(f"{where(row)}: the time {text!r} is not written like the first, {written[0]!r}.")
+            raise InputError(
+                f"{where(row)}: the time {text!r} is not written like the first, {written[0]!r}."
+            )
         else:
             try:
                 times_s[row] = seconds(text)

@@ -68,8 +68,14 @@ def resolve(case: Case) -> Scenario:
     batches = [some.batch(network.frequency_hz) for some in (*devices, *customers, *supplied.voltages)]
     owners = [device_owners(b, k >= len(devices)) for k, b in enumerate(batches) if b.type != SUPPLY]
     channels = Channels([*owners, *network_owners(buses)])
-    recorded = channels.default() if record.channels is None else channels.select(record.channels, f"{origin}, [record]")
-    stops = [stop for written, where in numbered("stop", case.stops) for stop in _stops(written, channels, where)]
+    recorded = (
+        channels.default()
+        if record.channels is None
+        else channels.select(record.channels, f"{origin}, [record]")
+    )
+    stops = [
+        stop for written, where in numbered("stop", case.stops) for stop in _stops(written, channels, where)
+    ]
 
     return Scenario(
         case=case,

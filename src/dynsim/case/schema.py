@@ -27,7 +27,9 @@ class Run(Table):
     start: Annotated[float, BeforeValidator(_clock)] = key("The clock time at which the run starts", 0.0)
     mode: Literal["dynamic"] = key("How time is stepped", "dynamic")
     step: Duration = key("The longest step of the dynamic mode", 1e-3, ge=1e-7)
-    tolerance_pu: float | None = key("How far a current may move before the network is solved", None, gt=0, le=1e-2)
+    tolerance_pu: float | None = key(
+        "How far a current may move before the network is solved", None, gt=0, le=1e-2
+    )
 
     @property
     def network_tolerance_pu(self) -> float:
@@ -62,7 +64,12 @@ class Change(Switching):
     values: dict[str, Any] = key("The target's keys to replace", min_length=1)
 
 
-EVENTS: dict[str, type[Event]] = {"fault": Fault, "connect": Switching, "disconnect": Switching, "set": Change}
+EVENTS: dict[str, type[Event]] = {
+    "fault": Fault,
+    "connect": Switching,
+    "disconnect": Switching,
+    "set": Change,
+}
 
 
 class Condition(Table):

@@ -24,7 +24,11 @@ class Supplied:
 
 
 def with_supplies(network: Network) -> Supplied:
-    size, elements, voltages = len(network.node_bus), dict(zip(network.elements, network.elements, strict=True)), []
+    size, elements, voltages = (
+        len(network.node_bus),
+        dict(zip(network.elements, network.elements, strict=True)),
+        [],
+    )
     defaults = {key: info.default for key, info in Source.model_fields.items()}
     for source in network.sources:
         element, phases = source.element, len(source.volts)
@@ -37,6 +41,8 @@ def with_supplies(network: Network) -> Supplied:
 
         keys = defaults | {"kv": 1e-3 * (np.sqrt(3) if phases > 1 else 1), "v_pu": source.v_pu}
         branches = np.stack([own, np.full(phases, EARTH)], axis=-1)[None]
-        voltages.append(DeviceSet(SUPPLY, Source, [element.name], [""], branches, keys, lambda _: network.origin))
+        voltages.append(
+            DeviceSet(SUPPLY, Source, [element.name], [""], branches, keys, lambda _: network.origin)
+        )
     own_buses = len(network.buses) + np.arange(size - len(network.node_bus))
     return Supplied(np.r_[network.node_bus, own_buses], list(elements.values()), voltages)

@@ -16,7 +16,9 @@ class Buses:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.nodes: list[dict[int, int]] = [{} for _ in network.buses]  # of each bus, by number
-        for node, (bus, number) in enumerate(zip(network.node_bus.tolist(), network.node_number.tolist(), strict=True)):
+        for node, (bus, number) in enumerate(
+            zip(network.node_bus.tolist(), network.node_number.tolist(), strict=True)
+        ):
             self.nodes[bus][number] = node
         self._place = {name.casefold(): place for place, name in enumerate(network.buses)}
 

@@ -195,7 +195,7 @@ def charger_equations(law: Callable[..., tuple[float, float]]) -> Equations:
         i_b = clip(through_resistance(p_dc_wanted, 1.0, p.r_dc_pu), battery_current_limit(p, v_pu))
         duty = 1.0 + p.r_dc_pu * i_b
         i_d = steady_i_d(p, v, duty * i_b, i_q)
-        working = rest._replace(
+        return rest._replace(
             q_m=-v_pu * i_q,
             e_f=p_ref - v_pu * i_d,
             i_b_ref=i_b,
@@ -208,18 +208,19 @@ def charger_equations(law: Callable[..., tuple[float, float]]) -> Equations:
             i_d=i_d,
             i_q=i_q,
         )
-        return working if x.status > 0 else rest
 
     def switch(t: float, x: State, p: Charger, v: complex) -> State:
         p_ref, _ = law(t, x, p)
         status = RUNNING
-        if (x.soc >= p.soc_max and p_ref > 0) or (x.status == FULL and p_ref >= 0 and x.soc > p.soc_max - 1e-3):
+        if (x.soc >= p.soc_max and p_ref > 0) or (
+            x.status == FULL and p_ref >= 0 and x.soc > p.soc_max - 1e-3
+        ):
             status = FULL
         if x.soc <= p.soc_min and p_ref < 0:
             status = EMPTY
         if not p.energised:
             status = OFF
-        if x.status == TRIPPED or not DC_LINK_LOW_PU <= x.vdc <= DC_LINK_HIGH_PU and x.status > 0:
+        if x.status == TRIPPED or (not DC_LINK_LOW_PU <= x.vdc <= DC_LINK_HIGH_PU and x.status > 0):
             status = TRIPPED
         if not p.connected:
             status = OFF

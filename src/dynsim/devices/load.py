@@ -140,12 +140,18 @@ def load_equations(inside: Callable[..., float], share_on: Callable[..., float])
         v_low, v_min, v_max = p.band_pu
         low, a, b, high = outside
         within, falling = inside(u, law), a * (1 / u) + b
-        return share_on(u, p) * (low if u <= v_low else falling if u <= v_min else high if u > v_max else within)
+        return share_on(u, p) * (
+            low if u <= v_low else falling if u <= v_min else high if u > v_max else within
+        )
 
     def current(t: float, x: Nothing, p: Any, v: complex) -> complex:
         u = magnitude(v)
         g = p.nominal_pu.real * p.profile * ratio(u, p, p.p_inside, p.p_outside)
-        b = p.nominal_pu.imag * (p.profile if p.q_follows_p else p.q_profile) * ratio(u, p, p.q_inside, p.q_outside)
+        b = (
+            p.nominal_pu.imag
+            * (p.profile if p.q_follows_p else p.q_profile)
+            * ratio(u, p, p.q_inside, p.q_outside)
+        )
         return (complex(g, -b) - p.admittance_pu) * v
 
     return Equations(current=current)

@@ -23,8 +23,14 @@ def mix(w: Any, known: int, damping: float) -> None:
 
     # The rows after the newest hold minus the last answer and residual, waiting for these.
     newest, following = (known + DEPTH) % (DEPTH + 1), known % (DEPTH + 1)
-    d_residual, d_answer = w.residual_changes[newest * size :][:size], w.answer_changes[newest * size :][:size]
-    next_residual, next_answer = w.residual_changes[following * size :][:size], w.answer_changes[following * size :][:size]
+    d_residual, d_answer = (
+        w.residual_changes[newest * size :][:size],
+        w.answer_changes[newest * size :][:size],
+    )
+    next_residual, next_answer = (
+        w.residual_changes[following * size :][:size],
+        w.answer_changes[following * size :][:size],
+    )
     for k in range(size):
         residual[k] = answer[k] - guess[k]
     for k in range(size):

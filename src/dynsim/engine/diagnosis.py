@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynsim.base.arrays import Indices, Reals
+from dynsim.base.arrays import Reals
 from dynsim.engine.kernels import kernel
 from dynsim.engine.plant import Plant
 from dynsim.engine.units import Units
@@ -35,7 +35,9 @@ def runaway(plant: Plant) -> Suspect | None:
     with np.errstate(all="ignore"):
         for units, state in _continuous_states(plant):
             before = units.state(state, bank=1)
-            suspects.append(_worst(units, state, abs(units.state(state) - before) / (1 + abs(before)), before))
+            suspects.append(
+                _worst(units, state, abs(units.state(state) - before) / (1 + abs(before)), before)
+            )
     return max(suspects, key=lambda suspect: suspect.size, default=None)
 
 
@@ -81,8 +83,3 @@ def unsettled_device(plant: Plant) -> str | None:
             own = change[units.slots(np.arange(units.count), 0)]
             worst.append((own.max(), units.names[own.argmax()]))
     return max(worst)[1] if worst else None
-
-
-def node_volts(plant: Plant, nodes: Indices) -> np.ndarray:
-    """The present voltages of nodes that a device or a meter is on."""
-    return plant.w.node_volts[plant.grid.pattern.place[nodes]]

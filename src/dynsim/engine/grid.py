@@ -18,15 +18,24 @@ class Grid:
     """Only the `changing` elements may be given another admittance later."""
 
     def __init__(
-        self, node_bus: Indices, elements: Sequence[Element], changing: Collection[Element], groups: Sequence[Units]
+        self,
+        node_bus: Indices,
+        elements: Sequence[Element],
+        changing: Collection[Element],
+        groups: Sequence[Units],
     ) -> None:
         self.size, self._groups = len(node_bus), groups
-        fixed_rows, fixed_columns, fixed_values = _entries([e for e in elements if e.closed and e not in changing])
+        fixed_rows, fixed_columns, fixed_values = _entries(
+            [e for e in elements if e.closed and e not in changing]
+        )
 
         # Entries that change: those of the changing elements, then those of the devices.
         rows, columns, count = [np.zeros(0, int)], [np.zeros(0, int)], 0
         self._span: dict[Element | Units, tuple[slice, tuple[Indices, Indices]]] = {}
-        for part in (*changing, *(units for units in groups if units.has_admittance)):
+        parts: list[Element | Units] = [*changing, *(units for units in groups if units.has_admittance)]
+        for part in parts:
+            i: Indices
+            j: Indices
             if isinstance(part, Element):
                 nodes, off_earth = part.nodes, part.nodes != EARTH
                 i, j = np.nonzero(off_earth[:, None] & off_earth)
@@ -44,7 +53,9 @@ class Grid:
         needed = np.zeros(self.size, bool)
         for units in groups:
             needed[units.wiring.node] = True
-        self.pattern = pattern_of(np.r_[fixed_rows, self._rows], np.r_[fixed_columns, self._columns], node_bus, needed)
+        self.pattern = pattern_of(
+            np.r_[fixed_rows, self._rows], np.r_[fixed_columns, self._columns], node_bus, needed
+        )
         self._fixed = np.zeros(self.size + 2 * len(self.pattern.rows), complex)
         np.add.at(self._fixed, self.pattern.slots(fixed_rows, fixed_columns), fixed_values)
         self._slots = self.pattern.slots(self._rows, self._columns)
@@ -59,7 +70,12 @@ class Grid:
 
     def attach(self, w: Workspace) -> None:
         pattern = self.pattern
-        w.kept, w.column_start, w.rows, w.columns = pattern.kept, pattern.column_start, pattern.rows, pattern.columns
+        w.kept, w.column_start, w.rows, w.columns = (
+            pattern.kept,
+            pattern.column_start,
+            pattern.rows,
+            pattern.columns,
+        )
         w.pivots, w.lower, w.upper = np.split(self._matrix, [self.size, self.size + len(pattern.rows)])
         w.pivot_size, w.node_volts = np.zeros(self.size), np.zeros(self.size, complex)
 
@@ -72,7 +88,9 @@ class Grid:
         if units.has_admittance:
             span, (drawing, sensing) = self._span[units]
             wiring = units.wiring
-            self._values[span] = wiring.draw[drawing] * units.admittance_pu[wiring.unit[drawing]] * wiring.sense[sensing]
+            self._values[span] = (
+                wiring.draw[drawing] * units.admittance_pu[wiring.unit[drawing]] * wiring.sense[sensing]
+            )
         if units.equations.forms:
             self._topology = b"unknown"
 
@@ -83,7 +101,9 @@ class Grid:
             return False
         self._topology, links = conducting.tobytes(), self._links[conducting]
         piece = self._piece
-        self.island = _components(piece.max() + 1, piece[self._rows[links]], piece[self._columns[links]])[piece]
+        self.island = _components(piece.max() + 1, piece[self._rows[links]], piece[self._columns[links]])[
+            piece
+        ]
         fed = np.zeros(self.size, bool)
         for units in self._groups:
             if units.equations.forms:
@@ -107,7 +127,10 @@ def _entries(elements: Sequence[Element]) -> tuple[Indices, Indices, Phasors]:
         by_size[len(element.nodes)].append(element)
     rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, complex)]
     for alike in by_size.values():
-        nodes, admittance = np.array([e.nodes for e in alike], np.int64), np.array([e.admittance for e in alike])
+        nodes, admittance = (
+            np.array([e.nodes for e in alike], np.int64),
+            np.array([e.admittance for e in alike]),
+        )
         k, i, j = np.nonzero((admittance != 0) & (nodes[:, :, None] != EARTH) & (nodes[:, None, :] != EARTH))
         rows.append(nodes[k, i])
         columns.append(nodes[k, j])

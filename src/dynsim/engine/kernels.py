@@ -10,7 +10,7 @@ from numba import types
 from dynsim.base.times import NEVER
 from dynsim.engine import lanes
 from dynsim.engine.compiling.cache import Compiled, compiled
-from dynsim.engine.lanes import Layout, as_tuple
+from dynsim.engine.lanes import Layout, as_tuple, choose
 from dynsim.engine.workspace import LANES, VECTOR, Group, Step
 from dynsim.modelling.equations import TERMINAL_SIGNALS, Equations
 from dynsim.modelling.maths import magnitude, sqrt, squared
@@ -35,13 +35,20 @@ def signal_rows(equations: Equations, terminal: bool) -> dict[str, int]:
 @cache
 def kernel(equations: Equations, layout: Layout, name: str, model: str) -> Compiled:
     arguments = (Group.pointer, Step.pointer, types.int64, types.int64)
-    shape = (layout, equations.states, equations.slow, equations.discrete, equations.signal_names, equations.ports)
+    shape = (
+        layout,
+        equations.states,
+        equations.slow,
+        equations.discrete,
+        equations.signal_names,
+        equations.ports,
+    )
     function = _kernels(equations, layout)[name]
     return compiled(function, arguments, f"the {model} model", inline=True, depends_on=shape)
 
 
 def lanes_in(group: Any, block: int) -> int:
-    return min(LANES, group.lanes - LANES * block) // VECTOR * VECTOR  # LLVM sees that no lane is left over
+    return min(LANES, group.lanes - LANES * block) & -VECTOR  # LLVM sees that no lane is left over
 
 
 def no_current(t: float, x: Any, p: Any, v: Any) -> complex:
@@ -57,23 +64,26 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
     terminal = "unit_kva" in dict(layout)
 
     row, rows, continuous = state_rows(equations), rows_of_states(equations), len(equations.continuous)
-    kinds = ["discrete" if n in equations.discrete else "slow" if n in equations.slow else "fast" for n in names]
+    kinds = [
+        "discrete" if n in equations.discrete else "slow" if n in equations.slow else "fast" for n in names
+    ]
 
     def bank(first: int) -> list[int | None]:
         return [None if name in equations.discrete else first + row[name] for name in names]
 
     now, start, slope = [row[name] for name in names], bank(len(names)), bank(len(names) + continuous)
-    read_state = lanes.reader(equations.state, "states", rows, now)
-    read_start = lanes.reader(equations.state, "states", rows, [s or n for s, n in zip(start, now, strict=True)])
-    read_rates = lanes.reader(equations.state, "states", rows, slope)
-    write_state, write_continuous = lanes.writer("states", rows, now), lanes.writer("states", rows, bank(0))
-    write_start, write_rates = lanes.writer("states", rows, start), lanes.writer("states", rows, slope)
-    write_due = lanes.writer("states", rows, [rows - 1])
+    read_state = lanes.reader(equations.state, "states", now)
+    read_start = lanes.reader(equations.state, "states", [s or n for s, n in zip(start, now, strict=True)])
+    read_rates = lanes.reader(equations.state, "states", slope)
+    write_state, write_continuous = lanes.writer("states", now), lanes.writer("states", bank(0))
+    write_start, write_rates = lanes.writer("states", start), lanes.writer("states", slope)
+    write_due = lanes.writer("states", [rows - 1])
     signals = (len(TERMINAL_SIGNALS) if terminal else 0) + len(equations.signal_names)
-    write_signals = lanes.writer("signals", signals, range(signals - len(equations.signal_names), signals))
-    write_terminal = lanes.writer("signals", signals, range(len(TERMINAL_SIGNALS)))
-    read_parameters = lanes.parameter_reader(namedtuple("Parameters", dict(layout)), layout)  # type: ignore[misc]
+    write_signals = lanes.writer("signals", range(signals - len(equations.signal_names), signals))
+    write_terminal = lanes.writer("signals", range(len(TERMINAL_SIGNALS)))
+    read_parameters = lanes.parameter_reader(namedtuple("Parameters", dict(layout)), layout)
     read_ports, write_currents = lanes.port_reader(ports), lanes.port_writer(ports)
+    locate = lanes.locator(rows, signals, ports, layout)
     stepped = lanes.stepper(equations.state, kinds)
     near = lanes.comparer([k for k, kind in enumerate(kinds) if kind != "discrete"])
     same_mode = lanes.comparer([k for k, kind in enumerate(kinds) if kind == "discrete"])
@@ -85,101 +95,112 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
     def is_on(x: Any, p: Any) -> bool:
         return p.connected & p.energised & in_service(x)
 
-    def draw(group: Any, block: int, lane: int, t: float, x: Any, p: Any, v: Any) -> None:
-        write_currents(group, block, lane, as_tuple(current(t, x, p, v)), is_on(x, p))
+    def draw(block: Any, lane: int, t: float, x: Any, p: Any, v: Any) -> None:
+        write_currents(block, lane, as_tuple(current(t, x, p, v)), is_on(x, p))
 
     def predict(group: Any, step: Any, first: int, last: int) -> int:
         """Start a step. Counts the units that should have switched first."""
         switching = 0
-        for block in range(first, last):
-            for lane in range(lanes_in(group, block)):
-                x, p = read_state(group, block, lane), read_parameters(group, block, lane)
-                v = voltage(read_ports(group, block, lane))
+        for number in range(first, last):
+            block = locate(group, number)
+            for lane in range(lanes_in(group, number)):
+                x, p = read_state(block, lane), read_parameters(block, lane)
+                v = voltage(read_ports(block, lane))
                 switching += not same_mode(x, switched(step.t, x, p, v), 0.0)
                 f = rates(step.t, x, p, v)[0]
-                ahead = stepped(x, read_rates(group, block, lane), step.before, step.slow_before)
+                ahead = stepped(x, read_rates(block, lane), step.before, step.slow_before)
                 ahead = limit(stepped(ahead, f, step.now, step.slow_now), x, p, v)
-                ahead = ahead if coasts | is_on(x, p) else x
-                write_start(group, block, lane, x)
-                write_rates(group, block, lane, f)
-                write_continuous(group, block, lane, ahead)
-                draw(group, block, lane, step.t_next, ahead, p, v)
+                ahead = choose(coasts | is_on(x, p), ahead, x)
+                write_start(block, lane, x)
+                write_rates(block, lane, f)
+                write_continuous(block, lane, ahead)
+                draw(block, lane, step.t_next, ahead, p, v)
         return switching
 
     def correct(group: Any, step: Any, first: int, last: int) -> int:
         """The trapezoidal rule, repeated block by block. Counts the units that would not converge."""
         failed = 0
-        for block in range(first, last):
+        for number in range(first, last):
+            block = locate(group, number)
             unsettled = 0
             for _ in range(step.passes):
                 unsettled = 0
-                for lane in range(lanes_in(group, block)):
-                    x, p = read_state(group, block, lane), read_parameters(group, block, lane)
-                    v = voltage(read_ports(group, block, lane))
-                    before = read_start(group, block, lane)
-                    better = stepped(before, read_rates(group, block, lane), step.before, step.slow_before)
+                for lane in range(lanes_in(group, number)):
+                    x, p = read_state(block, lane), read_parameters(block, lane)
+                    v = voltage(read_ports(block, lane))
+                    before = read_start(block, lane)
+                    better = stepped(before, read_rates(block, lane), step.before, step.slow_before)
                     better = stepped(better, rates(step.t, x, p, v)[0], step.now, step.slow_now)
-                    better = limit(better, before, p, v) if coasts | is_on(x, p) else x
+                    better = choose(coasts | is_on(x, p), limit(better, before, p, v), x)
                     unsettled += not near(x, better, step.tolerance)
-                    write_continuous(group, block, lane, better)
-                    draw(group, block, lane, step.t, better, p, v)
+                    write_continuous(block, lane, better)
+                    draw(block, lane, step.t, better, p, v)
                 if not unsettled:
                     break
             failed += unsettled
         return failed
 
     def respond(group: Any, step: Any, first: int, last: int) -> int:
-        for block in range(first, last):
-            for lane in range(lanes_in(group, block)):
-                x, p = read_state(group, block, lane), read_parameters(group, block, lane)
-                draw(group, block, lane, step.t, x, p, voltage(read_ports(group, block, lane)))
+        for number in range(first, last):
+            block = locate(group, number)
+            for lane in range(lanes_in(group, number)):
+                x, p = read_state(block, lane), read_parameters(block, lane)
+                draw(block, lane, step.t, x, p, voltage(read_ports(block, lane)))
         return 0
 
     def steady(group: Any, step: Any, first: int, last: int) -> int:
-        for block in range(first, last):
-            for lane in range(lanes_in(group, block)):
-                p = read_parameters(group, block, lane)
-                v = voltage(read_ports(group, block, lane) if p.energised else nominal)
-                x = steady_state(step.t, read_state(group, block, lane), p, v)
-                write_continuous(group, block, lane, x)
-                draw(group, block, lane, step.t, x, p, v)
+        for number in range(first, last):
+            block = locate(group, number)
+            for lane in range(lanes_in(group, number)):
+                p = read_parameters(block, lane)
+                v = voltage(choose(p.energised, read_ports(block, lane), nominal))
+                x = steady_state(step.t, read_state(block, lane), p, v)
+                write_continuous(block, lane, x)
+                draw(block, lane, step.t, x, p, v)
         return 0
 
     def switch(group: Any, step: Any, first: int, last: int) -> int:
         """Counts the units that switched, and notes when the next is due."""
         changed = 0
-        for block in range(first, last):
-            for lane in range(lanes_in(group, block)):
-                x, p = read_state(group, block, lane), read_parameters(group, block, lane)
-                v = voltage(read_ports(group, block, lane))
+        for number in range(first, last):
+            block = locate(group, number)
+            for lane in range(lanes_in(group, number)):
+                x, p = read_state(block, lane), read_parameters(block, lane)
+                v = voltage(read_ports(block, lane))
                 after = switched(step.t, x, p, v)
                 same = same_mode(x, after, 0.0)
                 changed += not same
-                x = x if same else after
-                write_state(group, block, lane, x)
+                x = choose(same, x, after)
+                write_state(block, lane, x)
                 due_s = due(step.t, x, p, v)
-                write_due(group, block, lane, (due_s if due_s > step.t else NEVER,))
+                write_due(block, lane, (due_s if due_s > step.t else NEVER,))
         return changed
 
-    def at_terminal(group: Any, block: int, lane: int, t: float, x: Any, p: Any) -> None:
-        volts = read_ports(group, block, lane)
+    def at_terminal(block: Any, lane: int, t: float, x: Any, p: Any) -> None:
+        volts = read_ports(block, lane)
         currents = as_tuple(current(t, x, p, voltage(volts)))
         power, i_squared = 0j, 0.0
         for port in range(len(currents)):
-            i = currents[port] + p.admittance_pu * volts[port] if is_on(x, p) else 0j
+            i = choose(is_on(x, p), currents[port] + p.admittance_pu * volts[port], 0j)
             power += volts[port] * i.conjugate()
             i_squared += squared(i)
-        values = magnitude(volts[0]), power.real * p.unit_kva, power.imag * p.unit_kva, sqrt(i_squared) * p.base_amperes
-        write_terminal(group, block, lane, values)
+        values = (
+            magnitude(volts[0]),
+            power.real * p.unit_kva,
+            power.imag * p.unit_kva,
+            sqrt(i_squared) * p.base_amperes,
+        )
+        write_terminal(block, lane, values)
 
-    meter = at_terminal if terminal else lambda group, block, lane, t, x, p: None
+    meter = at_terminal if terminal else lambda block, lane, t, x, p: None
 
     def observe(group: Any, step: Any, first: int, last: int) -> int:
-        for block in range(first, last):
-            for lane in range(lanes_in(group, block)):
-                x, p = read_state(group, block, lane), read_parameters(group, block, lane)
-                write_signals(group, block, lane, rates(step.t, x, p, voltage(read_ports(group, block, lane)))[1])
-                meter(group, block, lane, step.t, x, p)
+        for number in range(first, last):
+            block = locate(group, number)
+            for lane in range(lanes_in(group, number)):
+                x, p = read_state(block, lane), read_parameters(block, lane)
+                write_signals(block, lane, rates(step.t, x, p, voltage(read_ports(block, lane)))[1])
+                meter(block, lane, step.t, x, p)
         return 0
 
     return {function.__name__: function for function in (predict, correct, respond, steady, switch, observe)}

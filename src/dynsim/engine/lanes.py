@@ -5,6 +5,7 @@ vector instructions while the model's equations stay scalar.
 """
 
 from collections.abc import Sequence
+from itertools import count
 from typing import Any
 
 from llvmlite import ir
@@ -15,7 +16,7 @@ from dynsim.engine.compiling.struct import WORD, array_start, tagged
 from dynsim.engine.workspace import LANES, Group
 
 _DOUBLE = ir.DoubleType()
-_PLACE = (Group.pointer, types.int64, types.int64)  # group, block, lane
+_AREAS = ("states", "signals", "volts", "amps")
 
 Layout = tuple[tuple[str, str | int], ...]  # each parameter: "flag", "real", "complex", or a tuple's length
 
@@ -24,70 +25,103 @@ def tuple_type(named: Any) -> Any:
     return types.BaseTuple.from_types([types.float64] * len(named._fields), named)
 
 
-def _cell(builder: Any, place: Any, area: str, rows: int, row: int, parts: int = 1, part: int = 0) -> Any:
-    group, block, lane = place[:3]
-    index = builder.add(builder.mul(block, WORD(rows * LANES)), builder.add(lane, WORD(row * LANES)))
-    start = array_start(builder, group, Group.fields[area][0], _DOUBLE)
-    return builder.gep(start, [builder.add(builder.mul(index, WORD(parts)), WORD(part))], inbounds=True)
+def parameter_row_count(layout: Layout) -> int:
+    return sum(kind if isinstance(kind, int) else 1 + (kind == "complex") for _, kind in layout)
+
+
+def locator(state_rows: int, signal_rows: int, ports: int, layout: Layout) -> Any:
+    """`locate(group, block)` gives the block's addresses: those of _AREAS, then of each parameter row."""
+    parameter_rows = parameter_row_count(layout)
+    result = types.UniTuple(types.CPointer(types.float64), len(_AREAS) + parameter_rows)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        group, block = arguments
+
+        def address(array: str, index: Any, element: Any = _DOUBLE) -> Any:
+            return builder.gep(array_start(builder, group, Group.fields[array][0], element), [index])
+
+        sizes = (state_rows, signal_rows, 2 * ports, 2 * ports)
+        places = [
+            address(a, builder.mul(block, WORD(size * LANES))) for a, size in zip(_AREAS, sizes, strict=True)
+        ]
+        for row in range(parameter_rows):
+            start, stride = (builder.load(address(t, WORD(row), WORD)) for t in ("row_start", "row_stride"))
+            places.append(address("parameters", builder.add(start, builder.mul(stride, block))))
+        return context.make_tuple(builder, result, places)
+
+    return intrinsic(lambda typing, group, block: (result(Group.pointer, types.int64), generate))
+
+
+def _cell(builder: Any, place: Any, area: str, row: int, parts: int = 1, part: int = 0) -> Any:
+    block, lane = place[:2]
+    index = builder.add(builder.mul(lane, WORD(parts)), WORD(row * LANES * parts + part))
+    return builder.gep(builder.extract_value(block, _AREAS.index(area)), [index], inbounds=True)
 
 
 def _floats(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
-    return [context.cast(builder, builder.extract_value(value, k), kind[k], types.float64) for k in range(len(kind))]
+    return [
+        context.cast(builder, builder.extract_value(value, k), kind[k], types.float64)
+        for k in range(len(kind))
+    ]
 
 
-def reader(named: Any, area: str, rows: int, fields: Sequence[int | None]) -> Any:
-    """`read(group, block, lane)` gives a `named`, each field from its row; 0 where that is None."""
+def reader(named: Any, area: str, fields: Sequence[int | None]) -> Any:
+    """`read(block, lane)` gives a `named`, each field from its row; 0 where that is None."""
     result = tuple_type(named)
 
     def generate(context: Any, builder: Any, _: Any, place: Any) -> Any:
         values = [
-            _DOUBLE(0) if row is None else tagged(builder, builder.load(_cell(builder, place, area, rows, row)), area)
+            _DOUBLE(0)
+            if row is None
+            else tagged(builder, builder.load(_cell(builder, place, area, row)), area)
             for row in fields
         ]
         return context.make_tuple(builder, result, values)
 
-    return intrinsic(lambda typing, group, block, lane: (result(*_PLACE), generate))
+    return intrinsic(lambda typing, block, lane: (result(block, types.int64), generate))
 
 
-def writer(area: str, rows: int, fields: Sequence[int | None]) -> Any:
-    """`write(group, block, lane, values)` puts each of a tuple's values in its row, unless that is None."""
+def writer(area: str, fields: Sequence[int | None]) -> Any:
+    """`write(block, lane, values)` puts each of a tuple's values in its row, unless that is None."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        for row, value in zip(fields, _floats(context, builder, arguments[3], signature.args[3]), strict=True):
+        for row, value in zip(
+            fields, _floats(context, builder, arguments[2], signature.args[2]), strict=True
+        ):
             if row is not None:
-                tagged(builder, builder.store(value, _cell(builder, arguments, area, rows, row)), area)
+                tagged(builder, builder.store(value, _cell(builder, arguments, area, row)), area)
 
-    return intrinsic(lambda typing, group, block, lane, values: (types.none(*_PLACE, values), generate))
+    return intrinsic(lambda typing, block, lane, values: (types.none(block, types.int64, values), generate))
 
 
 def port_reader(ports: int) -> Any:
-    """`read(group, block, lane)` gives the ports' voltages as a tuple."""
+    """`read(block, lane)` gives the ports' voltages as a tuple."""
     result = types.UniTuple(types.complex128, ports)
 
     def generate(context: Any, builder: Any, _: Any, place: Any) -> Any:
         def part(port: int, k: int) -> Any:
-            return tagged(builder, builder.load(_cell(builder, place, "volts", ports, port, 2, k)), "volts")
+            return tagged(builder, builder.load(_cell(builder, place, "volts", port, 2, k)), "volts")
 
         volts = [_complex(context, builder, part(port, 0), part(port, 1)) for port in range(ports)]
         return context.make_tuple(builder, result, volts)
 
-    return intrinsic(lambda typing, group, block, lane: (result(*_PLACE), generate))
+    return intrinsic(lambda typing, block, lane: (result(block, types.int64), generate))
 
 
 def port_writer(ports: int) -> Any:
-    """`write(group, block, lane, currents, on)` stores a tuple of the first ports' currents, or zeros."""
+    """`write(block, lane, currents, on)` stores a tuple of the first ports' currents, or zeros."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        for port, kind in enumerate(signature.args[3]):
-            current = context.cast(builder, builder.extract_value(arguments[3], port), kind, types.complex128)
+        for port, kind in enumerate(signature.args[2]):
+            current = context.cast(builder, builder.extract_value(arguments[2], port), kind, types.complex128)
             for k in (0, 1):
-                value = builder.select(arguments[4], builder.extract_value(current, k), _DOUBLE(0))
-                tagged(builder, builder.store(value, _cell(builder, arguments, "amps", ports, port, 2, k)), "amps")
+                value = builder.select(arguments[3], builder.extract_value(current, k), _DOUBLE(0))
+                tagged(builder, builder.store(value, _cell(builder, arguments, "amps", port, 2, k)), "amps")
 
-    def write(typing: Any, group: Any, block: Any, lane: Any, currents: Any, on: Any) -> Any:
+    def write(typing: Any, block: Any, lane: Any, currents: Any, on: Any) -> Any:
         if len(currents) > ports:
             raise TypingError(f"current() gives {len(currents)} currents for {ports} ports")
-        return types.none(*_PLACE, currents, types.boolean), generate
+        return types.none(block, types.int64, currents, types.boolean), generate
 
     return intrinsic(write)
 
@@ -99,23 +133,18 @@ def _complex(context: Any, builder: Any, real: Any, imag: Any) -> Any:
 
 
 def parameter_reader(named: Any, layout: Layout) -> Any:
-    """`read(group, block, lane)` gives the parameters as a `named`."""
+    """`read(block, lane)` gives the parameters as a `named`."""
     scalars = {"flag": types.boolean, "real": types.float64, "complex": types.complex128}
     kinds = [scalars[k] if isinstance(k, str) else types.UniTuple(types.float64, k) for _, k in layout]
     result = types.BaseTuple.from_types(kinds, named)
 
     def generate(context: Any, builder: Any, _: Any, place: Any) -> Any:
-        group, block, lane = place
-        rows = iter(range(10**6))
-
-        def entry(table: str, element: Any, index: Any) -> Any:
-            start = array_start(builder, group, Group.fields[table][0], element)
-            return tagged(builder, builder.load(builder.gep(start, [index], inbounds=True)), table)
+        block, lane = place
+        rows = count(len(_AREAS))
 
         def number() -> Any:
-            row = WORD(next(rows))
-            start = builder.add(entry("row_start", WORD, row), builder.mul(entry("row_stride", WORD, row), block))
-            return entry("parameters", _DOUBLE, builder.add(start, lane))
+            cell = builder.gep(builder.extract_value(block, next(rows)), [lane], inbounds=True)
+            return tagged(builder, builder.load(cell), "parameters")
 
         def value(kind: Any) -> Any:
             if kind == types.complex128:
@@ -126,7 +155,7 @@ def parameter_reader(named: Any, layout: Layout) -> Any:
 
         return context.make_tuple(builder, result, [value(kind) for kind in kinds])
 
-    return intrinsic(lambda typing, group, block, lane: (result(*_PLACE), generate))
+    return intrinsic(lambda typing, block, lane: (result(block, types.int64), generate))
 
 
 def stepper(named: Any, kinds: Sequence[str]) -> Any:
@@ -171,4 +200,26 @@ def as_tuple(typing: Any, value: Any) -> Any:
     if isinstance(value, types.BaseTuple):
         return value(value), lambda context, builder, signature, arguments: arguments[0]
     result = types.UniTuple(value, 1)
-    return result(value), lambda context, builder, _, arguments: context.make_tuple(builder, result, arguments)
+    return result(value), lambda context, builder, _, arguments: context.make_tuple(
+        builder, result, arguments
+    )
+
+
+@intrinsic
+def choose(typing: Any, condition: Any, one: Any, other: Any) -> Any:
+    """`one if condition else other` without a branch, into which LLVM would move loads and stores."""
+    result = typing.unify_pairs(one, other)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        def select(a: Any, b: Any) -> Any:
+            if not isinstance(a.type, ir.Aggregate):
+                return builder.select(arguments[0], a, b)
+            for k in range(len(a.type.elements)):
+                a = builder.insert_value(
+                    a, select(builder.extract_value(a, k), builder.extract_value(b, k)), k
+                )
+            return a
+
+        return select(arguments[1], arguments[2])
+
+    return result(types.boolean, result, result), generate

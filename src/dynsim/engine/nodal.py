@@ -57,7 +57,13 @@ def solve(w: Any) -> None:
 
 def _draw(w: Any, group: Any) -> None:
     wires = slice(group.first_wire, group.end_wire)
-    x, amps, slots, nodes, draw = w.node_volts, w.amps, w.wire_slot[wires], w.wire_node[wires], w.wire_draw[wires]
+    x, amps, slots, nodes, draw = (
+        w.node_volts,
+        w.amps,
+        w.wire_slot[wires],
+        w.wire_node[wires],
+        w.wire_draw[wires],
+    )
     for k in range(len(slots)):
         x[nodes[k]] -= draw[k] * amps[slots[k]]
     drawn, solved = group.amps, w.amps_solved[group.first_slot :]

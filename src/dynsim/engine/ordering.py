@@ -37,7 +37,7 @@ def pattern_of(rows: Indices, columns: Indices, node_bus: Indices, needed: Flags
 
     below, height = _fill(place[rows], place[columns], size, kept)
     # Columns of one height in the elimination tree do not wait for each other; the processor overlaps them.
-    renumbered = np.argsort(np.lexsort((height, np.arange(size) >= kept)))
+    renumbered = np.argsort(np.lexsort((np.array(height), np.arange(size) >= kept)))
     columns = renumbered[np.repeat(np.arange(size), [len(column) for column in below])]
     rows = renumbered[np.fromiter(chain.from_iterable(below), np.int64)]
     order = np.lexsort((rows, columns))
@@ -60,7 +60,9 @@ def _bus_order(a: Indices, b: Indices, nodes: Indices, needed: Flags) -> tuple[l
         neighbours[other].add(one)
 
     def adds_no_entries(bus: int) -> bool:
-        added = sum(width[i] * width[j] for i, j in combinations(neighbours[bus], 2) if j not in neighbours[i])
+        added = sum(
+            width[i] * width[j] for i, j in combinations(neighbours[bus], 2) if j not in neighbours[i]
+        )
         return added <= width[bus] * (sum(width[i] for i in neighbours[bus]) + width[bus] / 2)
 
     def eliminate(candidates: set[int], only_if_free: bool) -> list[int]:

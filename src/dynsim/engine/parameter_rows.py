@@ -41,7 +41,11 @@ def parameter_rows(batch: Batch) -> ParameterRows:
         if name in batch.keys.profile_keys:
             profiles[name], value = value, 1.0
         parts = value if isinstance(value, tuple) else (value,)
-        kind = "flag" if name in SET_BY_ENGINE and name != "omega_shift_rad_s" else _kind(parts[0] if parts else None)
+        kind = (
+            "flag"
+            if name in SET_BY_ENGINE and name != "omega_shift_rad_s"
+            else _kind(parts[0] if parts else None)
+        )
         if kind is None:
             continue
         if name == "admittance_pu" or kind == "complex":

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dynsim.base.arrays import Indices
+from dynsim.base.arrays import Indices, Phasors
 from dynsim.base.times import NEVER
 from dynsim.engine import layout
 from dynsim.engine.grid import Grid
@@ -63,10 +63,14 @@ class Plant:
         for batch, rows in self._rows.items():
             alike[batch.type, batch.equations, rows.layout].append((batch, rows))
         self.groups = [Units(batches) for batches in alike.values()]
-        self._home = {b: units for units, batches in zip(self.groups, alike.values(), strict=True) for b, _ in batches}
+        self._home = {
+            b: units for units, batches in zip(self.groups, alike.values(), strict=True) for b, _ in batches
+        }
         self._group_of: dict[str, dict[str, Units]] = defaultdict(dict)  # by type and name
 
-        self.grid = Grid(blueprint.node_bus, blueprint.elements, dict.fromkeys(blueprint.changing), self.groups)
+        self.grid = Grid(
+            blueprint.node_bus, blueprint.elements, dict.fromkeys(blueprint.changing), self.groups
+        )
         self.grid.attach(w)
         self._probes = Probes(w, blueprint.recorded, blueprint.stops)
         self._spare = layout.lay_out_memory(w, self.groups, self._probes.spare_memory)
@@ -87,6 +91,10 @@ class Plant:
 
     def group_of(self, type: str, name: str) -> Units:
         return self._group_of[type][name]
+
+    def node_volts(self, nodes: Indices) -> Phasors:
+        """The present voltages of nodes that a device or a meter is on."""
+        return self.w.node_volts[self.grid.pattern.place[nodes]]
 
     def _seat(self, batch: Batch) -> None:
         units = self._home[batch]

@@ -207,6 +207,8 @@ def switch(w: Any) -> int:
         group = group_at(address)
         changed += call(group.switch, group, step, 0, group.blocks)
         for lane in range(group.lanes):
-            due_s = min(due_s, group.states[((lane // LANES + 1) * group.state_rows - 1) * LANES + lane % LANES])
+            due_s = min(
+                due_s, group.states[((lane // LANES + 1) * group.state_rows - 1) * LANES + lane % LANES]
+            )
     w.due_s = due_s
     return changed

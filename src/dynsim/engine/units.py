@@ -20,14 +20,17 @@ class Units:
     def __init__(self, batches: list[tuple[Batch, ParameterRows]]) -> None:
         first, self.rows = batches[0]
         self.type, self.equations, self.has_terminal = first.type, first.equations, first.has_terminal
-        self.state_row, self.signal_row = state_rows(self.equations), signal_rows(self.equations, self.has_terminal)
+        self.state_row, self.signal_row = (
+            state_rows(self.equations),
+            signal_rows(self.equations, self.has_terminal),
+        )
         self.ports = len(self.equations.ports)
 
         self.seat: dict[str, range] = {}  # the units of each device
         self.names: list[str] = []  # of each unit's device
         wirings = [self._seat(batch) for batch, _ in batches]
         wiring = Wiring(*(np.concatenate(column) for column in zip(*wirings, strict=True)))
-        self.wiring = Wiring(*(column[np.lexsort((wiring.port, wiring.unit))] for column in wiring))
+        self.wiring = wiring.taken(np.lexsort((wiring.port, wiring.unit)))
         self.count = len(self.names)
         self.blocks = -(-self.count // LANES)
         self._first_wire = np.searchsorted(self.wiring.unit, np.arange(self.count))
@@ -59,7 +62,7 @@ class Units:
                 self.seat[name] = range(len(self.names), len(self.names) + batch.units_each)
                 self.names += [name] * batch.units_each
         unit = self.units_of(batch.names)[batch.wiring.unit]
-        return Wiring(*(column[unit >= before] for column in batch.wiring._replace(unit=unit)))
+        return batch.wiring._replace(unit=unit).taken(unit >= before)
 
     def units_of(self, names: list[str]) -> Indices:
         return np.array([unit for name in names for unit in self.seat[name]], np.int64)
@@ -103,7 +106,10 @@ class Units:
         order = np.lexsort((batch.wiring.port, batch.wiring.unit))
         unit = batch.wiring.unit[order]
         wires = self._first_wire[units[unit]] + np.arange(len(unit)) - np.searchsorted(unit, unit)
-        self.wiring.sense[wires], self.wiring.draw[wires] = batch.wiring.sense[order], batch.wiring.draw[order]
+        self.wiring.sense[wires], self.wiring.draw[wires] = (
+            batch.wiring.sense[order],
+            batch.wiring.draw[order],
+        )
         return units
 
     def parameter_place(self, name: str) -> int:

@@ -1,15 +1,15 @@
 """Everything that the compiled loop reads and writes."""
 
-from typing import TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dynsim.base.arrays import Phasors, Reals
 from dynsim.engine.compiling.struct import Struct, finder
 
-Places: TypeAlias = NDArray[np.uint32]  # unsigned, so that indexing needs no test for negatives
-Counts: TypeAlias = NDArray[np.int64]
+Reals: TypeAlias = Annotated[Any, np.float64]
+Phasors: TypeAlias = Annotated[Any, np.complex128]
+Places: TypeAlias = Annotated[Any, np.uint32]  # unsigned, so that indexing needs no test for negatives
+Counts: TypeAlias = Annotated[Any, np.int64]
 
 LANES = 16  # units in a block
 VECTOR = 4  # units are padded to a multiple of this

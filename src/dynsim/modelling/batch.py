@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dynsim.base.arrays import Indices, Phasors
+from dynsim.base.arrays import Flags, Indices, Phasors
 from dynsim.modelling.equations import Equations
 from dynsim.modelling.parameters import Parameters, ProfileKey
+
+Declared = type[Parameters]
 
 
 @cache
@@ -72,6 +74,9 @@ class Wiring(NamedTuple):
     node: Indices
     sense: Phasors
     draw: Phasors
+
+    def taken(self, wires: Indices | Flags) -> "Wiring":
+        return Wiring._make(column[wires] for column in self)
 
 
 @dataclass(eq=False)

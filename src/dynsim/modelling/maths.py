@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-sqrt = math.sqrt
 pi = math.pi
 
 
 def _fit(function: Callable[[Any], Any], low: float, high: float, terms: int) -> tuple[float, ...]:
     series = Chebyshev.interpolate(function, terms - 1, domain=[low, high])
-    return tuple(series.convert(kind=Polynomial).coef.tolist())
+    return tuple(map(float, series.convert(kind=Polynomial).coef))
 
 
 _TAN_PI_8 = math.tan(pi / 8)
@@ -42,6 +41,10 @@ def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
         even = even * square + coefficients[len(coefficients) - 4 - 2 * k]
         odd = odd * square + coefficients[len(coefficients) - 3 - 2 * k]
     return even + x * odd
+
+
+def sqrt(x: float) -> float:
+    return x**0.5
 
 
 def between(x: float, low: float, high: float) -> float:

@@ -8,18 +8,18 @@ from dynsim.case.scenario import Scenario
 from dynsim.engine import diagnosis
 from dynsim.engine.plant import Failure, Plant
 from dynsim.engine.workspace import DEVICE_FAILED
-from dynsim.network.circuit import EARTH
+from dynsim.simulation.terminals import terminal_voltages
 
-AT_REST_PER_S = 1e-5
+AT_REST_PER_S = 1e-3
 
 
 def check_equilibrium(plant: Plant, scenario: Scenario) -> None:
     worst = diagnosis.restless(plant)
     if worst and worst.size > (1.0 if plant.w.loose_solves else AT_REST_PER_S):
         raise SimulationError(
-            f"{scenario.case._origin}: {worst.device} has no equilibrium at the start: the equation of its state "
-            f"{worst.state!r} leaves a rate of {worst.value:.3g} a second. A current or modulation limit may "
-            "hold it; check its ratings against the voltage at its terminal."
+            f"{scenario.case._origin}: {worst.device} has no equilibrium at the start: the equation of its "
+            f"state {worst.state!r} leaves a rate of {worst.value:.3g} a second. A current or modulation "
+            "limit may hold it; check its ratings against the voltage at its terminal."
         )
 
 
@@ -35,8 +35,8 @@ def diverged(plant: Plant, scenario: Scenario, failure: Failure) -> str:
     worst = diagnosis.runaway(plant)
     if failure.args[0] == DEVICE_FAILED and worst:
         return (
-            f"{opening}, in {worst.device}: its state {worst.state!r} ({worst.value:.4g}) does not converge even at "
-            f"a step of {plant.w.step_s / 2**plant.w.cuts:.2g} s. Check its gains and time constants."
+            f"{opening}, in {worst.device}: its state {worst.state!r} ({worst.value:.4g}) does not converge "
+            f"even at a step of {plant.w.step_s / 2**plant.w.cuts:.2g} s. Check its gains and time constants."
         )
     return f"{opening}: the network has no solution. {_unsolved(plant, scenario)}"
 
@@ -44,9 +44,7 @@ def diverged(plant: Plant, scenario: Scenario, failure: Failure) -> str:
 def _unsolved(plant: Plant, scenario: Scenario) -> str:
     network, device = scenario.network, diagnosis.unsettled_device(plant)
     plant.solve_linear()
-    ends = [some.branches[..., 0].ravel() for some in (*scenario.devices, *scenario.customers)]
-    nodes = np.setdiff1d(np.concatenate([[EARTH], *ends]), EARTH)
-    v_pu = abs(diagnosis.node_volts(plant, nodes)) / network.base_volts[network.node_bus[nodes]]
+    nodes, v_pu = terminal_voltages(plant, scenario)
     order = [k for k in np.argsort(v_pu) if v_pu[k] > 0][:3]
     weakest = ", ".join(f"{network.node_name(nodes[k])} ({v_pu[k]:.3f} pu)" for k in order)
     moving = f"The voltage at {device} does not settle. " if device else ""

@@ -21,7 +21,10 @@ Progress = Callable[[float, float], None]
 
 
 def run(
-    case: Case | str | os.PathLike[str], out: str | os.PathLike[str] | None = None, *, progress: Progress | None = None
+    case: Case | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    progress: Progress | None = None,
 ) -> Results:
     """Simulate a case, a case file or a bundled example.
 
@@ -42,7 +45,10 @@ def _writer(scenario: Scenario, path: Path) -> ResultWriter:
     case, run = scenario.case, scenario.run
     return ResultWriter(
         path,
-        [Series(probe.type, probe.signal, units_of(probe.signal), probe.names) for probe in scenario.recorded],
+        [
+            Series(probe.type, probe.signal, units_of(probe.signal), probe.names)
+            for probe in scenario.recorded
+        ],
         case=resolved_json(scenario),
         details={
             "title": case.title or case._name,
@@ -81,6 +87,7 @@ def _stream(simulation: Simulation, writer: ResultWriter, progress: Progress | N
         message = str(error)
         raise
     finally:
-        writer.append(*simulation.take_samples())
+        if plant.w.sample_rows:
+            writer.append(*simulation.take_samples())
         stepping_s = time.perf_counter() - started_s
         writer.close(status, message, summary_of(simulation, tally, started_s - began_s, stepping_s))

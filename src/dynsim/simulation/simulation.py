@@ -1,6 +1,7 @@
 """A scenario on the engine: its operating point, and its course through time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,15 +10,12 @@ from dynsim.base.errors import SimulationError, listing
 from dynsim.base.times import NEVER
 from dynsim.case.events import Action
 from dynsim.case.scenario import Scenario
-from dynsim.engine import diagnosis
 from dynsim.engine.plant import Blueprint, Failure, Plant
 from dynsim.engine.workspace import DONE, SAMPLE, STOPPED
-from dynsim.network.circuit import EARTH
 from dynsim.simulation import failures
+from dynsim.simulation.terminals import terminal_voltages
 
 UNIT_STEPS_AT_ONCE = 2_000_000  # about a tenth of a second, so that progress and Ctrl-C stay prompt
-
-Log = Callable[[float, str, str], None]
 
 
 class Simulation:
@@ -51,16 +49,10 @@ class Simulation:
         self.hold_samples(1)
 
     def _watch_terminals(self) -> None:
-        """The lowest voltage is sought where devices are, on phases only."""
         network, w = self.scenario.network, self.plant.w
-        ends = [some.branches.ravel() for some in (*self.scenario.devices, *self.scenario.customers)]
-        nodes = np.setdiff1d(np.concatenate([[EARTH], *ends]), EARTH)
-        base_volts = network.base_volts[network.node_bus[nodes]]
-        v_pu = abs(diagnosis.node_volts(self.plant, nodes)) / base_volts
-        phase = np.where(v_pu > 0, v_pu > 0.3, network.node_number[nodes] <= 3)
-        self.watched = nodes[phase]
-        w.watched, w.watched_scale = self.plant.grid.pattern.place[self.watched], base_volts[phase] ** -2
-        w.lowest_squared = NEVER
+        self.watched, _ = terminal_voltages(self.plant, self.scenario)
+        w.watched = self.plant.grid.pattern.place[self.watched]
+        w.watched_scale, w.lowest_squared = network.base_volts[network.node_bus[self.watched]] ** -2, NEVER
 
     def hold_samples(self, rows: int) -> None:
         """Make room for so many samples between two calls of `take_samples`."""
@@ -72,7 +64,9 @@ class Simulation:
         w = self.plant.w
         rows, room, starts = w.sample_rows, len(w.sample_times_s), w.series_start.tolist()
         w.sample_rows = 0
-        blocks = [w.samples[a * room : a * room + (b - a) * rows].reshape(rows, b - a) for a, b in zip(starts, starts[1:], strict=False)]
+        blocks = [
+            w.samples[a * room : a * room + (b - a) * rows].reshape(rows, b - a) for a, b in pairwise(starts)
+        ]
         times = w.sample_times_s[:rows]
         on_grid = np.round(times / w.every_s) * w.every_s
         return np.where(abs(on_grid - times) < 1e-8, np.round(on_grid, 12), times), blocks
@@ -80,9 +74,6 @@ class Simulation:
     @property
     def samples_are_full(self) -> bool:
         return self.plant.w.sample_rows == len(self.plant.w.sample_times_s)
-
-    def sample_now(self) -> None:
-        self.plant.ask(SAMPLE)
 
     def course(self) -> Iterator[None]:
         """Run to the end, with frequent pauses. In each, the caller takes the samples if they are full."""
@@ -101,7 +92,8 @@ class Simulation:
                 yield
         except Failure as failure:
             raise SimulationError(failures.diverged(plant, self.scenario, failure)) from None
-        self.sample_now()
+        self.plant.ask(SAMPLE)
+        yield
 
     def _act(self) -> None:
         plant, actions = self.plant, self.scenario.actions
@@ -125,5 +117,7 @@ class Simulation:
         for changed, what in ((self._live & ~live, "dead"), (live & ~self._live, "live")):
             buses = np.unique(network.node_bus[changed[: len(network.node_bus)]])
             if len(buses):
-                self.plant.log(self.plant.t, listing((network.buses[bus] for bus in buses), 3), f"went {what}")
+                self.plant.log(
+                    self.plant.t, listing((network.buses[bus] for bus in buses), 3), f"went {what}"
+                )
         self._live = live

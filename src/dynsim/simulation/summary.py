@@ -38,7 +38,11 @@ def summary_of(simulation: Simulation, tally: Tally, set_up_s: float, stepping_s
     }
     if w.lowest_squared < NEVER:
         node = simulation.scenario.network.node_name(simulation.watched[w.lowest_node])
-        summary["lowest_voltage"] = {"v_pu": math.sqrt(w.lowest_squared), "node": node, "time_s": w.lowest_at_s}
+        summary["lowest_voltage"] = {
+            "v_pu": math.sqrt(w.lowest_squared),
+            "node": node,
+            "time_s": w.lowest_at_s,
+        }
     return summary
 
 

@@ -2,7 +2,7 @@
 
 import ctypes
 import hashlib
-import logging
+import sys
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -23,7 +23,6 @@ from dynsim.engine.compiling.reach import fingerprint, reachable
 # the exact argument reductions.
 _OPTIONS = {"fastmath": {"nsz", "arcp", "contract", "afn"}, "error_model": "numpy"}
 
-notices = logging.getLogger("dynsim.compiling")
 _known: set[Any] = set()
 _one_at_a_time = threading.RLock()
 
@@ -45,11 +44,18 @@ class _CacheByName(FunctionCache):
 
 
 def compiled(
-    function: Callable[..., int], arguments: tuple[Any, ...], what: str, *, inline: bool, depends_on: Any = None
+    function: Callable[..., int],
+    arguments: tuple[Any, ...],
+    what: str,
+    *,
+    inline: bool,
+    depends_on: Any = None,
 ) -> Compiled:
     """`function` as machine code. `what` names it for the user, who may have to wait."""
     functions = reachable(function)
-    version = fingerprint(functions, depends_on, _own_source(), numba.__version__, str(numba.config.LOOP_VECTORIZE))
+    version = fingerprint(
+        functions, depends_on, _own_source(), numba.__version__, str(numba.config.LOOP_VECTORIZE)
+    )
     function.__qualname__ = f"{function.__name__}_{version}"
     with _one_at_a_time:
         code = CFunc(function, (arguments, types.int64), {}, {**_OPTIONS, "_nrt": False})
@@ -59,7 +65,7 @@ def compiled(
         finally:
             numba.config.CACHE_DIR = usual
         if not code._cache._cache_file._load_index():
-            notices.info("Compiling %s. This happens once; later runs start at once.", what)
+            _announce(what)
         for called in set(functions[1:]) - _known:
             register_jitable(forceinline=inline, no_cfunc_wrapper=True, **_OPTIONS)(called)
             _known.add(called)
@@ -68,8 +74,15 @@ def compiled(
 
 
 @cache
+def _announce(what: str) -> None:
+    print(f"Compiling {what}; this is done once and kept.", file=sys.stderr, flush=True)
+
+
+@cache
 def _own_source() -> str:
     """Code generators and struct layouts shape the machine code without being called by it."""
     files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    shaping = [file for file in files if file.parent.name == "compiling" or file.stem in ("lanes", "workspace")]
+    shaping = [
+        file for file in files if file.parent.name == "compiling" or file.stem in ("lanes", "workspace")
+    ]
     return hashlib.sha256(b"".join(file.read_bytes() for file in shaping)).hexdigest()

@@ -61,7 +61,10 @@ def fingerprint(functions: list[FunctionType], *extras: Any) -> str:
         return getattr(value, "__name__", ""), getattr(value, "_fields", ())
 
     parts = [
-        ([(c.co_code, c.co_names, describe(c.co_consts)) for c in _codes(f.__code__)], describe((*_outside_values(f),)))
+        (
+            [(c.co_code, c.co_names, describe(c.co_consts)) for c in _codes(f.__code__)],
+            describe((*_outside_values(f),)),
+        )
         for f in functions
     ]
     return hashlib.sha256(repr((parts, extras)).encode()).hexdigest()[:20]

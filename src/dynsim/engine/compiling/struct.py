@@ -17,7 +17,10 @@ WORD = ir.IntType(64)
 
 
 class Struct:
-    """Subclasses annotate their fields as `int`, `float` or `NDArray[dtype]`. All start zero or empty."""
+    """Subclasses annotate their fields as `int`, `float` or `Annotated[Any, dtype]` for an array.
+
+    All start zero or empty. An array field takes any sequence, and shares an array of its dtype.
+    """
 
     fields: ClassVar[dict[str, tuple[int, Any]]]  # of each, its first word and its numba type
     pointer: ClassVar["StructType"]  # its type in compiled code
@@ -29,7 +32,7 @@ class Struct:
         cls.fields = {}
         for place, (name, annotation) in enumerate(cls.__annotations__.items()):
             if arguments := get_args(annotation):
-                element = (get_args(arguments[-1]) or arguments)[0]
+                element = arguments[-1]
                 cls.fields[name] = 2 * place, types.Array(from_dtype(np.dtype(element)), 1, "C")
             else:
                 cls.fields[name] = 2 * place, {int: types.int64, float: types.float64}[annotation]
@@ -39,7 +42,7 @@ class Struct:
     def __init__(self, **values: Any) -> None:
         words = np.zeros(2 * len(self.fields), np.int64)
         self.__dict__.update(words=words, address=words.ctypes.data)
-        self.__dict__.update(views={int: memoryview(words), float: memoryview(words.view(np.float64))})
+        self.__dict__.update(views={int: words.data, float: words.view(np.float64).data})
         for name, value in values.items():
             setattr(self, name, value)
 
@@ -98,9 +101,14 @@ def array_start(builder: Any, pointer: Any, place: int, element: Any) -> Any:
 def _read(context: Any, builder: Any, struct: StructType, pointer: Any, name: str) -> Any:
     place, kind = struct.fields[name]
     if not isinstance(kind, types.Array):
-        return tagged(builder, builder.load(_word(builder, pointer, place, context.get_value_type(kind))), "struct")
+        return tagged(
+            builder, builder.load(_word(builder, pointer, place, context.get_value_type(kind))), "struct"
+        )
     element = context.get_data_type(kind.dtype)
-    size, stride = builder.load(_word(builder, pointer, place + 1, WORD)), WORD(context.get_abi_sizeof(element))
+    size, stride = (
+        builder.load(_word(builder, pointer, place + 1, WORD)),
+        WORD(context.get_abi_sizeof(element)),
+    )
     array = context.make_array(kind)(context, builder)
     start = array_start(builder, pointer, place, element)
     context.populate_array(array, data=start, shape=[size], strides=[stride], itemsize=stride, meminfo=None)
@@ -119,7 +127,9 @@ def finder(struct: type[Struct]) -> Any:
 
     @intrinsic
     def at(typing: Any, address: Any) -> Any:
-        return struct.pointer(types.int64), lambda _, builder, __, a: builder.inttoptr(a[0], WORD.as_pointer())
+        return struct.pointer(types.int64), lambda _, builder, __, a: builder.inttoptr(
+            a[0], WORD.as_pointer()
+        )
 
     return at
 

@@ -11,8 +11,8 @@ from dynsim.network.circuit import EARTH, CapacitorControl, Regulator
 from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named, look_up, refuse
 from dynsim.network.native.shunts import Capacitor
-from dynsim.network.terminals import coils, parse_terminal
 from dynsim.network.native.transformers import Transformer
+from dynsim.network.terminals import coils, parse_terminal
 
 Pairs = list[tuple[int, int]]
 

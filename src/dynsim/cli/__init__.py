@@ -1,0 +1,5 @@
+"""The `dynsim` command. Each command imports what it needs, so that the others start quickly."""
+
+from dynsim.cli.app import main
+
+__all__ = ["main"]

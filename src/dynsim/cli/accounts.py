@@ -1,0 +1,63 @@
+"""What `run` and `check` tell the user."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from dynsim.base.errors import listing
+from dynsim.base.times import spoken
+from dynsim.results import Results
+from dynsim.simulation.simulation import Simulation
+from dynsim.simulation.terminals import terminal_voltages
+
+MOST_EVENTS_LISTED = 12
+
+
+def account_of_run(results: Results) -> Iterator[str]:
+    summary = results.summary
+    ending = f"Stopped at {spoken(summary['simulated_s'])}: {results.message}"
+    yield ending if results.status == "stopped" else f"Simulated {spoken(summary['simulated_s'])}"
+    if lowest := summary.get("lowest_voltage"):
+        yield f"Lowest voltage: {lowest['v_pu']:.4f} pu at {lowest['node']}, t = {spoken(lowest['time_s'])}"
+    trips = [f"{trip['device']} at {spoken(trip['time_s'])}" for trip in summary["first_trips"][:3]]
+    yield f"Trips: {summary['trips']:,}, first {listing(trips)}" if trips else "Trips: none"
+    cut = f", {summary['cut_steps']:,} of them cut short" if summary["cut_steps"] else ""
+    yield (
+        f"Wall time: {summary['set_up_wall_s']:.2f} s to set up, "
+        f"{summary['stepping_wall_s']:.2f} s for {summary['steps']:,} steps{cut}"
+    )
+    yield f"Result: {results.path} ({len(results.time):,} samples of {len(results.channels):,} channels)"
+
+
+def account_of_case(simulation: Simulation) -> Iterator[str]:
+    scenario = simulation.scenario
+    network, run = scenario.network, scenario.run
+    yield f"Network: {network.origin}"
+    yield f"  {len(network.buses):,} buses, {len(network.node_bus):,} nodes, {network.frequency_hz:g} Hz"
+    kinds = Counter(element.kind for element in network.elements)
+    kinds.update(name.partition(".")[0] for some in scenario.customers for name in some.names)
+    yield f"  {_counted(kinds)}"
+    types = Counter(
+        " ".join(filter(None, (some.type, some.values.get("control") and f"({some.values['control']})")))
+        for some in scenario.devices
+        for _ in some.names
+    )
+    yield f"Devices: {_counted(types) or 'none'}"
+    yield f"Run: {spoken(run.duration)}, {run.mode}, in steps of {spoken(run.step)}"
+    yield f"Events: {len(scenario.actions) or 'none'}"
+    for action in scenario.actions[:MOST_EVENTS_LISTED]:
+        yield f"  {spoken(action.at_s)}: {action.target}: {action.what}"
+    channels = sum(len(probe.names) for probe in scenario.recorded)
+    size_mb = 8e-6 * (channels + 1) * (run.duration / scenario.every_s + 1)
+    yield f"Record: {channels:,} channels every {spoken(scenario.every_s)}, about {size_mb:,.1f} MB"
+    nodes, v_pu = terminal_voltages(simulation.plant, scenario)
+    if (v_pu > 0).any():
+        ends = np.where(v_pu > 0, v_pu, np.inf).argmin(), v_pu.argmax()
+        low, high = (f"{v_pu[k]:.4f} pu at {network.node_name(nodes[k])}" for k in ends)
+        yield f"Operating point: from {low} to {high}"
+    yield "The case is ready to run."
+
+
+def _counted(counts: Counter[str]) -> str:
+    return ", ".join(f"{count:,} {kind}" for kind, count in counts.items())

@@ -1,0 +1,47 @@
+"""Arguments that several commands share."""
+
+import tomllib
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dynsim.base.errors import InputError
+
+if TYPE_CHECKING:
+    from dynsim.case.case import Case
+
+CaseName = Annotated[
+    str, typer.Argument(metavar="CASE", help="A case file, or the name of a bundled example.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a key: run.step=0.0005, fleet.control=droop. Repeatable."
+    ),
+]
+Globs = Annotated[
+    list[str] | None, typer.Option("--channels", metavar="GLOB...", help="Only these channels.")
+]
+
+
+def case_with(name: str, settings: list[str] | None) -> "Case":
+    from dynsim.case.case import load_case
+
+    return changed(load_case(name), settings)
+
+
+def changed(case: "Case", settings: list[str] | None) -> "Case":
+    for setting in settings or ():
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: write a key and a value, as in --set run.step=0.0005.")
+        case.set(key.strip(), _value(text.strip()))
+    return case
+
+
+def _value(text: str) -> Any:
+    """As TOML; what is not TOML is text, which saves quoting it from the shell."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
