@@ -14,6 +14,8 @@ import dynsim
 from dynsim.case.case import examples
 from dynsim.case.library import read_preset
 from dynsim.devices import TYPES
+from dynsim.devices.control import Control
+from dynsim.modelling import Parameters
 
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- keys: ([\w.]+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -23,17 +25,18 @@ def key_table(declared: Any) -> str:
     preset = getattr(declared, "default_preset", None)
     kind = next((name for name, known in TYPES.items() if known is declared), "")
     defaults = read_preset(preset, kind, Path(), "") if preset else {}
+    is_control = issubclass(declared, Control)
+    required = "the network's" if is_control else "required"
     rows = ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in declared.model_fields.items():
-        if not field.description:
+        if not field.description or (is_control and name in Parameters.model_fields):
             continue
-        default = defaults.get(name, "required" if field.is_required() else field.default)
+        default = defaults.get(name, required if field.is_required() else field.default)
         shown = "" if default is None else list(default) if isinstance(default, tuple) else default
         choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
         meaning = field.description + (f": {', '.join(f'`{c}`' for c in choices)}" if choices else "")
-        rows.append(
-            f"| `{field.alias or name}` | {str(shown).lower() if isinstance(shown, bool) else shown} | {meaning} |"
-        )
+        shown = str(shown).lower() if isinstance(shown, bool) else shown
+        rows.append(f"| `{field.alias or name}` | {shown} | {meaning} |")
     return "\n".join(rows) + "\n"
 
 

@@ -105,7 +105,6 @@ def test_what_a_regulator_measures():
     net = network(line=lines, transformer=[TRANSFORMER], regulator=regulators)
     (control,) = net.regulators
     assert node_names(net, control.element.nodes[control.measured].ravel()) == ["c.2", None]
-    assert node_names(net, control.element.nodes[control.reverse_measured].ravel()) == ["b.2", None]
     assert node_names(net, control.remote[0]) == ["d.2", None]
 
 

@@ -9,6 +9,7 @@ from dynsim.base.version import __version__
 if TYPE_CHECKING:
     from dynsim.case.case import Case, load_case
     from dynsim.results import Results, open_results, plot
+    from dynsim.simulation.powerflow import PowerFlow, powerflow
     from dynsim.simulation.running import run
 
 __all__ = [
@@ -16,12 +17,14 @@ __all__ = [
     "DynsimError",
     "DynsimWarning",
     "InputError",
+    "PowerFlow",
     "Results",
     "SimulationError",
     "__version__",
     "load_case",
     "open_results",
     "plot",
+    "powerflow",
     "run",
 ]
 
@@ -32,6 +35,8 @@ _HOMES = {
     "Results": "results",
     "open_results": "results",
     "plot": "results",
+    "PowerFlow": "simulation.powerflow",
+    "powerflow": "simulation.powerflow",
     "run": "simulation.running",
 }
 

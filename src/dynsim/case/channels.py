@@ -17,7 +17,7 @@ DEFAULT_MOST_NAMES = 200
 DEFAULT_MOST_SAMPLES = 5000
 _UNITS = {
     "pu": "pu", "kw": "kW", "kvar": "kvar", "kva": "kVA", "kwh": "kWh", "a": "A", "hz": "Hz", "volts": "V",
-    "deg": "deg", "pct": "%", "s": "s", "nm": "N m", "rpm": "rpm", "theta": "rad",
+    "deg": "deg", "percent": "%", "s": "s", "nm": "N m", "rpm": "rpm", "theta": "rad",
 }  # fmt: skip
 
 Found = tuple[int, str, list[int]]  # a place among the owners, a signal, and places among their names
@@ -25,7 +25,9 @@ Found = tuple[int, str, list[int]]  # a place among the owners, a signal, and pl
 
 def units_of(signal: str) -> str:
     """From its suffix. States have none, and are per unit."""
-    return _UNITS.get(signal.rpartition("_")[2], "1" if signal in ("status", "tap", "steps") else "pu")
+    return _UNITS.get(
+        signal.rpartition("_")[2], "1" if signal in ("status", "tap", "steps", "reading") else "pu"
+    )
 
 
 def device_owners(batch: Batch, of_network: bool) -> Owners:
@@ -67,12 +69,20 @@ class Channels:
             if signal in owners.signals
         )
 
+    def all_of(self, signals: Sequence[str]) -> list[Probe]:
+        return self._probes(
+            (k, signal, list(range(len(owners.names))))
+            for k, owners in enumerate(self._owners)
+            for signal in signals
+            if signal in owners.signals and owners.names
+        )
+
     def meters(self) -> list[Batch]:
         """For all that has been selected."""
         return [
             batch
             for k, places in self._metered.items()
-            if (build := self._owners[k].meters)
+            if places and (build := self._owners[k].meters)
             for batch in build(np.array(sorted(places)))
         ]
 

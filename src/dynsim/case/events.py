@@ -92,7 +92,7 @@ class EventReader:
         if alike and alike[0][1] < at_s:
             element = alike.pop(0)[0]
         else:
-            element = Element(f"fault.{len(self.faults) + 1}", nodes, admittance, 1, len(nodes), closed=False)
+            element = Element(f"event.{len(self.faults) + 1}", nodes, admittance, 1, len(nodes), closed=False)
             self.faults.append(element)
         alike.append((element, clears_s))
 

@@ -10,10 +10,14 @@ import numpy as np
 from dynsim.base.errors import InputError
 from dynsim.base.tables import key_of, read_table
 from dynsim.base.text import find_path
+from dynsim.base.times import DAY_S
 from dynsim.case.device_keys import IDENTITY, Rows
 from dynsim.case.device_set import DeviceSet
+from dynsim.case.schema import Run
 from dynsim.case.terminals import Buses
-from dynsim.network.circuit import Network
+from dynsim.network.circuit import Network, Shapes
+
+SHORT_RUN_S = 60
 
 
 def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
@@ -63,8 +67,22 @@ def _from_dictionaries(
     )
 
 
-def customer_rows(network: Network) -> Rows:
-    table = [customer.keys for customer in network.customers]
+def shapes_in_force(network: Network, run: Run) -> Shapes | None:
+    """A short run with no clock time is a study at rated load. Any other follows the shapes there are."""
+    if run.shapes != "auto":
+        return None if run.shapes == "none" else run.shapes
+    if run.duration <= SHORT_RUN_S and "start" not in run.model_fields_set:
+        return None
+    given = {mode for source in network.sources for mode in source.shapes}
+    given |= {mode for one in network.customers for mode, keys in one.shapes.items() if "profile" in keys}
+    order: tuple[Shapes, ...] = (
+        ("daily", "yearly", "duty") if run.duration <= DAY_S else ("yearly", "daily", "duty")
+    )
+    return next((mode for mode in order if mode in given), None)
+
+
+def customer_rows(network: Network, shapes: Shapes | None) -> Rows:
+    table = [one.keys | (one.shapes.get(shapes, {}) if shapes else {}) for one in network.customers]
     origin = network.origin
     return _from_dictionaries(
         {"type": "load"}, table, Path(), origin, lambda row: f"{origin}, {table[row]['name']}"

@@ -1,16 +1,20 @@
 """The network's own channels, and the meters that measure those that are asked for."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from dynsim.base.arrays import Indices, Phasors
-from dynsim.case.terminals import Buses
+from dynsim.base.arrays import Indices
+from dynsim.case.terminals import SEQUENCES, Buses
 from dynsim.devices import meters
 from dynsim.modelling import Equations, Parameters
-from dynsim.modelling.batch import Batch, Columns, Wiring
-from dynsim.network.circuit import EARTH
+from dynsim.modelling.batch import Batch, Columns, Through, Wiring
+from dynsim.network.circuit import EARTH, Element, Network
+from dynsim.network.terminals import PHASE_NODES
 
 NEUTRAL = 4
 
@@ -26,40 +30,81 @@ class Owners:
     of_network: bool = True
 
 
-def network_owners(buses: Buses) -> Iterator[Owners]:
+def network_owners(buses: Buses, elements: Sequence[Element]) -> Iterator[Owners]:
     network = buses.network
-    names = [
-        f"{network.buses[b]}.{n}"
-        for b, n in zip(network.node_bus.tolist(), network.node_number.tolist(), strict=True)
-    ]
+    pairs = zip(network.node_bus.tolist(), network.node_number.tolist(), strict=True)
+    names = [f"{network.buses[bus]}.{number}" for bus, number in pairs]
+    yield Owners("node", names, meters.NODE.signal_names, partial(_node_meters, buses))
 
-    def node_meters(nodes: Indices) -> list[Batch]:
-        bus = network.node_bus[nodes]
-        neutral = np.array([buses.nodes[place].get(NEUTRAL, EARTH) for place in bus.tolist()])
-        neutral[network.node_number[nodes] >= NEUTRAL] = EARTH
-        weights = np.array([[1, 0], [1, -1]]) / network.base_volts[bus, None, None]
-        chosen = [names[node] for node in nodes]
-        return [
-            _meters(
-                "node",
-                chosen,
-                meters.NODE,
-                np.c_[nodes, neutral],
-                weights,
-                base_volts=network.base_volts[bus],
-            )
-        ]
+    three = np.array([bus for bus, nodes in enumerate(buses.nodes) if nodes.keys() >= set(PHASE_NODES)], int)
+    names = [network.buses[bus] for bus in three]
+    yield Owners("bus", names, meters.BUS.signal_names, lambda places: _bus_meters(buses, three[places]))
 
-    yield Owners("node", names, meters.NODE.signal_names, node_meters)
+    kinds = defaultdict(list)
+    for element in elements:
+        kinds[element.kind].append(element)
+    for kind, alike in kinds.items():
+        signals = meters.BRANCH.signal_names
+        signals = signals[: signals.index("loss_kw")] if kind == "source" else signals
+        yield Owners(
+            kind, [element.name for element in alike], signals, partial(_branch_meters, network, alike)
+        )
+
+
+def _node_meters(buses: Buses, nodes: Indices) -> list[Batch]:
+    network = buses.network
+    bus = network.node_bus[nodes]
+    neutral = np.array([buses.nodes[place].get(NEUTRAL, EARTH) for place in bus.tolist()])
+    neutral[network.node_number[nodes] >= NEUTRAL] = EARTH
+    weights = np.array([[1, 0], [1, -1]]) / network.base_volts[bus, None, None]
+    names, keys = list(map(network.node_name, nodes.tolist())), {"base_volts": network.base_volts[bus]}
+    return [_meters("node", names, meters.NODE, np.c_[nodes, neutral], weights, keys)[0]]
+
+
+def _bus_meters(buses: Buses, places: Indices) -> list[Batch]:
+    network = buses.network
+    nodes = np.array([[buses.nodes[bus][number] for number in PHASE_NODES] for bus in places.tolist()])
+    weights = np.array([SEQUENCES["positive"], SEQUENCES["negative"]]) / (
+        3 * network.base_volts[places, None, None]
+    )
+    return [_meters("bus", [network.buses[bus] for bus in places], meters.BUS, nodes, weights, {})[0]]
+
+
+def _branch_meters(network: Network, elements: list[Element], places: Indices) -> list[Batch]:
+    """A unit for each conductor."""
+    shapes = defaultdict(list)
+    for element in (elements[place] for place in places):
+        shapes[len(element.nodes), element.terminals, element.phases, element.kind].append(element)
+    batches = []
+    for (size, terminals, phases, kind), alike in shapes.items():
+        conductors = size - phases * (kind == "source")  # a source's last nodes are its ideal voltages
+        nodes = np.repeat([element.nodes for element in alike], conductors, axis=0)
+        conductor = np.tile(np.arange(conductors), len(alike))
+        own = nodes[np.arange(len(nodes)), conductor]
+        weights = np.stack([np.arange(size) == conductor[:, None], np.ones(nodes.shape)], axis=1)
+        keys = {
+            "at_first_terminal": 1.0 * (conductor < conductors // terminals),
+            "is_phase": 1.0 * (conductor < phases),
+            "node_number": np.where(own == EARTH, 0.0, network.node_number[own]),
+            "rating_a": np.repeat([element.rating_a or np.nan for element in alike], conductors),
+        }
+        batch, column = _meters(
+            kind, [element.name for element in alike], meters.BRANCH, nodes, weights, keys
+        )
+        batch.through = Through(
+            alike, np.where(batch.wiring.port == 1, conductor[batch.wiring.unit], -1), column
+        )
+        batches.append(batch)
+    return batches
 
 
 def _meters(
-    type: str, names: list[str], equations: Equations, nodes: Indices, weights: Phasors, **keys: object
-) -> Batch:
-    """`nodes` is [unit, k] and `weights` is [unit, port, k]."""
+    type: str, names: list[str], equations: Equations, nodes: Indices, weights: Any, keys: dict[str, Any]
+) -> tuple[Batch, Indices]:
+    """`nodes` is [unit, k] and `weights` is [unit, port, k]. Also gives each wire's k."""
     unit, port, k = np.nonzero((weights != 0) & (nodes[:, None, :] != EARTH))
     wiring = Wiring(
         unit, port, nodes[unit, k], weights[unit, port, k].astype(complex), np.zeros(len(unit), complex)
     )
     columns = Columns(Parameters, {"connected": True, **keys})
-    return Batch(type, names, len(nodes) // len(names), equations, columns, wiring, has_terminal=False)
+    return Batch(type, names, len(nodes) // len(names), equations, columns, wiring, has_terminal=False), k

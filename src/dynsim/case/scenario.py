@@ -1,5 +1,6 @@
 """A case, checked against its network and turned into what the engine takes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +9,11 @@ from dynsim.base.checking import checked
 from dynsim.base.errors import InputError, listing, warn
 from dynsim.case.case import Case
 from dynsim.case.channels import Channels, default_interval_s, device_owners
+from dynsim.case.controls import control_sets
 from dynsim.case.device_keys import DeviceReader, Rows
 from dynsim.case.device_set import DeviceSet
 from dynsim.case.events import Action, EventReader
-from dynsim.case.fleets import check_terminals, customer_rows, fleet_rows
+from dynsim.case.fleets import check_terminals, customer_rows, fleet_rows, shapes_in_force
 from dynsim.case.library import read_network
 from dynsim.case.metering import network_owners
 from dynsim.case.names import Names
@@ -19,7 +21,7 @@ from dynsim.case.schema import Condition, Record, Run
 from dynsim.case.supplies import SUPPLY, with_supplies
 from dynsim.case.terminals import Buses
 from dynsim.modelling.batch import Batch, Probe, Stop
-from dynsim.network.circuit import Element, Network
+from dynsim.network.circuit import Element, Network, Shapes
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Scenario:
     run: Run
     every_s: float
     network: Network
+    shapes: Shapes | None
     node_bus: Indices
     elements: list[Element]
     devices: list[DeviceSet]  # the case's own
@@ -38,7 +41,8 @@ class Scenario:
     stops: list[Stop]
 
 
-def resolve(case: Case) -> Scenario:
+def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
+    """`also` names signals to record of everything that has them."""
     origin, folder = case._origin, case._folder
 
     def numbered(kind: str, tables: list[dict[str, Any]]) -> list[tuple[Any, str]]:
@@ -49,10 +53,12 @@ def resolve(case: Case) -> Scenario:
     network = read_network(case.network, folder, origin)
     for warning in network.warnings:
         warn(warning)
-    buses, supplied = Buses(network), with_supplies(network)
+    shapes = shapes_in_force(network, run)
+    buses, supplied = Buses(network), with_supplies(network, shapes)
+    elements = list(supplied.elements.values())
 
     reader = DeviceReader(run, buses)
-    customers = reader.read(customer_rows(network))
+    customers = reader.read(customer_rows(network, shapes))
     devices = []
     for fleet, where in numbered("fleet", case.fleets):
         devices += reader.read(fleet_rows(fleet, folder, where), fleet=str(fleet.get("name", "")))
@@ -61,18 +67,20 @@ def resolve(case: Case) -> Scenario:
     for own in devices:
         check_terminals(own, buses)
 
-    names = Names(devices, [*customers, *supplied.voltages], supplied.elements)
+    of_network = [*customers, *supplied.voltages, *control_sets(network, run, supplied.elements)]
+    names = Names(devices, of_network, elements)
     events = EventReader(run, names, reader, folder)
     actions = events.read(numbered("event", case.events))
 
-    batches = [some.batch(network.frequency_hz) for some in (*devices, *customers, *supplied.voltages)]
+    batches = [some.batch(network.frequency_hz) for some in (*devices, *of_network)]
     owners = [device_owners(b, k >= len(devices)) for k, b in enumerate(batches) if b.type != SUPPLY]
-    channels = Channels([*owners, *network_owners(buses)])
+    channels = Channels([*owners, *network_owners(buses, elements)])
     recorded = (
         channels.default()
         if record.channels is None
         else channels.select(record.channels, f"{origin}, [record]")
     )
+    more = channels.all_of(also)
     stops = [
         stop for written, where in numbered("stop", case.stops) for stop in _stops(written, channels, where)
     ]
@@ -82,13 +90,14 @@ def resolve(case: Case) -> Scenario:
         run=run,
         every_s=record.every or default_interval_s(run.step, run.duration),
         network=network,
+        shapes=shapes,
         node_bus=supplied.node_bus,
-        elements=supplied.elements + events.faults,
+        elements=elements + events.faults,
         devices=devices,
         customers=customers,
         batches=batches + channels.meters(),
         actions=actions,
-        recorded=recorded,
+        recorded=[*recorded, *more],
         stops=stops,
     )
 

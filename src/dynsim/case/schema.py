@@ -27,6 +27,12 @@ class Run(Table):
     start: Annotated[float, BeforeValidator(_clock)] = key("The clock time at which the run starts", 0.0)
     mode: Literal["dynamic"] = key("How time is stepped", "dynamic")
     step: Duration = key("The longest step of the dynamic mode", 1e-3, ge=1e-7)
+    controls: bool | None = key(
+        "Whether regulators and capacitor controls act; by default as the network says", None
+    )
+    shapes: Literal["auto", "none", "daily", "yearly", "duty"] = key(
+        "Which of a feeder's own shapes apply", "auto"
+    )
     tolerance_pu: float | None = key(
         "How far a current may move before the network is solved", None, gt=0, le=1e-2
     )

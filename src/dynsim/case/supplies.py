@@ -11,7 +11,7 @@ import numpy as np
 from dynsim.base.arrays import Indices
 from dynsim.case.device_set import DeviceSet
 from dynsim.devices.source import Source
-from dynsim.network.circuit import EARTH, Element, Network
+from dynsim.network.circuit import EARTH, Element, Network, Shapes
 
 SUPPLY = "supply"  # the type of the ideal voltages, which have no channels of their own
 
@@ -19,11 +19,11 @@ SUPPLY = "supply"  # the type of the ideal voltages, which have no channels of t
 @dataclass(frozen=True)
 class Supplied:
     node_bus: Indices  # with the sources' own nodes, each on a bus of its own
-    elements: list[Element]
+    elements: dict[Element, Element]  # for each of the network's
     voltages: list[DeviceSet]
 
 
-def with_supplies(network: Network) -> Supplied:
+def with_supplies(network: Network, shapes: Shapes | None) -> Supplied:
     size, elements, voltages = (
         len(network.node_bus),
         dict(zip(network.elements, network.elements, strict=True)),
@@ -40,9 +40,11 @@ def with_supplies(network: Network) -> Supplied:
         elements[element] = replace(element, nodes=np.r_[element.nodes, own], admittance=admittance)
 
         keys = defaults | {"kv": 1e-3 * (np.sqrt(3) if phases > 1 else 1), "v_pu": source.v_pu}
+        if shapes in source.shapes:
+            keys |= {"v_pu": 1.0, "profile": source.shapes[shapes]}
         branches = np.stack([own, np.full(phases, EARTH)], axis=-1)[None]
         voltages.append(
             DeviceSet(SUPPLY, Source, [element.name], [""], branches, keys, lambda _: network.origin)
         )
     own_buses = len(network.buses) + np.arange(size - len(network.node_bus))
-    return Supplied(np.r_[network.node_bus, own_buses], list(elements.values()), voltages)
+    return Supplied(np.r_[network.node_bus, own_buses], elements, voltages)

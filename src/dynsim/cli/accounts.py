@@ -22,6 +22,9 @@ def account_of_run(results: Results) -> Iterator[str]:
         yield f"Lowest voltage: {lowest['v_pu']:.4f} pu at {lowest['node']}, t = {spoken(lowest['time_s'])}"
     trips = [f"{trip['device']} at {spoken(trip['time_s'])}" for trip in summary["first_trips"][:3]]
     yield f"Trips: {summary['trips']:,}, first {listing(trips)}" if trips else "Trips: none"
+    if operations := summary["control_operations"]:
+        hunting = f"; hunting: {listing(summary['hunting'])}" if summary["hunting"] else ""
+        yield f"Tap and capacitor operations: {sum(operations.values()):,}{hunting}"
     cut = f", {summary['cut_steps']:,} of them cut short" if summary["cut_steps"] else ""
     yield (
         f"Wall time: {summary['set_up_wall_s']:.2f} s to set up, "
@@ -37,7 +40,12 @@ def account_of_case(simulation: Simulation) -> Iterator[str]:
     yield f"  {len(network.buses):,} buses, {len(network.node_bus):,} nodes, {network.frequency_hz:g} Hz"
     kinds = Counter(element.kind for element in network.elements)
     kinds.update(name.partition(".")[0] for some in scenario.customers for name in some.names)
+    kinds.update(
+        control.name.partition(".")[0] for control in (*network.regulators, *network.capacitor_controls)
+    )
     yield f"  {_counted(kinds)}"
+    if scenario.shapes:
+        yield f"  following its {scenario.shapes} shapes"
     types = Counter(
         " ".join(filter(None, (some.type, some.values.get("control") and f"({some.values['control']})")))
         for some in scenario.devices

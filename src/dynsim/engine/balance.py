@@ -12,6 +12,7 @@ MOST_ITERATIONS = 400
 PATIENCE = 25  # iterations without progress before a fresh start with more damping
 # A load whose power jumps at a voltage limit can leave no exact solution; this much is then accepted.
 LOOSE_PU = 1e-4
+ROUNDING_PU = 1e-7  # with near-zero impedances beside weak earths, rounding can leave this much
 
 
 def follow_profiles(w: Any, t: float) -> None:
@@ -82,7 +83,7 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
             w.loose_solves += 1
             best = 0.0
         stalled = 0 if size < 0.7 * best else stalled + 1
-        best = min(best, size)
+        best = 0.0 if stalled > 2 and size < ROUNDING_PU else min(best, size)
         if stalled > PATIENCE:
             stalled, known, damping = 0, 0, damping / 2 if damping > 0.1 else 1.0
         if best > tolerance_pu:

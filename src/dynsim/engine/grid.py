@@ -48,7 +48,7 @@ class Grid:
         self._rows, self._columns = np.concatenate(rows), np.concatenate(columns)
         self._values = np.zeros(count, complex)
         for element in changing:
-            self.set_element(element, element.admittance if element.closed else None)
+            self.set_element(element, element.admittance * element.closed)
 
         needed = np.zeros(self.size, bool)
         for units in groups:
@@ -79,10 +79,9 @@ class Grid:
         w.pivots, w.lower, w.upper = np.split(self._matrix, [self.size, self.size + len(pattern.rows)])
         w.pivot_size, w.node_volts = np.zeros(self.size), np.zeros(self.size, complex)
 
-    def set_element(self, element: Element, admittance: Phasors | None) -> None:
-        """None opens it."""
+    def set_element(self, element: Element, admittance: Phasors) -> None:
         span, entries = self._span[element]
-        self._values[span] = 0 if admittance is None else admittance[entries]
+        self._values[span] = admittance[entries]
 
     def stamp_devices(self, units: Units) -> None:
         if units.has_admittance:

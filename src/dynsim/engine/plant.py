@@ -9,6 +9,7 @@ import numpy as np
 from dynsim.base.arrays import Indices, Phasors
 from dynsim.base.times import NEVER
 from dynsim.engine import layout
+from dynsim.engine.branches import Branches
 from dynsim.engine.grid import Grid
 from dynsim.engine.parameter_rows import parameter_rows
 from dynsim.engine.probes import Probes
@@ -54,6 +55,7 @@ class Blueprint:
 class Plant:
     def __init__(self, blueprint: Blueprint, step_s: float, tolerance_pu: float) -> None:
         self.log: Callable[[float, str, str], None] = lambda time_s, target, what: None
+        self.moved: Callable[[str, float], None] = lambda control, change: None
         self.step = Step()
         self.w = w = Workspace(step=self.step.address, step_s=step_s, tolerance_pu=tolerance_pu, due_s=NEVER)
         self._serve = loop().call
@@ -68,9 +70,10 @@ class Plant:
         }
         self._group_of: dict[str, dict[str, Units]] = defaultdict(dict)  # by type and name
 
-        self.grid = Grid(
-            blueprint.node_bus, blueprint.elements, dict.fromkeys(blueprint.changing), self.groups
-        )
+        driven = (drive.element for batch in blueprint.batches for drive in batch.drives)
+        changing = dict.fromkeys((*blueprint.changing, *driven))
+        self.grid = Grid(blueprint.node_bus, blueprint.elements, changing, self.groups)
+        self.branches = Branches(self.grid, changing)
         self.grid.attach(w)
         self._probes = Probes(w, blueprint.recorded, blueprint.stops)
         self._spare = layout.lay_out_memory(w, self.groups, self._probes.spare_memory)
@@ -96,9 +99,14 @@ class Plant:
         """The present voltages of nodes that a device or a meter is on."""
         return self.w.node_volts[self.grid.pattern.place[nodes]]
 
+    def _write(self, batch: Batch) -> Indices:
+        seats, wires = self._home[batch].write(batch, self._rows[batch])
+        self.branches.attach(batch, self._home[batch], wires)
+        return seats
+
     def _seat(self, batch: Batch) -> None:
         units = self._home[batch]
-        seats = units.write(batch, self._rows[batch])
+        seats = self._write(batch)
         units.parameter("connected")[seats] = batch.keys.connected
         for state in batch.keys.declared_among(units.state_row):
             self.w.memory[units.state_places(state)[seats]] = getattr(batch.keys, state)
@@ -107,7 +115,7 @@ class Plant:
     def replace(self, batch: Batch, given: Collection[str]) -> None:
         """Give devices the keys of one of the `later` batches. States are kept, unless among `given`."""
         new = self._home[batch]
-        seats = new.write(batch, self._rows[batch])
+        seats = self._write(batch)
         for name in batch.names:
             if self.group_of(batch.type, name) is not new:
                 self._hand_over(name, self.group_of(batch.type, name), new)
@@ -136,7 +144,7 @@ class Plant:
         self._stale.add(units)
 
     def close(self, element: Element, closed: bool) -> None:
-        self.grid.set_element(element, element.admittance if closed else None)
+        self.branches.close(element, closed)
         self._matrix_changed = True
 
     def ask(self, request: int) -> int:
@@ -146,10 +154,12 @@ class Plant:
         return answer
 
     def start(self) -> None:
-        """Find the operating point."""
+        """Bring network and devices to equilibrium, with the controls where they stand."""
         self._refresh()
         self.solve_linear()
+        self.w.switching, switching = layout.addresses(u for u in self._status), self.w.switching
         self.ask(SWITCH)
+        self.w.switching = switching
         self.resolve(SETTLE)
 
     def solve_linear(self) -> None:
@@ -195,6 +205,10 @@ class Plant:
             self._stale.add(units)
 
     def _refresh(self) -> None:
+        for control, before, now in self.branches.follow_controls(self.w.memory):
+            self.log(self.t, control, f"{self.branches.drives[control][0].state} {now:g}")
+            self.moved(control, now - before)
+            self._matrix_changed = True
         if self._reseated:
             self._probes.aim(self.group_of, self._spare)
         if self._reprofiled:

@@ -16,7 +16,7 @@ def combination(signal: str) -> int:
     """How a device of several units reports a signal: powers add up; of currents, the greatest counts."""
     if signal.endswith(("_kw", "_kvar", "_kva", "_kwh")):
         return SUM
-    return GREATEST if signal.endswith(("_a", "_pct")) else MEAN
+    return GREATEST if signal.endswith(("_a", "_percent")) else MEAN
 
 
 class Probes:

@@ -95,8 +95,8 @@ class Units:
         for name in kernels:
             setattr(self.group, name, kernel(self.equations, self.rows.layout, name, self.type).address)
 
-    def write(self, batch: Batch, rows: ParameterRows) -> Indices:
-        """Give a batch's units their parameters and wiring. Returns the units."""
+    def write(self, batch: Batch, rows: ParameterRows) -> tuple[Indices, Indices]:
+        """Give a batch's units their parameters and wiring. Returns the units and the wires."""
         units = self.units_of(batch.names)
         for row, value in enumerate(rows.rows):
             if self._varies[row] and row >= len(SET_BY_ENGINE):
@@ -105,12 +105,10 @@ class Units:
             self.profiles[key][units] = given
         order = np.lexsort((batch.wiring.port, batch.wiring.unit))
         unit = batch.wiring.unit[order]
-        wires = self._first_wire[units[unit]] + np.arange(len(unit)) - np.searchsorted(unit, unit)
-        self.wiring.sense[wires], self.wiring.draw[wires] = (
-            batch.wiring.sense[order],
-            batch.wiring.draw[order],
-        )
-        return units
+        wires = np.empty(len(unit), np.int64)
+        wires[order] = self._first_wire[units[unit]] + np.arange(len(unit)) - np.searchsorted(unit, unit)
+        self.wiring.sense[wires], self.wiring.draw[wires] = batch.wiring.sense, batch.wiring.draw
+        return units, wires
 
     def parameter_place(self, name: str) -> int:
         return int(self.group.row_start[self.rows.first_row[name]])
@@ -140,6 +138,11 @@ class Units:
 
     def slots(self, units: Indices, ports: Indices | int) -> Indices:
         return self.group.first_slot + (units // LANES * self.ports + ports) * LANES + units % LANES
+
+    @property
+    def due_s(self) -> Reals:
+        """When each unit expects to switch next."""
+        return self.memory[self._row_zero + (self.group.state_rows - 1) * LANES]
 
     @property
     def switched_on(self) -> Flags:

@@ -1,6 +1,6 @@
 """Devices as arrays: what a checked case hands to the engine."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from types import MethodType
@@ -79,6 +79,23 @@ class Wiring(NamedTuple):
         return Wiring._make(column[wires] for column in self)
 
 
+class Through(NamedTuple):
+    """Ports that sense a current in an element. Such a wire's `sense` is an entry of its admittance."""
+
+    elements: Sequence[Any]  # of each device
+    row: Indices  # of each wire; negative for a wire that senses a voltage
+    column: Indices
+
+
+class Drive(NamedTuple):
+    """An element whose admittance follows a discrete state of a control."""
+
+    element: Any
+    state: str
+    admittance_at: Callable[[float], Phasors]
+    wait_s: float  # the longest that the control waits before it turns back
+
+
 @dataclass(eq=False)
 class Batch:
     """Devices that share their equations. A device is one unit, or a unit for each branch or conductor."""
@@ -90,6 +107,8 @@ class Batch:
     keys: Columns  # a row a unit
     wiring: Wiring
     has_terminal: bool = True  # false for meters and controls, which only sense
+    through: Through | None = None
+    drives: Sequence[Drive] = ()  # of each device
 
     @property
     def units(self) -> int:

@@ -55,6 +55,8 @@ class Equations:
     slow: tuple[str, ...] = ()
     # States that only `switch` changes. One named `status` keeps the device off the network unless positive.
     discrete: tuple[str, ...] = ()
+    # Discrete states that hold the time of a control's next action. At the start, these do not wait.
+    timers: tuple[str, ...] = ()
     # What the event log says when `status` takes a value.
     statuses: Mapping[float, str] = field(default_factory=dict)
     # States that turn with the network's frequency.

@@ -66,7 +66,6 @@ class Regulator:
     delay_s: float = 15.0
     tap_delay_s: float = 2.0
     reverse: Literal["ignore", "regulate", "neutral", "cogeneration"] = "ignore"
-    reverse_measured: list[tuple[int, int]] | None = None  # as `measured`, on the other winding
     reverse_v_set_volts: float = 120.0
     reverse_band_volts: float = 3.0
     reverse_compensator_volts: complex = 0j

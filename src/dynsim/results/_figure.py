@@ -16,11 +16,10 @@ from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, warn
 from dynsim.results._axes import QUANTITIES, TimeAxis, label_quantity, mark_events, shortened
 from dynsim.results._channels import Channel, ChannelError
-from dynsim.results._export import replacing
 from dynsim.results._reader import Results
 from dynsim.results._thinning import PERCENTILES, Curves, percentiles, thinned
+from dynsim.results.outputs import save_figure
 
-_FORMATS = (".png", ".svg", ".pdf")
 _COLOURS = (*(f"C{n}" for n in range(10)), "black", "navy", "gold", "darkgreen")
 _NEUTRAL = "#2f4a68"
 _DASHES = ("-", "--", ":", "-.")
@@ -33,8 +32,6 @@ Quantity = tuple[str, str]  # signal, units
 
 
 def draw(runs: Sequence[Results], globs: Sequence[str] | None, out: Path | None) -> Figure:
-    if out is not None and out.suffix.lower() not in _FORMATS:
-        raise InputError(f"{out}: a figure's name must end in one of {listing(_FORMATS)}.")
     chosen = _choose(runs, globs)
     clock = TimeAxis(max(run._end_s for run in runs))
     with matplotlib.rc_context(_STYLE):
@@ -50,8 +47,7 @@ def draw(runs: Sequence[Results], globs: Sequence[str] | None, out: Path | None)
         figure.align_ylabels()
         figure.suptitle(_title(runs))
         if out is not None:
-            with replacing(out) as draft:
-                figure.savefig(draft, format=out.suffix[1:].lower())
+            save_figure(figure, out)
     return figure
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynsim.base.errors import SimulationError
+from dynsim.base.errors import SimulationError, warn
 from dynsim.base.times import spoken
 from dynsim.case.scenario import Scenario
 from dynsim.engine import diagnosis
@@ -11,6 +11,7 @@ from dynsim.engine.workspace import DEVICE_FAILED
 from dynsim.simulation.terminals import terminal_voltages
 
 AT_REST_PER_S = 1e-3
+COLLAPSED_PU = 0.7
 
 
 def check_equilibrium(plant: Plant, scenario: Scenario) -> None:
@@ -41,11 +42,26 @@ def diverged(plant: Plant, scenario: Scenario, failure: Failure) -> str:
     return f"{opening}: the network has no solution. {_unsolved(plant, scenario)}"
 
 
-def _unsolved(plant: Plant, scenario: Scenario) -> str:
-    network, device = scenario.network, diagnosis.unsettled_device(plant)
-    plant.solve_linear()
+def warn_of_collapse(plant: Plant, scenario: Scenario) -> None:
+    """Loads turn into impedances at low voltage, so an overloaded network still has a solution of sorts."""
+    if weakest := _weakest(plant, scenario, COLLAPSED_PU):
+        warn(
+            f"{scenario.case._origin}: the network cannot carry its load at the start. Its weakest nodes are "
+            f"{weakest}; loads there have turned into impedances."
+        )
+
+
+def _weakest(plant: Plant, scenario: Scenario, under_pu: float = np.inf) -> str:
     nodes, v_pu = terminal_voltages(plant, scenario)
-    order = [k for k in np.argsort(v_pu) if v_pu[k] > 0][:3]
-    weakest = ", ".join(f"{network.node_name(nodes[k])} ({v_pu[k]:.3f} pu)" for k in order)
+    order = [k for k in np.argsort(v_pu) if 0 < v_pu[k] < under_pu][:3]
+    return ", ".join(f"{scenario.network.node_name(nodes[k])} ({v_pu[k]:.3f} pu)" for k in order)
+
+
+def _unsolved(plant: Plant, scenario: Scenario) -> str:
+    device = diagnosis.unsettled_device(plant)
+    plant.solve_linear()
+    weakest = _weakest(plant, scenario)
     moving = f"The voltage at {device} does not settle. " if device else ""
-    return moving + (f"With the loads taken as impedances, the weakest nodes are {weakest}." if order else "")
+    return moving + (
+        f"With the loads taken as impedances, the weakest nodes are {weakest}." if weakest else ""
+    )

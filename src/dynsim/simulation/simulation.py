@@ -11,6 +11,7 @@ from dynsim.base.times import NEVER
 from dynsim.case.events import Action
 from dynsim.case.scenario import Scenario
 from dynsim.engine.plant import Blueprint, Failure, Plant
+from dynsim.engine.settling import HuntingWatch, find_operating_point
 from dynsim.engine.workspace import DONE, SAMPLE, STOPPED
 from dynsim.simulation import failures
 from dynsim.simulation.terminals import terminal_voltages
@@ -40,10 +41,13 @@ class Simulation:
         self._next_action = 0
         self._steps_at_once = UNIT_STEPS_AT_ONCE // (20 + sum(units.count for units in plant.groups)) + 1
         try:
-            plant.start()
+            find_operating_point(plant)
         except Failure:
             raise SimulationError(failures.no_operating_point(plant, scenario)) from None
         failures.check_equilibrium(plant, scenario)
+        failures.warn_of_collapse(plant, scenario)
+        self.controls = HuntingWatch(plant)
+        plant.moved = self.controls.note
         self._live = plant.grid.live
         self._watch_terminals()
         self.hold_samples(1)

@@ -33,6 +33,8 @@ def summary_of(simulation: Simulation, tally: Tally, set_up_s: float, stepping_s
         "cut_steps": w.cut_steps,
         "network_solves": w.solves,
         "inexact_solves": w.loose_solves,
+        "control_operations": dict(simulation.controls.operations),
+        "hunting": simulation.controls.hunting,
         "trips": tally.trips,
         "first_trips": tally.first_trips,
     }

@@ -114,7 +114,6 @@ def regulator(draft: Draft, table: RegulatorTable, transformers: Mapping[str, Tr
         delay_s=table.delay_s,
         tap_delay_s=table.tap_delay_s,
         reverse=table.reverse,
-        reverse_measured=_watched_phases(transformer.coils[0 if winding else 1], table.phase)[0],
         reverse_v_set_volts=table.reverse_v_set_volts or table.v_set_volts,
         reverse_band_volts=table.reverse_band_volts or table.band_volts,
         reverse_compensator_volts=reverse_compensator,

@@ -101,9 +101,6 @@ def _regulator(engine: Engine, nodes: Nodes, name: str, transformer: str, elemen
     engine.select(transformer)
     pairs = _winding_ends(engine, watched)
     regulator.measured = [pairs[k] for k in phases]
-    if regulator.reverse == "regulate":
-        other = _winding_ends(engine, 2 if watched == 1 else 1)
-        regulator.reverse_measured = [other[k] for k in phases]
     if remote:
         ends = remote[: element.phases] + [EARTH] * width  # a wye's neutral is not at the remote bus
         regulator.remote = [(ends[start % width], ends[end % width]) for start, end in regulator.measured]

@@ -99,4 +99,5 @@ def _solved(engine: Engine) -> bool:
     with contextlib.suppress(InputError):
         engine.run("solve")
         return engine.circuit.Solution.Converged
+    engine.run("get mode")  # after hunting the engine refuses all work until it is given another command
     return False
