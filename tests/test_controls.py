@@ -16,7 +16,8 @@ new load.town bus1=b kv=12.47 kw=1500 kvar=300 vminpu=0.7 vmaxpu=1.3
 REGULATOR = (
     "new regcontrol.reg transformer=reg winding=2 vreg=122 band=2 ptratio=60 ctprim=200 delay=10 tapdelay=3"
 )
-BANK = "new capacitor.bank bus1=b kv=12.47 kvar=600 states=[0]\nnew capcontrol.bank capacitor=bank element=line.trunk terminal=2"
+BANK = """new capacitor.bank bus1=b kv=12.47 kvar=600
+new capcontrol.bank capacitor=bank element=line.trunk terminal=2"""
 
 
 @pytest.fixture
@@ -36,7 +37,9 @@ def opendss_moves(script, changes, duration_s, read, step_s=0.05):
     with compiled(script) as engine:
         settle(engine)
         circuit = engine.ActiveCircuit
-        engine.Text.Command = f"set mode=time stepsize={step_s} number=1 controlmode=time tolerance=1e-7"
+        # A change of mode resets the controls, which then need a while to find that all is well.
+        engine.Text.Command = "solve mode=time stepsize=1 number=100 controlmode=time tolerance=1e-7"
+        engine.Text.Command = f"set stepsize={step_s} number=1"
         moves, last = [], read(circuit)
         for step in range(round(duration_s / step_s)):
             for at_s, command in changes:
@@ -129,10 +132,8 @@ def test_hunting_is_named(feeder, run):
     )
     with pytest.warns(dynsim.DynsimWarning) as warnings:
         results = run(case)
-    assert ["Hunting" in str(w.message) and "capcontrol.bank" in str(w.message) for w in warnings] == [
-        True,
-        True,
-    ]
+    said = "\n".join(str(warning.message) for warning in warnings)
+    assert "Hunting at the start: capcontrol.bank" in said and "capcontrol.bank keeps turning back" in said
     assert results.summary["hunting"] == ["capcontrol.bank"]
 
 

@@ -40,9 +40,7 @@ def account_of_case(simulation: Simulation) -> Iterator[str]:
     yield f"  {len(network.buses):,} buses, {len(network.node_bus):,} nodes, {network.frequency_hz:g} Hz"
     kinds = Counter(element.kind for element in network.elements)
     kinds.update(name.partition(".")[0] for some in scenario.customers for name in some.names)
-    kinds.update(
-        control.name.partition(".")[0] for control in (*network.regulators, *network.capacitor_controls)
-    )
+    kinds += Counter(regulator=len(network.regulators), capcontrol=len(network.capacitor_controls))
     yield f"  {_counted(kinds)}"
     if scenario.shapes:
         yield f"  following its {scenario.shapes} shapes"

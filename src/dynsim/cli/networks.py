@@ -57,7 +57,7 @@ def _account(flow: "PowerFlow") -> Iterator[str]:
         yield f"Greatest unbalance: {unbalance.max():.2f} % at {flow.buses['bus'][unbalance.argmax()]}"
     if (loading := np.nan_to_num(flow.branches["loading_percent"])).any():
         worst = flow.branches["element"][loading.argmax()]
-        yield f"Greatest loading: {loading.max():.0f} % in {worst}; {(loading > 100).sum():,} over their rating"
+        yield f"Greatest loading: {loading.max():.0f} % in {worst}; {(loading > 100).sum():,} overloaded"
     for label, positions in (("Taps", flow.taps), ("Capacitor steps", flow.capacitor_steps)):
         if positions:
             yield f"{label}: " + ", ".join(

@@ -1,16 +1,14 @@
 """What regulators and capacitor controls share."""
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 from dynsim.modelling import Parameters, key, magnitude
 
-Three = tuple[complex, complex, complex]
+Three = tuple[complex, ...]  # of three phases
 
 
 class Control(Parameters):
     """It senses volts and amperes, and draws nothing. While it is not `connected` it holds still."""
-
-    settling: ClassVar[bool]  # at the start, where controls act without waiting
 
     pt_ratio: float = key("Ratio of the voltage transformer", gt=0)
     pick: Literal["first", "lowest", "highest", "mean"] = key("Which of the watched phases counts")

@@ -1,4 +1,4 @@
-"""Elements that change in a run, with the controls that drive them and the ports that sense their currents."""
+"""Elements that change in a run, the controls that drive them, and the ports that sense their currents."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

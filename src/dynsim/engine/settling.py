@@ -17,7 +17,7 @@ def find_operating_point(plant: Plant) -> None:
     """The controls with the shortest delay act first, as they would in time, but none has to wait."""
     controls = [units for units in plant.groups if units.equations.timers]
     memory, drives = plant.w.memory, plant.branches.drives
-    for units in controls:
+    for units in plant.groups:
         units.parameter("settling")[:] = 1.0
     plant.start()
 
@@ -46,7 +46,7 @@ def find_operating_point(plant: Plant) -> None:
         plant.resolve(SETTLE)
     else:
         warn(f"The controls have not come to rest after {MOST_ROUNDS} rounds; the run starts from there.")
-    for units in controls:
+    for units in plant.groups:
         units.parameter("settling")[:] = 0.0
 
 

@@ -61,10 +61,14 @@ class Equations:
     statuses: Mapping[float, str] = field(default_factory=dict)
     # States that turn with the network's frequency.
     angles: tuple[str, ...] = ()
+    # Pairs of states that are the real and imaginary part of such a phasor.
+    phasors: tuple[tuple[str, str], ...] = ()
     # Sequences of the terminal voltage; a single-phase terminal has only the positive one.
     ports: tuple[str, ...] = ("positive",)
     # A voltage source: it energises the part of the network that it is on.
     forms: bool = False
+    # Of one whose frequency nothing else can move, the state that holds its shift in rad/s.
+    sets_frequency: str | None = None
     # Its states go on moving while it is off the network, as a motor's do.
     coasts: bool = False
 

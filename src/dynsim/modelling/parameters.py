@@ -34,6 +34,7 @@ class Parameters(Table):
     omega_rad_s: ClassVar[float]  # the network's nominal frequency
     omega_shift_rad_s: ClassVar[float]  # in equilibrium, how far from it this part of the network runs
     energised: ClassVar[bool]  # whether anything feeds this part of the network
+    settling: ClassVar[bool]  # whether the operating point is still being sought
     base_volts: ClassVar[float]  # across one branch of the terminal
     base_amperes: ClassVar[float]
 
