@@ -32,7 +32,7 @@ def feeder(tmp_path):
     return feeder
 
 
-def opendss_moves(script, changes, duration_s, read, step_s=0.05):
+def opendss_moves(script, changes, duration_s, read, step_s=1 / 16):
     """When `read(circuit)` changes in OpenDSS's time mode, and to what."""
     with compiled(script) as engine:
         settle(engine)

@@ -12,7 +12,7 @@ from dynsim.base.places import bundled
 from dynsim.base.text import read_toml
 
 FORMAT_VERSION = 1
-_LISTS = {"device": "devices", "fleet": "fleets", "event": "events", "stop": "stops"}
+_LISTS = {"device": "devices", "fleet": "fleets", "edit": "edits", "event": "events", "stop": "stops"}
 _KEYS = ("network", "title", "run", "record", *_LISTS, "format_version")
 
 
@@ -26,6 +26,7 @@ class Case:
     record: dict[str, Any] = field(default_factory=dict)
     devices: list[dict[str, Any]] = field(default_factory=list)
     fleets: list[dict[str, Any]] = field(default_factory=list)
+    edits: list[dict[str, Any]] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
     stops: list[dict[str, Any]] = field(default_factory=list)
     path: Path | None = None  # the file it came from; paths in it are relative to this

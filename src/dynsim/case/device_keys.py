@@ -74,6 +74,13 @@ class DeviceReader:
                 w if w is None else self._profile(w, folder, f"{where(k)}, {key}")
                 for k, w in enumerate(written)
             ]
+        if key.endswith("_profiles"):  # a list of them
+            written = [
+                self.values(declared, "profile", w, folder, lambda _, k=k: where(k))
+                if isinstance(w, list)
+                else w  # type: ignore[misc]
+                for k, w in enumerate(written)
+            ]
         try:
             values = _adapter(declared, key).validate_python(written, context={"start_s": self._run.start})
         except ValidationError as failure:

@@ -54,7 +54,8 @@ class DeviceSet:
     def batch(self, frequency_hz: float) -> Batch:
         count, each = len(self.names), self.phases if self.declared.per_branch else 1
         rows = np.repeat(np.arange(count), each)
-        keys = self.keys.updated(omega_rad_s=2 * np.pi * frequency_hz).taken(rows)
+        keys = self.keys.updated(omega_rad_s=2 * np.pi * frequency_hz, names=np.array(self.names, object))
+        keys = keys.taken(rows)
         base_volts = self.base_volts[rows]
         base_amperes = 1e3 * keys.base_kva / (self.phases * base_volts)
         keys = keys.updated(base_volts=base_volts, base_amperes=base_amperes, unit_kva=keys.base_kva / each)

@@ -14,7 +14,7 @@ from dynsim.base.times import DAY_S, moment, spoken
 from dynsim.case.device_keys import IDENTITY, DeviceReader
 from dynsim.case.fleets import check_terminals
 from dynsim.case.names import Names
-from dynsim.case.schema import EVENTS, Change, Fault, Run, Switching
+from dynsim.case.schema import EVENTS, Change, Edit, Fault, Run, Switching
 from dynsim.case.supplies import SUPPLY
 from dynsim.modelling.batch import Batch
 from dynsim.network.circuit import EARTH, Element
@@ -43,6 +43,11 @@ class EventReader:
         self._open_faults: dict[bytes, list[tuple[Element, float]]] = defaultdict(
             list
         )  # with when each clears
+
+    def edits(self, edits: list[tuple[Mapping[str, Any], str]]) -> list[Action]:
+        """Changes made before the operating point is found."""
+        checked_edits = [(checked(Edit, written, where), where) for written, where in edits]
+        return [self._change(0.0, edit, where) for edit, where in checked_edits]
 
     def read(self, events: list[tuple[Mapping[str, Any], str]]) -> list[Action]:
         timed = []
@@ -101,7 +106,7 @@ class EventReader:
         if fault.duration:
             yield Action(clears_s, fault.name or fault.bus, "fault cleared", False, [element])
 
-    def _targets(self, event: Switching, where: str) -> list[str]:
+    def _targets(self, event: Switching | Edit, where: str) -> list[str]:
         return list(
             dict.fromkeys(name for written in event.target for name in self._names.find(written, where))
         )
@@ -115,17 +120,22 @@ class EventReader:
                 action.devices.append((self._names.devices[name][0].type, name))
         return action
 
-    def _change(self, at_s: float, event: Change, where: str) -> Action:
+    def _change(self, at_s: float, event: Change | Edit, where: str) -> Action:
         for key in set(event.values) & set(_FIXED_KEYS):
             raise InputError(f"{where}: {key!r} cannot be set in a run. Connect a second device instead.")
-        rows = defaultdict(list)
-        for name in self._targets(event, where):
-            if name not in self._latest:
-                raise InputError(f"{where}: {name} has no keys to set. It can be connected and disconnected.")
-            rows[self._latest[name][0]].append(self._latest[name][1])
-
         said = ", ".join(f"{key} = {value}" for key, value in event.values.items())
         action = Action(at_s, listing(event.target), f"set {said}", given=tuple(event.values))
+        rows = defaultdict(list)
+        for name in self._targets(event, where):
+            if name in self._names.elements and list(event.values) == ["connected"]:
+                action.closed = event.values["connected"]
+                if not isinstance(action.closed, bool):
+                    raise InputError(f"{where}: connected = {action.closed!r}: it should be true or false.")
+                action.elements.append(self._names.elements[name])
+            elif name in self._latest:
+                rows[self._latest[name][0]].append(self._latest[name][1])
+            else:
+                raise InputError(f"{where}: {name} has no keys to set but 'connected'.")
         buses = self._devices.buses
         for old, chosen in rows.items():
             values = {

@@ -32,6 +32,7 @@ def resolved_json(scenario: Scenario) -> str:
             {"type": some.type, "name": some.names, "bus": some.buses, **some.values, "phases": some.phases}
             for some in scenario.devices
         ],
+        "edit": case.edits,
         "event": case.events,
         "stop": case.stops,
     }

@@ -36,6 +36,7 @@ class Scenario:
     devices: list[DeviceSet]  # the case's own
     customers: list[DeviceSet]  # the network's
     batches: list[Batch]  # of devices, sources and meters
+    edits: list[Action]  # before the start
     actions: list[Action]
     recorded: list[Probe]
     stops: list[Stop]
@@ -70,6 +71,7 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     of_network = [*customers, *supplied.voltages, *control_sets(network, run, supplied.elements)]
     names = Names(devices, of_network, elements)
     events = EventReader(run, names, reader, folder)
+    edits = events.edits(numbered("edit", case.edits))
     actions = events.read(numbered("event", case.events))
 
     batches = [some.batch(network.frequency_hz) for some in (*devices, *of_network)]
@@ -96,6 +98,7 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
         devices=devices,
         customers=customers,
         batches=batches + channels.meters(),
+        edits=edits,
         actions=actions,
         recorded=[*recorded, *more],
         stops=stops,

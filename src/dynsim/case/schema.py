@@ -70,6 +70,11 @@ class Change(Switching):
     values: dict[str, Any] = key("The target's keys to replace", min_length=1)
 
 
+class Edit(Table):
+    target: Texts = key("Names or globs of what came with the network", min_length=1)
+    values: dict[str, Any] = key("Its keys to replace; `connected` opens or closes any element", min_length=1)
+
+
 EVENTS: dict[str, type[Event]] = {
     "fault": Fault,
     "connect": Switching,

@@ -43,11 +43,28 @@ def respond(w: Any, addresses: Any) -> None:
 
 
 def rest(w: Any) -> None:
-    """Put every device in equilibrium with its present voltage."""
+    """Put every device in equilibrium with its present voltage and frequency."""
+    for k in range(len(w.island_source)):
+        shift = w.unknowns[k] if k < len(w.island_gain) else w.memory[w.island_source[k]]
+        for follower in w.island_followers[w.island_follower_start[k] : w.island_follower_start[k + 1]]:
+            w.memory[follower] = shift
     for address in w.sensing:
         group = group_at(address)
         if group.steady or group.respond:
             call(group.steady or group.respond, group, step_at(w.step), 0, group.blocks)
+
+
+def retune_islands(w: Any) -> None:
+    """Take the turning of each island's voltages in the last solve out of them, and into its frequency."""
+    volts, guess = w.volts, w.guess
+    for k in range(len(w.island_gain)):
+        turn = 0j
+        for slot in w.island_formers[w.island_former_start[k] : w.island_former_start[k + 1]]:
+            turn += volts[slot] * complex(guess[2 * slot], -guess[2 * slot + 1])
+        turn = turn * (1 / abs(turn)) if turn != 0 else 1 + 0j
+        for slot in w.island_slots[w.island_slot_start[k] : w.island_slot_start[k + 1]]:
+            volts[slot] *= turn.conjugate()
+        w.unknowns[k] += w.island_gain[k] * turn.imag
 
 
 def balance(w: Any) -> bool:
@@ -76,6 +93,8 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
         for k in range(len(guess)):
             guess[k] = unknowns[k]
         solve(w)
+        if steady:
+            retune_islands(w)
         w.residual_pu = size = residual_size(w)
         if not size < 1e6:
             return False

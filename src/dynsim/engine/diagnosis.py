@@ -63,9 +63,13 @@ def restless(plant: Plant) -> Suspect | None:
     suspects = []
     for units in plant.groups:
         equations = units.equations
+        shift = units.parameter("omega_shift_rad_s")
+        turning = dict.fromkeys(equations.angles, shift)
+        for real, imaginary in equations.phasors:
+            turning |= {real: -shift * units.state(imaginary), imaginary: shift * units.state(real)}
         for state, rate in limited_rates(plant, units).items() if equations.continuous else ():
             if state not in equations.slow:
-                drift = rate - (units.parameter("omega_shift_rad_s") if state in equations.angles else 0.0)
+                drift = rate - turning.get(state, 0.0)
                 drift = np.where(units.switched_on & (units.parameter("energised") != 0), drift, 0.0)
                 suspects.append(_worst(units, state, abs(drift) / (1 + abs(units.state(state))), rate))
     return max(suspects, key=lambda suspect: suspect.size, default=None)

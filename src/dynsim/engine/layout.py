@@ -7,6 +7,7 @@ import numpy as np
 
 from dynsim.base.arrays import Indices, Reals
 from dynsim.engine.anderson import DEPTH
+from dynsim.engine.islands import free_formers
 from dynsim.engine.units import Units
 from dynsim.engine.workspace import LANES, Workspace
 
@@ -38,7 +39,8 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
         return units.responds or bool(units.equations.states)
 
     groups = sorted(groups, key=lambda units: (not units.responds, not senses(units)))
-    slots = np.cumsum([0] + [units.blocks * units.ports * LANES for units in groups]).tolist()
+    for_islands = sum(units.blocks for units in free_formers(groups)) * LANES // 2
+    slots = np.cumsum([for_islands] + [units.blocks * units.ports * LANES for units in groups]).tolist()
     wires = np.cumsum([0] + [len(units.wiring.node) for units in groups]).tolist()
     w.volts, w.amps, w.amps_solved = (aligned_zeros(2 * slots[-1]).view(complex) for _ in range(3))
     w.wire_sense = np.concatenate([units.wiring.sense for units in groups])

@@ -38,7 +38,7 @@ def parameter_rows(batch: Batch) -> ParameterRows:
     terminal = TERMINAL_PARAMETERS if batch.has_terminal else ()
     for name in dict.fromkeys((*SET_BY_ENGINE, *terminal, *mentioned(batch.equations))):
         value = batch.keys.get(name, SET_BY_ENGINE.get(name))
-        if name in batch.keys.profile_keys:
+        if batch.keys.is_profile(name):
             profiles[name], value = value, 1.0
         parts = value if isinstance(value, tuple) else (value,)
         kind = (

@@ -11,6 +11,7 @@ from dynsim.base.times import NEVER
 from dynsim.engine import layout
 from dynsim.engine.branches import Branches
 from dynsim.engine.grid import Grid
+from dynsim.engine.islands import link_frequencies
 from dynsim.engine.parameter_rows import parameter_rows
 from dynsim.engine.probes import Probes
 from dynsim.engine.stepping import loop
@@ -219,6 +220,7 @@ class Plant:
         if self._matrix_changed:
             if self.grid.find_live_nodes():
                 self._energise()
+                link_frequencies(self.w, self.groups, self.grid)
             self.grid.assemble(self.w)
             self.ask(FACTORISE)
         self._stale.clear()

@@ -97,7 +97,7 @@ class Workspace(Struct):
     wire_draw: Phasors
 
     # Anderson acceleration.
-    unknowns: Reals  # the sensing ports' voltages
+    unknowns: Reals  # the islands' frequencies, then the voltages that currents respond to
     guess: Reals
     residual: Reals
     residual_changes: Reals
@@ -105,6 +105,16 @@ class Workspace(Struct):
     gram: Reals
     elimination: Reals
     residual_pu: float
+
+    # Parts that are off the nominal frequency. Islands come first; their shifts are the first unknowns.
+    island_gain: Reals
+    island_source: Counts  # of the other parts, where in `memory` the shift is
+    island_follower_start: Counts
+    island_followers: Counts
+    island_slot_start: Counts
+    island_slots: Counts
+    island_former_start: Counts
+    island_formers: Counts
 
     # Profiles, and the places in `memory` that follow each.
     profile_start: Counts

@@ -51,9 +51,11 @@ class Columns:
     def declared_among(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if name in self._declared.model_fields]
 
-    @property
-    def profile_keys(self) -> list[str]:
-        return profile_keys(self._declared)
+    def is_profile(self, name: str) -> bool:
+        """Whether a key or a property is declared as one."""
+        member = getattr(self._declared, name, None)
+        returns = member.fget.__annotations__.get("return") if isinstance(member, property) else None
+        return name in profile_keys(self._declared) or returns in (ProfileKey, "ProfileKey")
 
     def updated(self, **values: Any) -> "Columns":
         return Columns(self._declared, self._values | values)

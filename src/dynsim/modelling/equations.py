@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from dynsim.base.errors import InputError, suggestion
 from dynsim.base.times import NEVER
 
 TERMINAL_SIGNALS = ("v_pu", "p_kw", "q_kvar", "i_a")  # every device with a terminal has these
@@ -27,6 +28,10 @@ def unlimited(x: Any, before: Any, p: Any, v: Any) -> Any:
 
 def never(t: float, x: Any, p: Any, v: Any) -> float:
     return NEVER
+
+
+def unit_droop(t: float, x: Any, p: Any, v: Any) -> float:
+    return 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +74,23 @@ class Equations:
     forms: bool = False
     # Of one whose frequency nothing else can move, the state that holds its shift in rad/s.
     sets_frequency: str | None = None
+    # Of any other, how far its frequency falls with its power, in rad/s a pu. It is given arrays.
+    droop: Callable[..., Any] = unit_droop
     # Its states go on moving while it is off the network, as a motor's do.
     coasts: bool = False
+
+    def __post_init__(self) -> None:
+        if not (hasattr(self.state, "_fields") and hasattr(self.signals, "_fields")):
+            raise InputError("Equations: state and signals must be NamedTuple classes.")
+        for name in {*self.slow, *self.discrete, *self.angles, *self.timers} - set(self.states):
+            raise InputError(f"Equations: there is no state {name!r}. {suggestion(name, self.states)}")
+        if self.continuous and self.steady is unchanged and set(self.continuous) != set(self.slow):
+            raise InputError("Equations: a model with states needs `steady`, which gives its equilibrium.")
+        names = [*TERMINAL_SIGNALS * (self.current is not None), *self.states, *self.signal_names]
+        for name in {name for name in names if names.count(name) > 1}:
+            raise InputError(
+                f"Equations: {name!r} names two states or signals; v_pu, p_kw, q_kvar and i_a are given."
+            )
 
     @property
     def states(self) -> tuple[str, ...]:

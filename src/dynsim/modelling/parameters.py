@@ -35,6 +35,8 @@ class Parameters(Table):
     omega_shift_rad_s: ClassVar[float]  # in equilibrium, how far from it this part of the network runs
     energised: ClassVar[bool]  # whether anything feeds this part of the network
     settling: ClassVar[bool]  # whether the operating point is still being sought
+    branch: ClassVar[int]  # which of its device's branches a unit is, from 0
+    names: ClassVar[Any]  # the devices' names
     base_volts: ClassVar[float]  # across one branch of the terminal
     base_amperes: ClassVar[float]
 

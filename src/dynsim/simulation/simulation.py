@@ -24,7 +24,7 @@ class Simulation:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        run, actions = scenario.run, scenario.actions
+        run, actions = scenario.run, scenario.edits + scenario.actions
         blueprint = Blueprint(
             scenario.node_bus,
             scenario.elements,
@@ -40,6 +40,8 @@ class Simulation:
         self.stopped = False
         self._next_action = 0
         self._steps_at_once = UNIT_STEPS_AT_ONCE // (20 + sum(units.count for units in plant.groups)) + 1
+        for edit in scenario.edits:
+            self._apply(edit)
         try:
             find_operating_point(plant)
         except Failure:

@@ -1,0 +1,85 @@
+"""The frequency of each connected part of the network, in equilibrium.
+
+A grid source dictates it. Without one it is an unknown, found with the voltages: at the wrong frequency the
+voltage sources' droops give too much or too little power, and each solve turns all the island's voltages.
+"""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+
+import numpy as np
+
+from dynsim.base.arrays import Indices
+from dynsim.engine.grid import Grid
+from dynsim.engine.units import Units
+from dynsim.engine.workspace import Workspace
+
+
+def free_formers(groups: Sequence[Units]) -> list[Units]:
+    return [units for units in groups if units.equations.forms and not units.equations.sets_frequency]
+
+
+def islands_of(units: Units, grid: Grid) -> Indices:
+    """The connected part that each unit draws from; −1 for a unit that draws nothing."""
+    island = np.full(units.count, -1)
+    drawing = units.wiring.draw != 0
+    island[units.wiring.unit[drawing]] = grid.island[units.wiring.node[drawing]]
+    return island
+
+
+def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
+    """Tell the loop which parts are off the nominal frequency, and what is in each."""
+    turning = [units for units in groups if units.equations.sets_frequency in units.state_row]
+    if not turning and not free_formers(groups):
+        return
+    island = {units: islands_of(units, grid) for units in groups if units.has_terminal}
+    pinned: dict[int, int] = {}  # where in memory a part's frequency is; −1 for the nominal one
+    for units in (units for units in groups if units.equations.sets_frequency):
+        on = np.flatnonzero(units.switched_on)
+        places = units.places(units.equations.sets_frequency or "", on)
+        for part, place in zip(
+            island[units][on].tolist(), on * 0 - 1 if places is None else places, strict=True
+        ):
+            pinned[part] = max(pinned.get(part, -1), place)
+    formed = {part for units in free_formers(groups) for part in island[units][units.switched_on].tolist()}
+    free = sorted(formed - set(pinned))
+    parts = free + [part for part, place in pinned.items() if place >= 0]
+
+    followers, slots, formers, gains = [], [], [], []
+    for k, part in enumerate(parts):
+        members = {units: np.flatnonzero(own == part) for units, own in island.items()}
+        places = [units.parameter_place("omega_shift_rad_s") + own for units, own in members.items()]
+        followers.append(np.concatenate(places))
+        if part in free:
+            ports = [
+                u.slots(own, port) for u, own in members.items() if u.responds for port in range(u.ports)
+            ]
+            slots.append(np.concatenate(ports))
+            on = {units: members[units][units.switched_on[members[units]]] for units in free_formers(groups)}
+            formers.append(np.concatenate([units.slots(own, 0) for units, own in on.items()]))
+            gains.append(_gain(on))
+            w.unknowns[k] = w.memory[followers[-1]].mean()
+    kept = w.memory[np.concatenate([np.zeros(0, int), *followers])]
+    for units in island:
+        units.parameter("omega_shift_rad_s")[:] = 0.0
+    w.memory[np.concatenate([np.zeros(0, int), *followers])] = kept
+
+    w.island_gain, w.island_source = gains, [pinned.get(part, -1) for part in parts]
+    w.island_follower_start, w.island_followers = _packed(followers)
+    w.island_slot_start, w.island_slots = _packed(slots)
+    w.island_former_start, w.island_formers = _packed(formers)
+
+
+def _gain(formers: dict[Units, Indices]) -> float:
+    """The change of frequency that undoes a radian of turning in a solve."""
+    stiff_kva = yielding_kva = 0.0
+    for units, own in formers.items():
+        x = SimpleNamespace(**{name: units.state(name) for name in units.state_row})
+        p = SimpleNamespace(**{name: units.parameter(name) for name in units.rows.first_row})
+        stiff_kva += (p.unit_kva * abs(units.admittance_pu))[own].sum()
+        yielding_kva += (p.unit_kva / np.maximum(units.equations.droop(0.0, x, p, 0j), 1e-6))[own].sum()
+    return stiff_kva / yielding_kva
+
+
+def _packed(lists: list[Indices]) -> tuple[Indices, Indices]:
+    return np.cumsum([0, *map(len, lists)]), np.concatenate([np.zeros(0, int), *lists])
