@@ -49,7 +49,7 @@ def refreshed(page: str) -> str:
 
 
 def draw(name: str) -> None:
-    with tempfile.TemporaryDirectory() as folder, dynsim.run(name, Path(folder, "out.h5")) as results:
+    with tempfile.TemporaryDirectory() as folder, dynsim.run(dynsim.load_case(name, allow_code=True), Path(folder, "out.h5")) as results:
         results.plot().savefig(DOCS / "figures" / f"{name}.png", dpi=80)
 
 

@@ -104,3 +104,60 @@ def test_disconnecting_and_connecting(run):
     assert [at(results, "ev.p_kw", t) for t in (0.1, 0.2, 0.4, 2)] == pytest.approx(
         [1.92, 0, 0, 1.92], abs=0.01
     )
+
+
+def test_three_phases_draw_balanced_currents_from_an_unbalanced_supply(run):
+    sag = [setting(0, "grid", phase_v_pu=[1, 0.7, 1])]
+    results = run(stiff(charger(preset="three_phase_11kw"), kv=0.4, phases=3, duration=2, events=sag))
+    amperes = 11e3 / (np.sqrt(3) * 400 * 0.9)
+    assert [results[f"source.grid.i{k}_a"][-1] for k in (1, 2, 3)] == pytest.approx([amperes] * 3, rel=1e-3)
+
+
+def test_one_that_is_not_bidirectional_never_feeds(run):
+    case = stiff(charger(control="droop", bidirectional=False), duration=3, events=[setting(0, "grid", v_pu=0.85)])
+    assert run(case)["ev.p_kw"][-1] == pytest.approx(0, abs=1e-3)
+
+
+def test_a_lithium_battery_charges_at_constant_current_then_constant_voltage(run):
+    cell = {"ocv_soc": [0, 1], "ocv_pu": [0.9, 1.1], "r_battery_pu": 0.1, "v_full_pu": 1.1, "i_charge_pu": 0.8}
+    results = run(stiff(charger(battery="lithium", battery_kwh=0.5, soc_max=1, **cell), duration=600, step="2 ms"))
+    soc, i_b = results["ev.soc"], results["ev.i_b"]
+    assert i_b[soc < 0.599] == pytest.approx(0.8, abs=2e-3)
+    assert i_b[soc > 0.601] == pytest.approx(2 * (1 - soc[soc > 0.601]), abs=2e-3)
+    assert soc[-1] > 0.8 and results["ev.v_battery_pu"].max() == pytest.approx(1.1, abs=2e-4)
+
+
+@pytest.mark.parametrize(("shape", "i_d", "i_q"), [("p_priority", 0.8, 0.6), ("q_priority", 0, 1), ("each_axis", 0.8, 1)])
+@pytest.mark.parametrize("from_the_start", [False, True])
+def test_current_limits(run, shape, i_d, i_q, from_the_start):
+    case = stiff(charger(control="droop", droop_p_pu=[0.4] * 3, i_max_pu=1, current_limit=shape), duration=6)
+    if from_the_start:
+        case.edits = [{"target": "grid", "values": {"v_pu": 0.5}}]
+    else:
+        case.events = [setting(0, "grid", v_pu=0.5)]
+    results = run(case)
+    assert (results["ev.i_d"][-1], results["ev.i_q"][-1]) == pytest.approx((i_d, i_q), abs=2e-3)
+
+
+@pytest.mark.parametrize(("holds", "exponent"), [("power", 0), ("current", 1), ("impedance", 2)])
+def test_what_it_holds_in_a_sag(run, holds, exponent):
+    results = run(stiff(charger(holds=holds), duration=3, events=[setting(0, "grid", v_pu=0.72)]))
+    assert results["ev.p_kw"][-1] == pytest.approx(1.92 * 0.8**exponent, abs=2e-3)
+
+
+def test_a_fleet_ceases_and_resumes_on_a_ramp(run):
+    results = run("fleet_dropout")
+    (ceased_s, what), (resumed_s, _) = logged(results, "ev14")
+    assert (ceased_s, resumed_s, what[:6]) == (pytest.approx(0.51), pytest.approx(0.65), "ceased")
+    assert at(results, "ev14.p_kw", 1.2) == pytest.approx(1.92 * 0.5, abs=0.05)
+    assert at(results, "ev14.v_pu", 0.62) > results["ev14.v_pu"][0] + 0.02
+
+
+@pytest.mark.parametrize(("v_pu", "tolerated_s"), [(0, 0.2), (0.8, 10), (1.15, 3), (1.3, 0)])
+def test_sae_j2894_trips_and_waits(run, v_pu, tolerated_s):
+    car = charger(protection="j2894", modulation_ratio=0.7, i_max_pu=1.2)
+    sag = [setting(1, "grid", v_pu=v_pu + 1e-6), setting(12, "grid", v_pu=1)]
+    results = run(stiff(car, duration=200, events=sag, step="2 ms", channels="ev.p_kw"))
+    (tripped_s, what), (back_s, _) = logged(results, "ev")
+    assert (tripped_s, what[:7]) == (pytest.approx(1 + tolerated_s), "tripped")
+    assert 132 <= back_s <= 192 and results["ev.p_kw"][-1] == pytest.approx(1.92, abs=1e-3)

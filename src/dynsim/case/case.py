@@ -29,6 +29,7 @@ class Case:
     edits: list[dict[str, Any]] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
     stops: list[dict[str, Any]] = field(default_factory=list)
+    allow_code: bool = False  # whether it may run the Python files that it names
     path: Path | None = None  # the file it came from; paths in it are relative to this
 
     def set(self, key: str, value: Any) -> "Case":
@@ -112,10 +113,15 @@ def find_case(path: str | os.PathLike[str]) -> Path:
     return examples()[str(path)]
 
 
-def load_case(path: str | os.PathLike[str]) -> Case:
-    """Read a case file, or the bundled example of that name."""
+def load_case(path: str | os.PathLike[str], *, allow_code: bool = False) -> Case:
+    """Read a case file, or the bundled example of that name.
+
+    A case that names a Python file of models runs only with `allow_code`.
+    """
     file = find_case(path)
-    return case_from(read_toml(file), file)
+    case = case_from(read_toml(file), file)
+    case.allow_code = allow_code
+    return case
 
 
 def case_from(tables: dict[str, Any], file: Path) -> Case:

@@ -1,8 +1,8 @@
 """Checking devices' keys, a column at a time, so that a fleet of any size costs little."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,7 +18,7 @@ from dynsim.case.library import read_preset
 from dynsim.case.profiles import ProfileReader
 from dynsim.case.schema import Run
 from dynsim.case.terminals import Buses
-from dynsim.devices import TYPES
+from dynsim.case.user_models import declared_by, is_own
 from dynsim.modelling import Parameters
 from dynsim.modelling.batch import profile_keys
 
@@ -53,8 +53,8 @@ def _adapter(declared: type[Parameters], key: str) -> TypeAdapter[Any]:
 
 
 class DeviceReader:
-    def __init__(self, run: Run, buses: Buses, types: Mapping[str, type[Parameters]] = TYPES) -> None:
-        self._run, self.buses, self._types = run, buses, types
+    def __init__(self, run: Run, buses: Buses, allow_code: bool) -> None:
+        self._run, self.buses, self._allow_code = run, buses, allow_code
         self._profile = ProfileReader(run)
 
     def values(
@@ -76,9 +76,7 @@ class DeviceReader:
             ]
         if key.endswith("_profiles"):  # a list of them
             written = [
-                self.values(declared, "profile", w, folder, lambda _, k=k: where(k))
-                if isinstance(w, list)
-                else w  # type: ignore[misc]
+                [self._profile(one, folder, f"{where(k)}, {key}") for one in w] if isinstance(w, list) else w
                 for k, w in enumerate(written)
             ]
         try:
@@ -103,23 +101,22 @@ class DeviceReader:
                     hint = f" Did you mean it by {misspelt[0]!r}?" if misspelt and misspelt[0] != key else ""
                     raise InputError(f"{rows.place(row)}: the key {key!r} is missing.{hint}")
         alike = defaultdict(list)
-        for row, (kind, preset) in enumerate(zip(rows.column("type"), rows.column("preset"), strict=True)):
-            alike[str(kind), None if preset is None else str(preset)].append(row)
-        return [
-            devices
-            for (kind, preset), chosen in alike.items()
-            for devices in self._read_alike(rows, chosen, kind, preset, fleet)
-        ]
+        for row, choice in enumerate(zip(*map(rows.column, ("type", "preset", "control")), strict=True)):
+            kind, preset, control = (cell if callable(cell) or cell is None else str(cell) for cell in choice)
+            alike[kind, preset, control if is_own(control) else None].append(row)
+        return [some for choice, chosen in alike.items() for some in self._read_alike(rows, chosen, *choice, fleet)]
 
     def _read_alike(
-        self, rows: Rows, chosen: list[int], kind: str, preset: str | None, fleet: str
+        self, rows: Rows, chosen: list[int], kind: Any, preset: Any, own_law: Any, fleet: str
     ) -> list[DeviceSet]:
         def place_of(key: str) -> str:
             return rows.place(chosen[0]) if key in rows.columns else rows.where
 
-        if kind not in self._types:
-            raise InputError(f"{place_of('type')}: unknown type {kind!r}. {suggestion(kind, self._types)}")
-        declared = self._types[kind]
+        kind, declared, law = declared_by(kind, own_law, rows.folder, place_of, self._allow_code)
+        if law or is_own(rows.shared.get("control")):  # a user's law goes by its name from here
+            laws = [law or cell for cell in rows.column("control")]
+            keys = {key: value for key, value in rows.shared.items() if key != "control"}
+            rows = replace(rows, shared=keys, columns=rows.columns | {"control": laws})
         shared = {key: info.default for key, info in declared.model_fields.items() if not info.is_required()}
         layers = [
             (

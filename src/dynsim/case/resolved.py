@@ -20,7 +20,7 @@ def resolved_json(scenario: Scenario) -> str:
             return {"profile": profiles.setdefault(value, len(profiles))}
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
-        return dict(value) if isinstance(value, Mapping) else getattr(value, "origin", str(value))
+        return dict(value) if isinstance(value, Mapping) else getattr(value, "__name__", str(value))
 
     tables = {
         "format_version": FORMAT_VERSION,

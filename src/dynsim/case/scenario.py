@@ -58,7 +58,7 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     buses, supplied = Buses(network), with_supplies(network, shapes)
     elements = list(supplied.elements.values())
 
-    reader = DeviceReader(run, buses)
+    reader = DeviceReader(run, buses, case.allow_code)
     customers = reader.read(customer_rows(network, shapes))
     devices = []
     for fleet, where in numbered("fleet", case.fleets):

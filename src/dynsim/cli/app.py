@@ -10,8 +10,10 @@ import typer
 from dynsim.base.errors import DynsimWarning, InputError, SimulationError
 from dynsim.base.version import __version__
 from dynsim.cli import cases, networks, results
+from dynsim.cli.options import Allowed
 
 BAD_INPUT, CANNOT_GO_ON = 2, 3
+ANYWHERE = ("--debug", "--allow-code")  # before or after the command
 
 app = typer.Typer(
     name="dynsim",
@@ -36,6 +38,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show a traceback with an error.")] = False,
+    allow_code: Annotated[bool, typer.Option("--allow-code", help="Run the Python files a case names.")] = False,
 ) -> None:
     """Time-domain simulation of chargers, PV and motors on unbalanced distribution feeders.
 
@@ -44,14 +47,14 @@ def _options(
 
 
 def main() -> None:
-    debug = "--debug" in sys.argv
+    debug, Allowed.code = (flag in sys.argv for flag in ANYWHERE)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     warnings.showwarning = _show_warning
     try:
         app(
-            list(_one_value_an_option(word for word in sys.argv[1:] if word != "--debug")), prog_name="dynsim"
+            list(_one_value_an_option(word for word in sys.argv[1:] if word not in ANYWHERE)), prog_name="dynsim"
         )
     except Exception as error:
         if debug:

@@ -24,6 +24,12 @@ Globs = Annotated[
 ]
 
 
+class Allowed:
+    """Set by `--allow-code`, which every command takes."""
+
+    code = False
+
+
 def case_with(name: str, settings: list[str] | None) -> "Case":
     from dynsim.case.case import load_case
 
@@ -31,6 +37,7 @@ def case_with(name: str, settings: list[str] | None) -> "Case":
 
 
 def changed(case: "Case", settings: list[str] | None) -> "Case":
+    case.allow_code = Allowed.code
     for setting in settings or ():
         key, equals, text = setting.partition("=")
         if not equals:

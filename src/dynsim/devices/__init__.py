@@ -1,9 +1,10 @@
 """Device models: one file a model, with the blocks and control laws that they share beside them."""
 
-from dynsim.devices.ev_charger import Charger
+from dynsim.devices.charger_keys import Charger
+from dynsim.devices.induction_motor import Motor
 from dynsim.devices.load import Load
 from dynsim.modelling import Parameters
 
 __all__: list[str] = []
 
-TYPES: dict[str, type[Parameters]] = {"ev_charger": Charger, "load": Load}
+TYPES: dict[str, type[Parameters]] = {"ev_charger": Charger, "induction_motor": Motor, "load": Load}

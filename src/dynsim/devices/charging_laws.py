@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dynsim.modelling import between, clip, exp, interpolate, sqrt
+from dynsim.modelling import between, exp, interpolate, sqrt
 
 
 def spare_capacity_as_support(p_ref: float) -> float:
@@ -19,12 +19,12 @@ def smart(t: float, x: Any, p: Any) -> tuple[float, float]:
     p_c = between((p.soc_wanted - x.soc) * p.battery_kwh / (hours_left * p.rating_kva), 0.0, 1.0)
     above, below = max(x.v_m - p.v_charge_pu, 0.0), max(p.v_discharge_pu - x.v_m, 0.0)
     response = 1 - exp(-(p.alpha_charge * above + p.alpha_discharge * below) * (1 - p_c))
-    p_ref = clip(p_c + (x.v_m if above > 0 else -(x.v_m + p_c)) * response, 1.0)
+    p_ref = between(p_c + (x.v_m if above > 0 else -(x.v_m + p_c)) * response, p.p_min_pu, 1.0)
     return p_ref, spare_capacity_as_support(p_ref)
 
 
 def droop(t: float, x: Any, p: Any) -> tuple[float, float]:
-    p_ref = clip(interpolate(x.v_m, p.droop_v_pu, p.droop_p_pu), 1.0)
+    p_ref = between(interpolate(x.v_m, p.droop_v_pu, p.droop_p_pu), p.p_min_pu, 1.0)
     return p_ref, spare_capacity_as_support(p_ref)
 
 

@@ -94,3 +94,19 @@ def steady_i_d(p: Converter, v: complex, p_dc: float, i_q: float) -> float:
 def through_resistance(power: float, v: float, r: float) -> float:
     """The current i with (v + r i) i = power."""
     return 2 * power / max(v + sqrt(max(v * v + 4 * r * power, 0.0)), 1e-9)
+
+
+def each_axis(p: Converter, i_d: float, i_q: float) -> tuple[float, float]:
+    """The limits of i_d and i_q, given the currents that are asked for."""
+    return p.i_max_pu, p.i_max_pu
+
+
+def p_priority(p: Converter, i_d: float, i_q: float) -> tuple[float, float]:
+    return p.i_max_pu, sqrt(max(p.i_max_pu**2 - i_d**2, 0.0))
+
+
+def q_priority(p: Converter, i_d: float, i_q: float) -> tuple[float, float]:
+    return sqrt(max(p.i_max_pu**2 - i_q**2, 0.0)), p.i_max_pu
+
+
+CURRENT_LIMITS = {"each_axis": each_axis, "p_priority": p_priority, "q_priority": q_priority}

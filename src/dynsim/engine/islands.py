@@ -40,7 +40,7 @@ def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
         for part, place in zip(
             island[units][on].tolist(), on * 0 - 1 if places is None else places, strict=True
         ):
-            pinned[part] = max(pinned.get(part, -1), place)
+            pinned[part] = max(pinned.get(part, -1), int(place))
     formed = {part for units in free_formers(groups) for part in island[units][units.switched_on].tolist()}
     free = sorted(formed - set(pinned))
     parts = free + [part for part, place in pinned.items() if place >= 0]
@@ -48,16 +48,16 @@ def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
     followers, slots, formers, gains = [], [], [], []
     for k, part in enumerate(parts):
         members = {units: np.flatnonzero(own == part) for units, own in island.items()}
-        places = [units.parameter_place("omega_shift_rad_s") + own for units, own in members.items()]
-        followers.append(np.concatenate(places))
+        shifts = [units.parameter_place("omega_shift_rad_s") + own for units, own in members.items()]
+        followers.append(np.concatenate(shifts))
         if part in free:
             ports = [
                 u.slots(own, port) for u, own in members.items() if u.responds for port in range(u.ports)
             ]
             slots.append(np.concatenate(ports))
-            on = {units: members[units][units.switched_on[members[units]]] for units in free_formers(groups)}
-            formers.append(np.concatenate([units.slots(own, 0) for units, own in on.items()]))
-            gains.append(_gain(on))
+            forming = {units: members[units][units.switched_on[members[units]]] for units in free_formers(groups)}
+            formers.append(np.concatenate([units.slots(own, 0) for units, own in forming.items()]))
+            gains.append(_gain(forming))
             w.unknowns[k] = w.memory[followers[-1]].mean()
     kept = w.memory[np.concatenate([np.zeros(0, int), *followers])]
     for units in island:

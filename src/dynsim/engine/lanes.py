@@ -59,10 +59,12 @@ def _cell(builder: Any, place: Any, area: str, row: int, parts: int = 1, part: i
 
 
 def _floats(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
-    return [
+    """With zeros for the last fields, where their defaults were left to stand."""
+    given = [
         context.cast(builder, builder.extract_value(value, k), kind[k], types.float64)
         for k in range(len(kind))
     ]
+    return given + [_DOUBLE(0)] * (len(getattr(kind, "fields", ())) - len(given))
 
 
 def reader(named: Any, area: str, fields: Sequence[int | None]) -> Any:

@@ -129,8 +129,8 @@ class Plant:
 
     def _hand_over(self, name: str, old: Units, new: Units) -> None:
         source, target, memory = old.seat[name], new.seat[name], self.w.memory
-        for state in set(old.state_row) & set(new.state_row):
-            memory[new.state_places(state)[target]] = memory[old.state_places(state)[source]]
+        for state in new.state_row:
+            memory[new.state_places(state)[target]] = old.state(state)[source] if state in old.state_row else 0.0
         if old in self._status and new in self._status:
             self._status[new][target] = self._status[old][source]
         new.parameter("connected")[target] = old.parameter("connected")[source]

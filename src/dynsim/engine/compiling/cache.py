@@ -13,11 +13,13 @@ import numba
 from numba import types
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
-from numba.extending import register_jitable
+from numba.extending import overload
 
+from dynsim.base.errors import InputError
 from dynsim.base.places import cache_folder
-from dynsim.engine.compiling import replace  # noqa: F401
+from dynsim.engine.compiling import foreign, replace  # noqa: F401
 from dynsim.engine.compiling.reach import fingerprint, reachable
+from dynsim.modelling import maths
 
 # Without "nnan" and "ninf", which would erase the checks for divergence, and "reassoc", which would undo
 # the exact argument reductions.
@@ -42,6 +44,10 @@ class _CacheByName(FunctionCache):
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return codegen.magic_tuple()
 
+    def has_code(self, code: CFunc) -> bool:
+        name = self._cache_file._load_index().get(code._targetdescr.target_context.codegen().magic_tuple())
+        return name is not None and Path(self._cache_file._data_path(name)).exists()
+
 
 def compiled(
     function: Callable[..., int],
@@ -64,13 +70,25 @@ def compiled(
             code._cache = _CacheByName(function)
         finally:
             numba.config.CACHE_DIR = usual
-        if not code._cache._cache_file._load_index():
+        if not code._cache.has_code(code):
             _announce(what)
-        for called in set(functions[1:]) - _known:
-            register_jitable(forceinline=inline, no_cfunc_wrapper=True, **_OPTIONS)(called)
-            _known.add(called)
-        code.compile()
+            for called in set(functions[1:] + reachable(*foreign.FASTER_FUNCTIONS)) - _known:
+                _register(called, inline)
+        try:
+            code.compile()
+        except Exception as error:
+            if not any(map(foreign.is_foreign, functions)):
+                raise
+            raise InputError(f"{what} cannot be compiled. {foreign.why_not(error, functions)}") from error
     return Compiled(code, len(arguments))
+
+
+def _register(function: Any, inline: bool) -> None:
+    """Let compiled code call a plain function."""
+    body = foreign.with_faster_maths(function) if foreign.is_foreign(function) else function
+    options = {"forceinline": inline or function.__module__ == maths.__name__, "no_cfunc_wrapper": True, **_OPTIONS}
+    overload(function, jit_options=options, strict=False)(lambda *_, **__: body)
+    _known.add(function)
 
 
 @cache
@@ -85,4 +103,4 @@ def _own_source() -> str:
     shaping = [
         file for file in files if file.parent.name == "compiling" or file.stem in ("lanes", "workspace")
     ]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in shaping)).hexdigest()
+    return hashlib.sha256(b"".join(file.read_bytes() for file in (*shaping, Path(maths.__file__)))).hexdigest()

@@ -1,0 +1,80 @@
+"""The keys of an EV charger, and the equations that they choose."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import pairwise
+from typing import Any, ClassVar, Literal
+
+from pydantic import create_model
+
+from dynsim.base.errors import InputError
+from dynsim.devices.batteries import BATTERIES, Battery
+from dynsim.devices.charging_laws import LAWS
+from dynsim.devices.converter import CURRENT_LIMITS, Converter
+from dynsim.devices.ev_charger import Blocks, charger_equations
+from dynsim.devices.parked_car import ParkedCar
+from dynsim.devices.ride_through import HOLDS, RideThrough, protected, unprotected
+from dynsim.modelling import Equations, key
+
+
+class Charger(RideThrough, Battery, Converter, ParkedCar):
+    """A grid-following, bidirectional EV charger."""
+
+    default_preset = "level1"
+    laws: ClassVar[dict[str, Callable[..., Any]]] = LAWS
+
+    l_dc_s: float = key("Inductance of the DC/DC converter, as a time constant", gt=0)
+    r_dc_pu: float = key("Resistance of the DC/DC converter", ge=0)
+    t_power_s: float = key("Time constant of the power error's filter", gt=0)
+    kp_p: float = key("Power loop, proportional gain", ge=0)
+    ki_p: float = key("Power loop, integral gain", ge=0)
+    kp_bat: float = key("Battery-current loop, proportional gain", ge=0)
+    ki_bat: float = key("Battery-current loop, integral gain", ge=0)
+    current_limit: Literal["each_axis", "p_priority", "q_priority"] = key("The shape of i_max_pu", "each_axis")
+    bidirectional: bool = key("Whether it can feed the network", True)
+
+    control: Literal["uncontrolled", "smart", "droop"] = key("The charging law", "uncontrolled")
+    soc_target: float | None = key("Charge wanted at departure; by default soc_max", None, ge=0, le=1)
+    v_charge_pu: float = key("smart: above this voltage it charges faster than it must", gt=0, lt=2)
+    v_discharge_pu: float = key("smart: below this voltage it slows, then discharges", gt=0, lt=2)
+    alpha_charge: float = key("smart: steepness above v_charge_pu", ge=0)
+    alpha_discharge: float = key("smart: steepness below v_discharge_pu", ge=0)
+    droop_v_pu: tuple[float, ...] = key("droop: voltages of the curve", (0.88, 0.92, 0.96), min_length=2)
+    droop_p_pu: tuple[float, ...] = key("droop: power at each of them", (-1.0, 0.0, 1.0), min_length=2)
+
+    def equations(self) -> Equations:
+        law, battery, limits = self.laws[self.control], BATTERIES[self.battery], CURRENT_LIMITS[self.current_limit]
+        guard = unprotected if self.protection == "none" else protected
+        return charger_equations(Blocks(law, battery, limits, HOLDS[self.holds], guard))
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        yield from super().rules()
+        yield self.v_discharge_pu <= self.v_charge_pu, "v_discharge_pu must not be above v_charge_pu"
+        yield len(self.droop_v_pu) == len(self.droop_p_pu), "droop_v_pu and droop_p_pu must be equally long"
+        yield all(low < high for low, high in pairwise(self.droop_v_pu)), "droop_v_pu must rise"
+
+    @property
+    def soc_wanted(self) -> float:
+        return self.soc_max if self.soc_target is None else self.soc_target
+
+
+    @property
+    def p_min_pu(self) -> float:
+        return -1.0 * self.bidirectional
+
+
+@cache
+def with_law(charger: type[Charger], law: Callable[..., Any]) -> type[Charger]:
+    """A charger that also knows a user's `law(t, x, p, **own_keys)`, by its name."""
+    own = list(inspect.signature(law).parameters.values())[3:]
+    if len(inspect.signature(law).parameters) < 3 or not all(isinstance(k.default, int | float) for k in own):
+        raise InputError(f"the law {law.__name__} must take (t, x, p), then any keys of its own with numbers as defaults.")
+    for taken in (k.name for k in own if hasattr(charger, k.name) or k.name in charger.model_fields):
+        raise InputError(f"the law {law.__name__} has a key {taken!r}, as the charger has; read it as p.{taken}.")
+    fields: dict[str, Any] = {k.name: (float, float(k.default)) for k in own}
+    fields["control"] = (Literal[*charger.laws, law.__name__], law.__name__)
+    extended = create_model(charger.__name__, __base__=charger, **fields)
+    with_keys = eval(f"lambda t, x, p: law(t, x, p, {', '.join(f'p.{k.name}' for k in own)})", {"law": law})
+    extended.laws = charger.laws | {law.__name__: with_keys}
+    return extended

@@ -1,0 +1,117 @@
+"""How a charger behaves in a sag: what it holds, when it drops out, and how it comes back."""
+
+from typing import Any, Literal
+from zlib import crc32
+
+import numpy as np
+
+from dynsim.modelling import NEVER, Parameters, between, key
+
+# Each limit is a voltage and for how long it may be passed.
+_PROTECTIONS: dict[str, dict[str, float]] = {
+    "none": {},
+    "cease": {"v_deep_pu": 0.5, "t_deep_s": 0.01, "v_resume_pu": 0.6, "t_resume_s": 0.05, "t_ramp_s": 1.0},
+    "j2894": {
+        **{"v_deep_pu": 0.8, "t_deep_s": 0.2, "v_low_pu": 0.9, "t_low_s": 10.0},
+        **{"v_high_pu": 1.1, "t_high_s": 3.0, "v_peak_pu": 1.25},
+        **{"v_resume_pu": 0.9, "t_resume_s": 120.0, "t_random_s": 60.0},
+    },
+}
+J2894_RAMP_A_PER_S = 40.0
+
+
+class RideThrough(Parameters):
+    holds: Literal["power", "current", "impedance"] = key("What it keeps constant below v_sag_pu", "power")
+    v_sag_pu: float = key("Where a sag begins", 0.9, gt=0)
+    protection: Literal["none", "cease", "j2894"] = key("When it drops out; this sets the keys below", "none")
+    v_deep_pu: float | None = key("It drops out below this voltage", None, ge=0)
+    t_deep_s: float | None = key("After this long", None, ge=0)
+    v_low_pu: float | None = key("And below this one", None, ge=0)
+    t_low_s: float | None = key("After this long", None, ge=0)
+    v_high_pu: float | None = key("And above this one", None, ge=0)
+    t_high_s: float | None = key("After this long", None, ge=0)
+    v_peak_pu: float | None = key("And above this one at once", None, ge=0)
+    v_resume_pu: float | None = key("It comes back once above this voltage", None, ge=0)
+    t_resume_s: float | None = key("For this long", None, ge=0)
+    t_random_s: float | None = key("Plus up to this long, drawn from its name", None, ge=0)
+    t_ramp_s: float | None = key("Then its power rises over this long", None, ge=0)
+
+    def setting(self, name: str, otherwise: Any = 0.0) -> Any:
+        given = getattr(self, name)
+        return _PROTECTIONS[self.protection].get(name, otherwise) if given is None else given
+
+    @property
+    def limits_pu(self) -> tuple[float, ...]:
+        deep, low = self.setting("v_deep_pu"), self.setting("v_low_pu")
+        return deep, low, self.setting("v_high_pu", NEVER), self.setting("v_peak_pu", NEVER)
+
+    @property
+    def allowed_s(self) -> tuple[float, ...]:
+        return self.setting("t_deep_s"), self.setting("t_low_s"), self.setting("t_high_s")
+
+    @property
+    def return_pu(self) -> float:
+        return self.setting("v_resume_pu")
+
+    @property
+    def wait_s(self) -> Any:
+        drawn = np.array([crc32(name.casefold().encode()) for name in self.names]) * 0.6180339887498949 % 1
+        return self.setting("t_resume_s") + drawn * self.setting("t_random_s")
+
+    @property
+    def ramp_s(self) -> float:
+        return self.setting("t_ramp_s", self.base_amperes / J2894_RAMP_A_PER_S)
+
+    @property
+    def drop_is_a_trip(self) -> bool:
+        return self.protection == "j2894"
+
+
+def holding_power(v_m: float, p: RideThrough) -> float:
+    """The share of its law's power that it asks for."""
+    return 1.0
+
+
+def holding_current(v_m: float, p: RideThrough) -> float:
+    return min(v_m / p.v_sag_pu, 1.0)
+
+
+def holding_impedance(v_m: float, p: RideThrough) -> float:
+    return holding_current(v_m, p) ** 2
+
+
+HOLDS = {"power": holding_power, "current": holding_current, "impedance": holding_impedance}
+
+
+def deadline(t: float, running_s: float, condition: bool, allowed_s: float) -> float:
+    """When a condition will have held for too long; 0 while it does not hold."""
+    return (running_s if running_s > 0 else t + allowed_s + 1e-12) if condition else 0.0
+
+
+def has_passed(t: float, deadline_s: float) -> bool:
+    return 0 < deadline_s <= t
+
+
+def unprotected(t: float, x: Any, p: RideThrough, v_pu: float, is_out: bool) -> tuple[Any, bool, float]:
+    """The state with its timers, whether it is to be out, and how far its ramp has come."""
+    return x, False, 1.0
+
+
+def protected(t: float, x: Any, p: RideThrough, v_pu: float, is_out: bool) -> tuple[Any, bool, float]:
+    deep, low, high, peak = p.limits_pu
+    timing = x.status > 0 or not p.energised and not is_out
+    x = x._replace(
+        deep_s=deadline(t, x.deep_s, timing and v_pu < deep, p.allowed_s[0]),
+        low_s=deadline(t, x.low_s, timing and v_pu < low, p.allowed_s[1]),
+        high_s=deadline(t, x.high_s, timing and v_pu > high, p.allowed_s[2]),
+        back_s=deadline(t, x.back_s, is_out and p.return_pu < v_pu <= high, p.wait_s),
+    )
+    too_long = has_passed(t, x.deep_s) or has_passed(t, x.low_s) or has_passed(t, x.high_s)
+    out = not has_passed(t, x.back_s) if is_out else too_long or (v_pu > peak and not p.settling)
+    x = x._replace(ramped_s=t + p.ramp_s if is_out and not out else x.ramped_s)
+    return x, out, between(1 - (x.ramped_s - t) / (p.ramp_s + 1e-12), 0.0, 1.0)
+
+
+def next_deadline_s(x: Any) -> float:
+    first = min(x.deep_s if x.deep_s > 0 else NEVER, x.low_s if x.low_s > 0 else NEVER)
+    return min(first, x.high_s if x.high_s > 0 else NEVER, x.back_s if x.back_s > 0 else NEVER)
