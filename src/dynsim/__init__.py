@@ -7,6 +7,7 @@ from dynsim.base.errors import DynsimError, DynsimWarning, InputError, Simulatio
 from dynsim.base.version import __version__
 
 if TYPE_CHECKING:
+    from dynsim.analysis.modes import Modes, modes
     from dynsim.case.case import Case, load_case
     from dynsim.results import Results, open_results, plot
     from dynsim.simulation.powerflow import PowerFlow, powerflow
@@ -17,11 +18,13 @@ __all__ = [
     "DynsimError",
     "DynsimWarning",
     "InputError",
+    "Modes",
     "PowerFlow",
     "Results",
     "SimulationError",
     "__version__",
     "load_case",
+    "modes",
     "open_results",
     "plot",
     "powerflow",
@@ -30,6 +33,8 @@ __all__ = [
 
 # Imported on first use, so that `dynsim --help` and reading a result do not wait for numba.
 _HOMES = {
+    "Modes": "analysis.modes",
+    "modes": "analysis.modes",
     "Case": "case.case",
     "load_case": "case.case",
     "Results": "results",

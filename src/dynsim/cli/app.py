@@ -9,7 +9,7 @@ import typer
 
 from dynsim.base.errors import DynsimWarning, InputError, SimulationError
 from dynsim.base.version import __version__
-from dynsim.cli import cases, networks, results
+from dynsim.cli import cases, modes, networks, results
 
 BAD_INPUT, CANNOT_GO_ON = 2, 3
 
@@ -20,7 +20,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (cases.run, cases.check, cases.examples, results.export, results.plot, networks.powerflow):
+for command in (
+    cases.run,
+    cases.check,
+    cases.examples,
+    results.export,
+    results.plot,
+    networks.powerflow,
+    modes.modes,
+):
     app.command()(command)
 
 

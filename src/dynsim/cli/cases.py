@@ -41,11 +41,14 @@ def run(
 
 def check(case: CaseName, settings: Settings = None) -> None:
     """Read a case and find its operating point, without running it."""
+    from dynsim.analysis.modes import warn_of_modes
     from dynsim.case.scenario import resolve
     from dynsim.cli.accounts import account_of_case
     from dynsim.simulation.simulation import Simulation
 
-    print("\n".join(account_of_case(Simulation(resolve(case_with(case, settings))))))
+    simulation = Simulation(resolve(case_with(case, settings)))
+    print("\n".join(account_of_case(simulation)))
+    warn_of_modes(simulation)
 
 
 def examples(

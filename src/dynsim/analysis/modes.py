@@ -1,0 +1,127 @@
+"""The modes of a case at its operating point."""
+
+import os
+from dataclasses import dataclass, field
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from dynsim.base.arrays import Phasors, Reals
+from dynsim.base.errors import InputError, suggestion, warn
+from dynsim.case.case import Case, load_case
+from dynsim.case.scenario import resolve
+from dynsim.engine.linearisation import linearise
+from dynsim.engine.stability import NEUTRAL_PER_S, Mode, leading, spectrum, stability, summed
+from dynsim.results.outputs import write_columns
+from dynsim.simulation.simulation import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+USUAL_COUNT = 10
+_LABELS = {"device": "{0}", "state": "{1}", "channel": "{0}.{1}"}
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """The least stable first. A conjugate pair is one mode, with a positive frequency."""
+
+    eigenvalues: Phasors  # 1/s
+    complete: bool  # otherwise these are only the least stable and the fastest
+    _states: list[tuple[str, str]] = field(repr=False)
+    _shares: Reals = field(repr=False)
+    _name: str = field(repr=False)
+
+    @property
+    def states(self) -> list[str]:
+        """The channels of the states that are free to move."""
+        return [f"{device}.{state}" for device, state in self._states]
+
+    @property
+    def frequency_hz(self) -> Reals:
+        return self.eigenvalues.imag / (2 * np.pi)
+
+    @property
+    def damping(self) -> Reals:
+        """The ratio: 1 for a plain decay, negative for growth, NaN for a zero mode."""
+        size = abs(self.eigenvalues)
+        return -self.eigenvalues.real / np.where(size > NEUTRAL_PER_S, size, np.nan)
+
+    @property
+    def stable(self) -> bool:
+        return not (self.eigenvalues.real > NEUTRAL_PER_S).any()
+
+    @property
+    def table(self) -> dict[str, Any]:
+        """A dictionary of columns, which `pandas.DataFrame` takes."""
+        leaders = [leading(self._states, *mode) for mode in zip(self.eigenvalues, self._shares, strict=True)]
+        return {
+            "mode": list(range(len(leaders))),
+            "real_per_s": self.eigenvalues.real,
+            "imag_rad_s": self.eigenvalues.imag,
+            "frequency_hz": self.frequency_hz,
+            "damping": self.damping,
+            "device": [leader.device for leader in leaders],
+            "device_share": [self.participation(k)[leader.device] for k, leader in enumerate(leaders)],
+            "state": [leader.state for leader in leaders],
+        }
+
+    def participation(
+        self, mode: int, by: Literal["device", "state", "channel"] = "device"
+    ) -> dict[str, float]:
+        """The shares in a mode, the greatest first. They sum to 1."""
+        if by not in _LABELS:
+            raise InputError(f"there is no participation by {by!r}. {suggestion(by, _LABELS)}")
+        return summed((_LABELS[by].format(*state) for state in self._states), self._shares[mode])
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write `table` as CSV."""
+        write_columns(Path(path), self.table)
+
+    def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
+        """The eigenvalues in the complex plane, and the states that take part in the least damped mode."""
+        from dynsim.analysis.mode_figure import draw_modes
+
+        return draw_modes(self, Path(out) if out else None)
+
+
+def modes(case: Case | str | os.PathLike[str], *, count: int | None = None) -> Modes:
+    """Linearise a case, a path or an example at its operating point.
+
+    `count` keeps so many of the least stable modes, and the fastest. By default a small case gives all.
+    """
+    if count is not None and not (isinstance(count, Integral) and count >= 1):
+        raise InputError(f"count must be a whole number of 1 or more, not {count!r}.")
+    case = case if isinstance(case, Case) else load_case(case)
+    system = linearise(Simulation(resolve(case)).plant)
+    values, shares = spectrum(system, count or USUAL_COUNT)
+    if count and len(values):
+        kept = np.union1d(np.arange(min(count, len(values))), [abs(values).argmax()])
+        values, shares = values[kept], shares[kept]
+    complete = bool(len(values) + np.count_nonzero(values.imag) == system.order)
+    return Modes(values, complete, system.states, shares, case._name)
+
+
+def warn_of_modes(simulation: Simulation) -> None:
+    """Of an unstable operating point, and of a step that is longer than the fastest mode's time scale."""
+    origin, step_s = simulation.scenario.case._origin, simulation.scenario.run.step
+    unstable, fastest = stability(simulation.plant)
+    if unstable:
+        warn(
+            f"{origin}: the operating point is unstable: the mode {_described(unstable)} doubles every "
+            f"{np.log(2) / unstable.eigenvalue.real:.3g} s. Check that device's gains against the strength "
+            "of the network; `dynsim modes` shows more."
+        )
+    if fastest and step_s * abs(fastest.eigenvalue) > 1:
+        warn(
+            f"{origin}: the step of {step_s:g} s is too long for the fastest mode, {_described(fastest)}. "
+            f"Set run.step to {0.5 / abs(fastest.eigenvalue):.1g} s or less."
+        )
+
+
+def _described(mode: Mode) -> str:
+    value = mode.eigenvalue
+    turning = f" ± {value.imag:.4g}j" if value.imag else ""
+    return f"{value.real:.4g}{turning} /s (mostly {mode.device}, state {mode.state!r})"

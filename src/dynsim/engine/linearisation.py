@@ -1,0 +1,170 @@
+"""A plant's equations to first order, by central differences through its models' kernels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dynsim.base.arrays import Flags, Indices, Phasors, Reals
+from dynsim.engine.kernels import kernel
+from dynsim.engine.plant import Plant
+from dynsim.engine.units import Units
+from dynsim.engine.workspace import Step, Workspace
+
+NUDGE = 4e-6  # relative to 1 + the value; near the cube root of the rounding error
+INSTANT_S = 1e-4  # the trial step that shows which states a limit holds
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """`[x', 0] = jacobian @ [x, V]`: the states, then the scaled real and imaginary part of each node."""
+
+    jacobian: sparse.csc_array
+    states: list[tuple[str, str]]  # device and state
+
+    @property
+    def order(self) -> int:
+        return len(self.states)
+
+
+def linearise(plant: Plant) -> Linearisation:
+    """At the present state, which is left as it was. The frame turns with each island's frequency."""
+    w = plant.w
+    states: list[tuple[str, str]] = []
+    parts = []
+    for units in plant.groups:
+        if units.equations.continuous or units.is_algebraic:
+            names = [name for name in units.equations.continuous if name not in units.equations.slow]
+            blocks, free = _Sampler(plant, units, names).differentiate()
+            number = np.where(free, len(states) + np.cumsum(free).reshape(free.shape) - 1, -1)
+            states += [(units.names[unit], names[k]) for unit, k in np.argwhere(free).tolist()]
+            parts.append((units, blocks, number))
+
+    order = len(states)
+    size = order + 2 * len(w.volts)
+    devices = sparse.csr_array((size, size))  # from states and port voltages to rates and port currents
+    for units, blocks, number in parts:
+        ports = order + 2 * _slots(units)[:, :, None] + np.arange(2)
+        devices += _scattered(blocks, np.hstack([number, ports.reshape(units.count, -1)]), size)
+
+    admittance, draw, sense = _network(w)
+    same = sparse.eye_array(order)
+    jacobian = sparse.block_diag([same, draw]) @ devices @ sparse.block_diag([same, sense])
+    jacobian += sparse.block_diag([sparse.csr_array((order, order)), admittance])
+    return Linearisation(sparse.csc_array(jacobian), states)
+
+
+class _Sampler:
+    """A group's rates and currents as a function of its states and voltages, a row for each unit."""
+
+    def __init__(self, plant: Plant, units: Units, names: list[str]) -> None:
+        self._w, self._units, self._names, self._slots = plant.w, units, names, _slots(units)
+        self._step = Step(t=plant.t, t_next=plant.t, now=INSTANT_S)
+        self._state_places, self._rate_places = (
+            np.array([units.state_places(name, bank) for name in names], int).reshape(-1, units.count).T
+            for bank in (0, 2)
+        )
+
+    def differentiate(self) -> tuple[Reals, Flags]:
+        """Each unit's Jacobian, and which of its states are free to move."""
+        group = self._units.group
+        saved = [(array, array.copy()) for array in (group.states, group.volts, group.amps)]
+        try:
+            point = np.hstack([self._w.memory[self._state_places], _parts(self._w.volts[self._slots])])
+            pressing = self._pressing(point)
+            # A held state follows its limit, so keep the differences on the far side of that corner.
+            point[:, : len(self._names)] *= 1 + 10 * NUDGE * pressing * np.sign(point[:, : len(self._names)])
+            blocks = np.stack([self._slope(point, k) for k in range(point.shape[1])], axis=2)
+        finally:
+            for array, values in saved:
+                array[:] = values
+        on = self._units.switched_on & (self._units.parameter("energised") != 0)
+        blocks[~on] = 0.0
+        self._turn_frame(blocks)
+        return blocks, _without_inert(blocks, on[:, None] & (pressing == 0))
+
+    def _sweep(self, name: str) -> None:
+        units = self._units
+        compiled = kernel(units.equations, units.rows.layout, name, units.type)
+        compiled.call(units.group.address, self._step.address, 0, units.group.blocks)
+
+    def _at(self, point: Reals) -> Reals:
+        w, count = self._w, len(self._names)
+        w.memory[self._state_places] = point[:, :count]
+        w.volts[self._slots] = point[:, count::2] + 1j * point[:, count + 1 :: 2]
+        if self._units.equations.current:
+            self._sweep("respond")
+        amps = _parts(w.amps[self._slots])
+        if count:
+            self._sweep("predict")  # it leaves the rates, and moves the states on by an instant
+        return np.hstack([w.memory[self._rate_places], amps])
+
+    def _slope(self, point: Reals, column: int) -> Reals:
+        nudge = np.zeros_like(point)
+        nudge[:, column] = NUDGE * (1 + abs(point[:, column]))
+        return (self._at(point + nudge) - self._at(point - nudge)) / (2 * nudge[:, [column]])
+
+    def _pressing(self, point: Reals) -> Reals:
+        """The sign of the rate of each state that a limit holds; otherwise 0."""
+        x, rates = point[:, : len(self._names)], self._at(point)[:, : len(self._names)]
+        wanted, moved = INSTANT_S * abs(rates), abs(self._w.memory[self._state_places] - x)
+        return np.sign(rates) * ((wanted > 1e-10 * (1 + abs(x))) & (moved < wanted / 2))
+
+    def _turn_frame(self, blocks: Reals) -> None:
+        """z' loses jωz. An angle's rate loses only the constant ω."""
+        shift_rad_s = self._units.parameter("omega_shift_rad_s")
+        for pair in self._units.equations.phasors:
+            real, imaginary = map(self._names.index, pair)
+            blocks[:, real, imaginary] += shift_rad_s
+            blocks[:, imaginary, real] -= shift_rad_s
+
+
+def _without_inert(blocks: Reals, free: Flags) -> Flags:
+    """A state is inert if no voltage and no free state moves it."""
+    count = free.shape[1]
+    by_state, by_voltage = blocks[:, :count, :count] != 0, blocks[:, :count, count:].any(axis=2)
+    while True:
+        driven = free & (by_voltage | (by_state & free[:, None, :]).any(axis=2))
+        if (driven == free).all():
+            return free
+        free = driven
+
+
+def _slots(units: Units) -> Indices:
+    return units.slots(np.arange(units.count)[:, None], np.arange(units.ports))
+
+
+def _parts(phasors: Phasors) -> Reals:
+    return np.ascontiguousarray(phasors).view(float)
+
+
+def _scattered(blocks: Reals, number: Indices, size: int) -> sparse.csr_array:
+    """The blocks in one matrix, without the rows and columns numbered -1."""
+    unit, i, j = np.nonzero((blocks != 0) & (number[:, :, None] >= 0) & (number[:, None, :] >= 0))
+    return sparse.csr_array((blocks[unit, i, j], (number[unit, i], number[unit, j])), (size, size))
+
+
+def _network(w: Workspace) -> list[sparse.csr_array]:
+    """In real form: Y, what takes the ports' currents to the nodes, and the nodes' voltages to the ports.
+
+    Y is the product of the loop's factors, where passive buses are gone and floating sections are earthed.
+    Each node is scaled to a pivot of size 1, which evens out the voltage levels.
+    """
+    first, inverse = w.column_start[w.kept], w.pivots[w.kept :]
+    size, live = len(inverse), inverse != 0
+    rows, columns, nodes = (
+        places.astype(int) - w.kept for places in (w.rows[first:], w.columns[first:], w.wire_node)
+    )
+    lower = sparse.eye_array(size) + sparse.csr_array((w.lower[first:], (rows, columns)), (size, size))
+    upper = sparse.eye_array(size) + sparse.csr_array((w.upper[first:], (columns, rows)), (size, size))
+    pivots = 1 / np.where(live, inverse, 1.0)
+    scale = sparse.diags_array(abs(pivots) ** -0.5)
+    draw = sparse.csr_array((w.wire_draw * live[nodes], (nodes, w.wire_slot)), (size, len(w.volts)))
+    sense = sparse.csr_array((w.wire_sense * live[nodes], (w.wire_slot, nodes)), (len(w.volts), size))
+    admittance = scale @ lower @ sparse.diags_array(pivots) @ upper @ scale
+    return [_real_form(matrix) for matrix in (admittance, scale @ draw, sense @ scale)]
+
+
+def _real_form(matrix: sparse.csr_array) -> sparse.csr_array:
+    times_j = np.array([[0.0, -1.0], [1.0, 0.0]])
+    return sparse.kron(matrix.real, np.eye(2), "csr") + sparse.kron(matrix.imag, times_j, "csr")

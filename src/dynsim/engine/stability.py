@@ -1,0 +1,57 @@
+"""Whether a plant's present equilibrium is stable, and how fast its fastest mode is."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from dynsim.base.arrays import Reals
+from dynsim.engine.linearisation import Linearisation, linearise
+from dynsim.engine.plant import Plant
+from dynsim.engine.spectrum import Spectrum, outer_spectrum, whole_spectrum
+
+DENSE_ORDER = 800  # states; up to here every mode is found
+# Slower growth cannot be told from a zero mode, such as an island's common angle.
+NEUTRAL_PER_S = 1e-4
+
+Label = TypeVar("Label", bound=Hashable)
+
+
+class Mode(NamedTuple):
+    eigenvalue: complex  # 1/s
+    device: str  # that takes most part
+    state: str  # of that device, likewise
+
+
+class Stability(NamedTuple):
+    unstable: Mode | None  # the one that grows fastest
+    fastest: Mode | None  # None where nothing moves
+
+
+def stability(plant: Plant) -> Stability:
+    system = linearise(plant)
+    if not system.order:
+        return Stability(None, None)
+    values, shares = spectrum(system, 1)
+    first, fastest = (leading(system.states, values[k], shares[k]) for k in (0, abs(values).argmax()))
+    return Stability(first if first.eigenvalue.real > NEUTRAL_PER_S else None, fastest)
+
+
+def spectrum(system: Linearisation, count: int) -> Spectrum:
+    """Every mode of a small system; of a large one, the `count` least stable and the fastest."""
+    return whole_spectrum(system) if system.order <= DENSE_ORDER else outer_spectrum(system, count)
+
+
+def leading(states: list[tuple[str, str]], eigenvalue: complex, shares: Reals) -> Mode:
+    device = next(iter(summed((owner for owner, _ in states), shares)))
+    own = np.array([owner == device for owner, _ in states])
+    return Mode(complex(eigenvalue), *states[(shares * own).argmax()])
+
+
+def summed(labels: Iterable[Label], shares: Reals) -> dict[Label, float]:
+    """The total share of each label, the greatest first."""
+    totals: dict[Label, float] = defaultdict(float)
+    for label, share in zip(labels, shares.tolist(), strict=True):
+        totals[label] += share
+    return dict(sorted(totals.items(), key=lambda total: -total[1]))
