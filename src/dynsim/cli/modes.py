@@ -47,5 +47,5 @@ def _account(found: "Modes", count: int) -> Iterator[str]:
     for mode, real, _, hz, damping, device, share, state in zip(*found.table.values(), strict=True):
         if mode < count or mode == fastest:
             ratio = f"{damping:.3f}" if damping == damping else "-"
-            note = "; the fastest" if mode == fastest else ""
-            yield f"{mode:5} {real:12.6g} {hz:11.3f} {ratio:>8}  {device} ({100 * share:.0f} %), {state}{note}"
+            part = f"{device} ({100 * share:.0f} %), {state}" + "; the fastest" * int(mode == fastest)
+            yield f"{mode:5} {real:12.6g} {hz:11.3f} {ratio:>8}  {part}"

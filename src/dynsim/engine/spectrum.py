@@ -97,19 +97,24 @@ def _ritz_values(operator: Operator, start: np.ndarray, steps: int) -> tuple[Pha
     """Arnoldi's process, with residuals. ARPACK gives only what has converged: in a cluster, nothing."""
     steps = min(steps, len(start))
     basis, hessenberg = (np.zeros((steps + 1, width), start.dtype) for width in (len(start), steps))
-    basis[0] = start / np.linalg.norm(start)
+    basis[0] = start / _length(start)
     for k in range(steps):
         vector = operator(basis[k])
         for _ in range(2):  # once leaves too much rounding
-            along = (basis[: k + 1] @ vector.conj()).conj()
-            vector -= along @ basis[: k + 1]
+            along = np.einsum("kn,n", basis[: k + 1], vector.conj()).conj()
+            vector -= np.einsum("k,kn", along, basis[: k + 1])
             hessenberg[: k + 1, k] += along
-        hessenberg[k + 1, k] = rest = np.linalg.norm(vector)
+        hessenberg[k + 1, k] = rest = _length(vector)
         if rest <= 1e-14 * abs(hessenberg[:, k]).max():
             break
         basis[k + 1] = vector / rest
     values, vectors = linalg.eig(hessenberg[: k + 1, : k + 1])
     return values, rest * abs(vectors[-1])
+
+
+def _length(vector: np.ndarray) -> float:
+    """Here and above, `einsum` keeps off BLAS, whose threads stall such short work on a busy machine."""
+    return np.sqrt(np.einsum("n,n", vector, vector.conj()).real)
 
 
 class _Resolvent:
