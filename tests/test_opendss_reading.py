@@ -452,7 +452,7 @@ def test_what_opendss_accepts_in_silence_is_named(write):
     for part in ("loadshape.hollow", "load.Island", "Defined twice", "empty value", "load.Absent"):
         assert warned(network, part)
     customers = named(network.customers)
-    assert customers["load.Pulled"].keys["kw"] == 0
+    assert customers["load.Pulled"].keys["connected"] is False
     assert (customers["load.Twice"].keys["kw"], customers["load.Twice_2"].keys["kw"]) == (6, 7)
 
 

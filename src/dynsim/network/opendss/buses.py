@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from dynsim.base.arrays import Flags, Indices
+from dynsim.base.arrays import Flags, Indices, Reals
 from dynsim.network.circuit import EARTH, Network
 from dynsim.network.opendss.engine import Engine
+from dynsim.network.terminals import PHASE_NODES
 
 ABSENT = -2  # a node that only a disabled element touches
+_LIKELY_RATIO = 2.1  # of a base to the voltage; 120 V and 240 V may each be meant for the other
 
 
 class Nodes:
@@ -18,7 +20,8 @@ class Nodes:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.bus_place = {name.casefold(): place for place, name in enumerate(engine.circuit.AllBusNames)}
-        self._place = {name: place for place, name in enumerate(engine.circuit.YNodeOrder)}
+        self.names: list[str] = engine.circuit.YNodeOrder
+        self._place = {name: place for place, name in enumerate(self.names)}
         self._node_of = np.arange(EARTH, len(self._place))  # by the engine's reference, which is 0 for earth
 
     def follow_renumbering(self) -> None:
@@ -92,6 +95,42 @@ def mend_bases(engine: Engine, nodes: Nodes, network: Network, fed: Flags) -> No
     base[wanted] = [level_volts.get(group, otherwise) for group in level[wanted]]
     if unset.all():
         engine.warn("The script sets no voltage bases; they are taken from the sources and transformers")
+
+
+def solved_volts(engine: Engine) -> dict[str, float]:
+    """The magnitude at each node, by name; NaN where OpenDSS has none."""
+    volts = np.abs(np.asarray(engine.circuit.YNodeVarray).view(complex))
+    return dict(zip(engine.circuit.YNodeOrder, volts.tolist(), strict=False))
+
+
+def mend_unlikely_bases(engine: Engine, nodes: Nodes, network: Network, solved: dict[str, float]) -> None:
+    """Replace a base that is far from both the bus's voltages and its level's rating.
+
+    OpenDSS gives a bus the listed base nearest to its first node's voltage, however far off that is: the
+    node may be dead, or the level missing from the list.
+    """
+    base = network.base_volts
+    volts = np.array([solved.get(name, np.nan) for name in nodes.names])
+    borne_out = np.zeros(len(base), bool)
+    borne_out[network.node_bus[_is_near(volts, base[network.node_bus])]] = True
+    if borne_out.all():
+        return
+    is_phase = np.append(np.isin(network.node_number, PHASE_NODES), False)  # neutrals join different levels
+    lines = (e.nodes for e in network.elements if e.kind != "transformer")
+    level = _groups(len(base), (_buses_of(network, ends[is_phase[ends]]) for ends in lines))
+    ratings = [(bus, rating) for bus, rating in _ratings(engine, nodes) if bus is not None]
+    rated = {level[bus]: rating for bus, rating in reversed(ratings)}
+    listed = {level[bus]: base[bus] for bus in np.flatnonzero(borne_out)}
+    for bus in np.flatnonzero(~borne_out):
+        rating = rated.get(level[bus])
+        if rating and not _is_near(base[bus], rating):
+            beside = listed.get(level[bus], 0.0)
+            base[bus] = beside if _is_near(beside, rating) else rating
+            engine.warn("Voltage bases far from the rated voltage are replaced by it", network.buses[bus])
+
+
+def _is_near(volts: Reals | float, others: Reals | float) -> Flags:
+    return np.logical_and(volts < _LIKELY_RATIO * others, others < _LIKELY_RATIO * volts)
 
 
 def _ratings(engine: Engine, nodes: Nodes) -> Iterator[tuple[int | None, float]]:

@@ -80,7 +80,7 @@ def _control(engine: Engine, name: str, bank: str, element: Element, monitored: 
 
 
 def _read_steps(engine: Engine, controls: dict[str, CapacitorControl]) -> None:
-    """Switch in one step of every bank at a time, those that are in first."""
+    """Switch in one more step of every bank at a time, those that are in first."""
     orders = {}
     for bank, control in controls.items():
         engine.select(bank)
@@ -94,9 +94,9 @@ def _read_steps(engine: Engine, controls: dict[str, CapacitorControl]) -> None:
         for bank in banks:
             engine.select(bank)
             close_all(engine)
-            states = np.arange(len(orders[bank])) == orders[bank][turn]
+            states = np.isin(np.arange(len(orders[bank])), orders[bank][: turn + 1])
             engine.edit(bank, f"states={states.astype(int).tolist()}")
         engine.rebuild()
         for bank in banks:
             engine.select(bank)
-            controls[bank].steps.append(engine.admittance())
+            controls[bank].steps.append(engine.admittance() - controls[bank].admittance_at(turn))

@@ -7,7 +7,7 @@ import numpy as np
 
 from dynsim.base.arrays import Flags
 from dynsim.base.errors import InputError
-from dynsim.network.circuit import Element, Source
+from dynsim.network.circuit import Element, Network, Source
 from dynsim.network.opendss.buses import ABSENT, Nodes
 from dynsim.network.opendss.engine import Engine
 from dynsim.network.opendss.shapes import MODES, ShapeLibrary
@@ -36,6 +36,8 @@ _KM = {
     "mm": 1e-6,
 }
 _NEGLIGIBLE_SIEMENS = 1e-8
+# Open at one end, these still draw a current at the other. It becomes an element of its own.
+_REMAINDERS = {"line": "capacitor.{}_charging", "transformer": "transformer.{}_magnetising"}
 
 
 def read_elements(engine: Engine, nodes: Nodes) -> dict[str, Element]:
@@ -50,6 +52,11 @@ def read_elements(engine: Engine, nodes: Nodes) -> dict[str, Element]:
                 engine.warn("The script's faults stay on for the whole run", element.name)
             elif kind == "fault":
                 engine.warn("The script's timed faults never come on; use a fault event", element.name)
+            elif kind == "capacitor" and engine.text("conn") == "delta" and engine.number("numsteps") > 1:
+                engine.warn(
+                    "As in OpenDSS, a delta bank gives more than its rated kvar with several steps in",
+                    element.name,
+                )
     return elements
 
 
@@ -70,11 +77,12 @@ def close_all(engine: Engine) -> None:
             element.Close(terminal, conductor)
 
 
-def make_closable(engine: Engine, nodes: Nodes, elements: dict[str, Element]) -> None:
+def make_closable(engine: Engine, nodes: Nodes, elements: dict[str, Element], network: Network) -> None:
     """Give each open element its closed admittance, and add the disabled lines that could close a loop.
 
     This leaves the engine's circuit changed, so it comes last.
     """
+    _find_open(engine, elements, network)
     opened = [name for name, element in elements.items() if not element.closed]
     ties = [
         name
@@ -87,21 +95,48 @@ def make_closable(engine: Engine, nodes: Nodes, elements: dict[str, Element]) ->
         engine.select(name)
         engine.element.Enabled = True
         close_all(engine)
+        if _has_no_step_in(engine, name):
+            engine.edit(name, f"states={[1] * len(engine.numbers('states'))}")
     engine.rebuild()
     for name in opened:
         engine.select(name)
         element = elements[name]
         left, element.admittance = element.admittance, engine.admittance()
-        if element.kind == "line" and np.abs(left).max() > _NEGLIGIBLE_SIEMENS:
-            # Open at one end, a line still draws its charging current at the other.
+        if element.kind in _REMAINDERS and np.abs(left).max() > _NEGLIGIBLE_SIEMENS:
             element.admittance -= left
-            charging = f"capacitor.{element.name.partition('.')[2]}_charging"
-            elements[f"{name} charging"] = Element(charging, element.nodes, left, phases=element.phases)
+            remainder = _REMAINDERS[element.kind].format(element.name.partition(".")[2])
+            elements[f"{name} remainder"] = replace(
+                element, name=remainder, admittance=left, closed=True, rating_a=0.0, length_km=0.0
+            )
     nodes.follow_renumbering()
     for name in ties:
         engine.select(name)
         if ABSENT not in nodes.of_element():
             elements[name] = replace(_element(engine, nodes, name), closed=False)
+
+
+def _find_open(engine: Engine, elements: dict[str, Element], network: Network) -> None:
+    """Mark the transformers and capacitors that an event can close, and name what none can."""
+    regulated = {regulator.element for regulator in network.regulators}
+    switched = {control.element for control in network.capacitor_controls}
+    for name, element in elements.items():
+        if not element.closed or element in switched:
+            continue
+        engine.select(name)
+        if _has_no_step_in(engine, name):
+            element.closed = False
+        elif (flags := open_conductors(engine)).any():
+            cut = np.asarray(flags.all(axis=1))
+            buses = [terminal.partition(".")[0] for terminal in engine.element.BusNames]
+            joined = {bus for bus, is_cut in zip(buses, cut, strict=True) if not is_cut}
+            if element.kind == "transformer" and cut.any() and len(joined) < 2 and element not in regulated:
+                element.closed = False
+            else:
+                engine.warn("A connect event does not close the open conductors of these", element.name)
+
+
+def _has_no_step_in(engine: Engine, name: str) -> bool:
+    return name.startswith("capacitor.") and not any(engine.numbers("states"))
 
 
 def read_sources(engine: Engine, elements: dict[str, Element], library: ShapeLibrary) -> list[Source]:

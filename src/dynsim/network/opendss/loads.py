@@ -33,10 +33,15 @@ def terminal_keys(engine: Engine, full_name: str) -> dict[str, Any]:
     }
 
 
-def read_loads(engine: Engine, library: ShapeLibrary) -> list[Customer]:
+def read_loads(engine: Engine, library: ShapeLibrary, opened: dict[str, str]) -> list[Customer]:
+    """`opened` has the properties that give each open load its power back."""
     customers = []
     for name in engine.each("load"):
+        if name in opened:
+            engine.edit(name, opened[name])
         customer = _load(engine, library, name)
+        if name in opened:
+            customer.keys["connected"] = False
         if not np.isfinite([customer.keys["kw"], customer.keys["kvar"]]).all():
             raise InputError(f"{engine.title(name)} has no finite power. Is its pf 0?")
         customers.append(customer)

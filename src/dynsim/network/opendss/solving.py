@@ -33,6 +33,23 @@ def solve_as_scripted(engine: Engine) -> None:
     _solved(engine)
 
 
+def open_loads(engine: Engine) -> dict[str, str]:
+    """Set the loads with an open terminal to draw nothing. Gives the properties that restore each."""
+    opened = {}
+    for name in engine.each("load"):
+        if not engine.element.IsOpen(1, 0):
+            continue
+        wholly = open_conductors(engine).all()
+        close_all(engine)  # an open load can fill the engine's solution with NaN
+        if wholly:
+            opened[name] = " ".join(f"{key}={engine.text(key)}" for key in ("kw", "kvar", "status"))
+            engine.edit(name, "kw=0 kvar=0 status=fixed")
+            engine.warn("Loads with an open terminal start disconnected", engine.title(name))
+        else:
+            engine.warn("Loads with some conductors open are taken as closed", engine.title(name))
+    return opened
+
+
 def settle(engine: Engine) -> bool:
     """Leave the circuit in a snapshot with its controls at rest. Tells whether the script has them on."""
     solution = engine.circuit.Solution
@@ -68,16 +85,6 @@ def _make_solvable(engine: Engine) -> None:
     for name in engine.each("generator"):
         if engine.number("model") == 6:  # user-written, and not loaded
             engine.edit(name, "model=1")
-    for name in engine.each("load"):
-        if not engine.element.IsOpen(1, 0):
-            continue
-        wholly = open_conductors(engine).all()
-        close_all(engine)  # an open load can fill the engine's solution with NaN
-        if wholly:
-            engine.edit(name, "kw=0 kvar=0 status=fixed")
-            engine.warn("Loads with an open terminal draw nothing", engine.title(name))
-        else:
-            engine.warn("Loads with some conductors open are taken as closed", engine.title(name))
 
 
 def _to_snapshot(engine: Engine) -> None:

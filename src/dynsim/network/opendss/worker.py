@@ -10,7 +10,7 @@ from dss import DSSException
 
 from dynsim.base.errors import InputError
 from dynsim.network.circuit import Network
-from dynsim.network.opendss.buses import Nodes, fed_buses, mend_bases
+from dynsim.network.opendss.buses import Nodes, fed_buses, mend_bases, mend_unlikely_bases, solved_volts
 from dynsim.network.opendss.capacitors import read_capacitor_controls
 from dynsim.network.opendss.elements import make_closable, read_elements, read_sources
 from dynsim.network.opendss.engine import Engine, complaint
@@ -22,7 +22,7 @@ from dynsim.network.opendss.reading import ANSWER, PLACE, REFUSAL
 from dynsim.network.opendss.regulators import read_regulators
 from dynsim.network.opendss.script import Script
 from dynsim.network.opendss.shapes import ShapeLibrary
-from dynsim.network.opendss.solving import settle
+from dynsim.network.opendss.solving import open_loads, settle
 
 _NOT_MODELLED = {
     "Protection and switch controls never operate; their switches stay as OpenDSS leaves them": (
@@ -58,8 +58,10 @@ def main(master: Path, scratch: Path) -> None:
 def _network(engine: Engine) -> Network:
     if not engine.has_circuit:
         raise InputError("the script leaves no circuit. Is it the feeder's master script?")
+    opened = open_loads(engine)
     controls_on = settle(engine)
     engine.rebuild()
+    solved = solved_volts(engine)  # with no matrix built, this would crash the engine
     nodes, library = Nodes(engine), ShapeLibrary(engine)
     network = nodes.empty_network()
     network.controls_on = controls_on
@@ -67,14 +69,15 @@ def _network(engine: Engine) -> Network:
     network.sources = read_sources(engine, elements, library)
     generation = read_generation(engine, library)
     # Each of the rest alters the engine's circuit to learn about it.
-    network.customers = read_loads(engine, library) + generation
+    network.customers = read_loads(engine, library, opened) + generation
     network.regulators = read_regulators(engine, nodes, elements)
     network.capacitor_controls = read_capacitor_controls(engine, elements)
-    make_closable(engine, nodes, elements)
+    make_closable(engine, nodes, elements, network)
     network.elements = list(elements.values())
 
     fed = fed_buses(network)
     mend_bases(engine, nodes, network, fed)
+    mend_unlikely_bases(engine, nodes, network, solved)
     for customer in network.customers:
         if not fed[nodes.bus(customer.keys["bus"])]:
             engine.warn("No path joins these to a source", customer.keys["name"])
