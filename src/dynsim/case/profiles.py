@@ -1,4 +1,4 @@
-"""Profiles: a CSV file of time and value, or the same written in the case."""
+"""Profiles: a CSV file of time and value, the same written in the case, or generated clouds."""
 
 import os
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from dynsim.base.profile import Profile
 from dynsim.base.tables import Sheet, key_of, read_table
 from dynsim.base.text import find_path
 from dynsim.base.times import DAY_S, Duration, clock_seconds, seconds, spoken
+from dynsim.case.clouds import Clouds, irradiance
 from dynsim.case.schema import Run
 from dynsim.modelling import key
 
@@ -24,6 +25,7 @@ class Written(Table):
     column: str | None = key("Its column of values, where it has several", None)
     times: list[Any] | None = key("In place of a file: the times", None)
     values: list[float] | None = key("In place of a file: the values", None, min_length=1)
+    clouds: Clouds | None = key("In place of a file: irradiance under passing clouds", None)
     interval: Duration | None = key("Time between the values, where there are no times", None, gt=0)
     interpolation: Literal["linear", "hold"] = key("Between the points", "linear")
     scale: float = key("Multiplies the values", 1.0)
@@ -40,6 +42,8 @@ class ProfileReader:
     def __call__(self, written: Any, folder: Path, where: str) -> Profile:
         if isinstance(written, Profile):
             return written
+        if isinstance(written, dict) and isinstance(written.get("clouds"), dict):
+            checked(Clouds, written["clouds"], f"{where}, clouds")  # alone, so that hints name its own keys
         table = checked(
             Written, {"file": written} if isinstance(written, str | os.PathLike) else written, where
         )
@@ -49,8 +53,11 @@ class ProfileReader:
         return self._read[identity]
 
     def _build(self, table: Written, folder: Path, where: str) -> Profile:
-        if (table.file is None) == (table.values is None):
-            raise InputError(f"{where}: a profile needs either 'file' or 'values'.")
+        if sum(source is not None for source in (table.file, table.values, table.clouds)) != 1:
+            raise InputError(f"{where}: a profile needs either 'file' or 'values', or else 'clouds'.")
+        if table.clouds is not None:
+            times_s, values = irradiance(table.clouds, self._run.start, table.repeat or self._run.duration)
+            return Profile(times_s, table.scale * values, table.interpolation == "hold", table.repeat or 0)
         places: Callable[[int], str]
         if table.file is None:
             times, values, origin = table.times, np.array(table.values), where

@@ -2,8 +2,9 @@
 
 from dynsim.devices.ev_charger import Charger
 from dynsim.devices.load import Load
+from dynsim.devices.pv_inverter import PvInverter
 from dynsim.modelling import Parameters
 
 __all__: list[str] = []
 
-TYPES: dict[str, type[Parameters]] = {"ev_charger": Charger, "load": Load}
+TYPES: dict[str, type[Parameters]] = {"ev_charger": Charger, "load": Load, "pv_inverter": PvInverter}
