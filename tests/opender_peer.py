@@ -1,0 +1,38 @@
+"""EPRI's OpenDER as the outside reference, per unit, with power drawn positive."""
+
+import numpy as np
+from opender import DER, DER_PV
+
+# Its default reactive capability.
+CAPABILITY = {"capability_p_pu": [0.04999, 0.05, 0.2], "capability_q_pu": [0, 0.11, 0.44]}
+
+
+class Peer:
+    """It starts in equilibrium at nominal voltage and frequency."""
+
+    def __init__(self, sun=1.0, **settings):
+        self.der = DER_PV()
+        for name, value in settings.items():
+            setattr(self.der.der_file, name, value)
+        self.der.update_der_input(p_dc_pu=sun)
+        self.hold(1.0, 60.0, 3e5, 1e5)
+
+    def hold(self, v_pu, f_hz, duration_s, step_s):
+        """P and Q at the end."""
+        DER.t_s = step_s
+        self.der.update_der_input(v_pu=v_pu, f=f_hz)
+        for _ in range(round(duration_s / step_s)):
+            self.der.run()
+        return -np.array([self.der.p_out_pu, self.der.q_out_pu])
+
+    def trip_s(self, v_pu, f_hz, longest_s):
+        """To within 5 ms: a coarse step suffices once every short timer has had its time."""
+        time_s = 0.0
+        while time_s < longest_s:
+            near_whole_second = abs(time_s - round(time_s)) < 0.0249
+            step_s = 0.005 if time_s < 0.9749 or near_whole_second else 0.95
+            self.hold(v_pu, f_hz, step_s, step_s)
+            time_s += step_s
+            if self.der.der_status == "Trip":
+                return time_s
+        return None
