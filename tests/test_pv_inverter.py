@@ -188,7 +188,9 @@ def test_bad_keys_are_explained(run, keys, message):
 def test_the_published_outcomes_under_passing_clouds(run):
     smart, uncontrolled = (dynsim.load_case("passing_clouds") for _ in range(2))
     uncontrolled.fleets[0]["control"] = "uncontrolled"
-    smart, uncontrolled = (run(c, {"record.channels": ["R4.*.v_pu", "ev*.p_kw"]}) for c in (smart, uncontrolled))
+    smart, uncontrolled = (
+        run(c, {"record.channels": ["R4.*.v_pu", "ev*.p_kw"]}) for c in (smart, uncontrolled)
+    )
     assert min(smart[f"ev{house}.p_kw"].min() for house in range(5, 15)) > 0
     for leg in ("R4.1.v_pu", "R4.2.v_pu"):
         assert (abs(smart[leg] - 1) < abs(uncontrolled[leg] - 1)).all()
@@ -196,7 +198,8 @@ def test_the_published_outcomes_under_passing_clouds(run):
 
 
 @pytest.mark.parametrize(
-    ("file", "scale", "first"), [("PVLoadshape-1sec-2900pts.csv", 1, 0), ("1-day-1-s-Solar-2.csv", 1e-3, 21600)]
+    ("file", "scale", "first"),
+    [("PVLoadshape-1sec-2900pts.csv", 1, 0), ("1-day-1-s-Solar-2.csv", 1e-3, 21600)],
 )
 def test_it_delivers_a_measured_shape(run, shared, file, scale, first):
     path = shared / "profiles" / file
