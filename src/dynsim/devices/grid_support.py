@@ -141,9 +141,13 @@ def beyond_deadband_hz(p: Any, shift_hz: float) -> float:
     return shift_hz - clip(shift_hz, p.deadband_hz) if p.frequency_watt else 0.0
 
 
+def curtailed(p: Any, p_most: float) -> float:
+    return min(p_most, p.p_limit_pu * p.p_limit_profile)
+
+
 def droop_origin(x: Any, p: Any, p_most: float) -> float:
     """The power that the droop is added to: outside the deadband, what it was on leaving."""
-    return x.p_before if x.drooping else min(p_most, p.p_limit_pu * p.p_limit_profile)
+    return x.p_before if x.drooping else curtailed(p, p_most)
 
 
 def droop_target(x: Any, p: Any, shift_hz: float, p_most: float) -> float:

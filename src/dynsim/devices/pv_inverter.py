@@ -19,6 +19,7 @@ from dynsim.devices.converter import (
 from dynsim.devices.grid_support import (
     GridSupport,
     beyond_deadband_hz,
+    curtailed,
     droop_target,
     reactive_target,
     volt_watt_target,
@@ -196,10 +197,6 @@ def rates(t: float, x: State, p: PvInverter, v: Ports) -> tuple[State, Signals]:
     )
 
 
-def current(t: float, x: State, p: PvInverter, v: Ports) -> Ports:
-    return drawn_current(t, x, p, 0j), 0j, 0j
-
-
 def limit(x: State, before: State, p: PvInverter, v: Ports) -> State:
     return x._replace(x_d=clip(x.x_d, X_D_MAX_PU), x_q=clip(x.x_q, p.i_q_max_pu))
 
@@ -244,7 +241,7 @@ def switch(t: float, x: State, p: PvInverter, v: Ports) -> State:
     after = protected(t, x, p, v, p.nominal_hz + shift_hz, dc_link_sound)
 
     drooping = (beyond_deadband_hz(p, shift_hz) != 0) & (x.status > 0)
-    p_undrooped = min(most_power(t, x, p), p.p_limit_pu * p.p_limit_profile)
+    p_undrooped = curtailed(p, most_power(t, x, p))
     after = after._replace(
         drooping=1.0 if drooping else 0.0,
         p_before=p_undrooped if drooping & (p.settling | (x.drooping == 0)) else x.p_before,
@@ -257,7 +254,7 @@ PV_INVERTER = Equations(
     State,
     Signals,
     rates,
-    current,
+    drawn_current,
     steady,
     switch,
     due,
