@@ -26,11 +26,9 @@ class Peer:
         return -np.array([self.der.p_out_pu, self.der.q_out_pu])
 
     def trip_s(self, v_pu, f_hz, longest_s):
-        """To within 5 ms: a coarse step suffices once every short timer has had its time."""
+        """Steps are of 5 ms in the first second and around each later one, where its timers end."""
         time_s = 0.0
-        while time_s < longest_s:
-            near_whole_second = abs(time_s - round(time_s)) < 0.0249
-            step_s = 0.005 if time_s < 0.9749 or near_whole_second else 0.95
+        for step_s in [0.005] * 200 + [0.005, 0.99, 0.005] * (longest_s - 1):
             self.hold(v_pu, f_hz, step_s, step_s)
             time_s += step_s
             if self.der.der_status == "Trip":

@@ -69,6 +69,16 @@ def test_responses_take_openders_time(run, v_pu, f_hz):
     assert powers(results, "pv", 6) == pytest.approx(peer.hold(v_pu, f_hz, 2, 0.01), abs=0.005)
 
 
+def test_the_droop_holds_its_origin_and_lets_go_as_openders(run):
+    events = [setting(1, "grid", f_hz=60.5), setting(16, "pv", irradiance_pu=1), setting(21, "grid", f_hz=60)]
+    results, peer = run(stiff(pv(irradiance_pu=0.6), duration=25, events=events)), Peer(0.6)
+    peer.hold(1.0, 60.5, 15, 0.01)
+    peer.der.update_der_input(p_dc_pu=1.0)
+    assert powers(results, "pv", 20) == pytest.approx(peer.hold(1.0, 60.5, 4, 0.01), abs=0.005)
+    peer.hold(1.0, 60.5, 1, 0.01)
+    assert powers(results, "pv", 23) == pytest.approx(peer.hold(1.0, 60, 2, 0.01), abs=0.005)
+
+
 @pytest.mark.parametrize(
     ("v_pu", "f_hz"),
     [(v_pu, 60) for v_pu in (0.05, 0.3, 0.48, 0.6, 0.8, 0.9, 1.09, 1.15, 1.25)]

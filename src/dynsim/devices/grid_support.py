@@ -164,3 +164,16 @@ def wanted_power(x: Any, p: Any, p_most: float) -> float:
 
 def within_rating(p_wanted: float, q: float) -> float:
     return min(p_wanted, sqrt(max(1 - q * q, 0.0)))
+
+
+def with_droop_origin(x: Any, p: Any, shift_hz: float, p_most: float) -> Any:
+    """Hold the power as the frequency leaves the deadband, and let go as it returns, with no jump."""
+    outside = (beyond_deadband_hz(p, shift_hz) != 0) & (x.status > 0)
+    leaves, returns = outside & (x.drooping == 0), (not outside) & (x.drooping != 0)
+    p_wanted, p_undrooped = wanted_power(x, p, p_most), curtailed(p, p_most)
+    p_before = within_rating(p_wanted, x.q_set) if leaves else x.p_before
+    return x._replace(
+        drooping=1.0 if outside else 0.0,
+        p_before=p_undrooped if outside & p.settling else p_before,
+        p_droop=0.0 if leaves else p_wanted - p_undrooped if returns else x.p_droop,
+    )

@@ -18,12 +18,11 @@ from dynsim.devices.converter import (
 )
 from dynsim.devices.grid_support import (
     GridSupport,
-    beyond_deadband_hz,
-    curtailed,
     droop_target,
     reactive_target,
     volt_watt_target,
     wanted_power,
+    with_droop_origin,
     within_rating,
 )
 from dynsim.devices.protection import (
@@ -240,13 +239,8 @@ def switch(t: float, x: State, p: PvInverter, v: Ports) -> State:
     dc_link_sound = (x.vdc >= DC_LINK_LOW_PU) & (x.vdc <= DC_LINK_HIGH_PU)
     after = protected(t, x, p, v, p.nominal_hz + shift_hz, dc_link_sound)
 
-    drooping = (beyond_deadband_hz(p, shift_hz) != 0) & (x.status > 0)
-    p_undrooped = curtailed(p, most_power(t, x, p))
-    after = after._replace(
-        drooping=1.0 if drooping else 0.0,
-        p_before=p_undrooped if drooping & (p.settling | (x.drooping == 0)) else x.p_before,
-        q_set=x.q_set if after.status > 0 else 0.0,
-    )
+    after = with_droop_origin(after, p, shift_hz, most_power(t, x, p))
+    after = after._replace(q_set=x.q_set if after.status > 0 else 0.0)
     return after if after.status == x.status else at_rest(after, p, v)
 
 
