@@ -105,6 +105,14 @@ def test_it_is_flat_with_no_event(run, phases):
     assert all(time_s == 0 for time_s, _ in logged(results, "both"))
 
 
+def test_it_starts_in_equilibrium_off_nominal_frequency(run):
+    case = stiff(pv(), ohm=0.1, duration=5)
+    case.edits = [{"target": "grid", "values": {"f_hz": 60.5}}]
+    results = run(case)
+    assert results["pv.p_kw"] == pytest.approx(-1 + (0.5 - 0.036) / (0.05 * 60), abs=1e-4)
+    assert results["pv.f_hz"] == pytest.approx(60.5, abs=1e-3)
+
+
 @pytest.mark.parametrize(("rating_kva", "kv"), [(0.3, 0.12), (2000, 12.47)])
 def test_rating_and_voltage_alone_scale_it(run, rating_kva, kv):
     device = pv(rating_kva=rating_kva, kv=kv)
