@@ -217,7 +217,7 @@ def test_the_published_outcomes_under_passing_clouds(run):
 
 @pytest.mark.parametrize(
     ("file", "scale", "first"),
-    [("PVLoadshape-1sec-2900pts.csv", 1, 0), ("1-day-1-s-Solar-2.csv", 1e-3, 21600)],
+    [("PVLoadshape-1sec-2900pts.csv", 1, 0), ("1-day-1-s-Solar-2.csv", 1e-3, 14700)],
 )
 def test_it_delivers_a_measured_shape(run, shared, file, scale, first):
     path = shared / "profiles" / file
