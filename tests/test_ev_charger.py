@@ -3,6 +3,8 @@ import pytest
 from samples import at, charger, logged, setting, stiff
 from scipy.integrate import trapezoid
 
+import dynsim
+
 
 def test_energy_balances_through_a_sag(run):
     r_ohm, g_dc, r_dc, rating_kva = 0.15, 0.01, 0.02, 1.92
@@ -128,6 +130,7 @@ def test_a_lithium_battery_charges_at_constant_current_then_constant_voltage(run
 
 
 @pytest.mark.parametrize(("shape", "i_d", "i_q"), [("p_priority", 0.8, 0.6), ("q_priority", 0, 1), ("each_axis", 0.8, 1)])
+@pytest.mark.filterwarnings("ignore:.*very low voltages")
 @pytest.mark.parametrize("from_the_start", [False, True])
 def test_current_limits(run, shape, i_d, i_q, from_the_start):
     case = stiff(charger(control="droop", droop_p_pu=[0.4] * 3, i_max_pu=1, current_limit=shape), duration=6)
@@ -150,7 +153,8 @@ def test_a_fleet_ceases_and_resumes_on_a_ramp(run):
     (ceased_s, what), (resumed_s, _) = logged(results, "ev14")
     assert (ceased_s, resumed_s, what[:6]) == (pytest.approx(0.51), pytest.approx(0.65), "ceased")
     assert at(results, "ev14.p_kw", 1.2) == pytest.approx(1.92 * 0.5, abs=0.05)
-    assert at(results, "ev14.v_pu", 0.62) > results["ev14.v_pu"][0] + 0.02
+    no_chargers = dict(zip(dynsim.powerflow("split_phase_lv").nodes["node"], dynsim.powerflow("split_phase_lv").nodes["v_pu"], strict=True))
+    assert at(results, "ev14.v_pu", 0.62) == pytest.approx(no_chargers["R14.2"])
 
 
 @pytest.mark.parametrize(("v_pu", "tolerated_s"), [(0, 0.2), (0.8, 10), (1.15, 3), (1.3, 0)])

@@ -66,7 +66,7 @@ def test_a_starter_lowers_the_line_current_by_the_square_of_its_tap(run):
     start = [{"type": "connect", "at": 0.1, "target": "motor"}]
     results = run(on_460_volts(motor(connected=False, start_v_pu=0.65), duration=3, events=start))
     assert at(results, "motor.i_a", 0.1) == pytest.approx(0.65**2 * 1857.21, rel=1e-5)
-    (_, reduced), (full_s, full) = logged(results, "motor")
+    _, (_, reduced), (full_s, full) = logged(results, "motor")
     assert (reduced, full) == ("on reduced voltage", "on full voltage")
     assert at(results, "motor.speed_pu", full_s) == pytest.approx(0.9, abs=0.005)
 

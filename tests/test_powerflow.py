@@ -176,10 +176,40 @@ def overloaded(**keys):
 def test_a_feeder_with_no_solution_names_its_weakest_nodes():
     with pytest.raises(dynsim.SimulationError, match=r"no operating point.*weakest nodes are 18\.\d"):
         dynsim.powerflow(overloaded(v_min_pu=0))
-    with pytest.warns(dynsim.DynsimWarning, match=r"cannot carry its load.*18\.\d"):
+    with pytest.warns(dynsim.DynsimWarning, match=r"at 18\.\d.*cannot carry its load"):
         dynsim.powerflow(overloaded())
 
 
 def test_a_case_is_solved_with_its_devices():
     flow = dynsim.powerflow(ROOT / "validation/fault_smart/case.toml")
     assert by_name(flow.nodes, "v_pu")["R4.1"] == pytest.approx(0.953435, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "new generator.g bus1=b kv=0.48 kw=40 kvar=10 model=2",
+        "new reactor.l bus1=b bus2=c x=1 r=0\nnew reactor.c bus1=c bus2=d x=-1 r=0\nnew load.l bus1=d kv=0.48 kw=30",
+        "new transformer.t buses=[b d] conns=[delta delta] kvs=[.48 .48]\nnew generator.g bus1=d kv=0.48 kw=40",
+    ],
+    ids=["negative impedance", "series resonance", "wye generator on a delta"],
+)
+def test_awkward_admittances(tmp_path, lines):
+    script = tmp_path / "awkward.dss"
+    start = "new circuit.c basekv=0.48 bus1=s\nnew line.l bus1=s bus2=b r1=0.1 x1=0.1 r0=0.1 x0=0.1"
+    script.write_text(f"{start}\n{lines}\nset voltagebases=[0.48]\ncalcv")
+    assert worst_error_pu(dynsim.powerflow(script), opendss_answer(script)) < 1e-6
+
+
+def test_an_imported_pv_system_can_become_an_inverter(tmp_path):
+    script = tmp_path / "pv.dss"
+    script.write_text(
+        "new circuit.c basekv=0.48 bus1=s\nnew line.l bus1=s bus2=b r1=0.1 x1=0.1 r0=0.1 x0=0.1\n"
+        "new pvsystem.roof bus1=b kv=0.48 kva=60 pmpp=50 irradiance=0.8 pf=0.95\n"
+        "new pvsystem.shed bus1=b.2 phases=1 kv=0.277 kva=5 pmpp=4\nset voltagebases=[0.48]\ncalcv"
+    )
+    case = as_case(script)
+    case.fleets = [{"type": "pv_inverter", "replaces": "shed"}]
+    assert worst_error_pu(dynsim.powerflow(case), opendss_answer(script)) < 1e-6
+    flow = dynsim.powerflow(case.set("fleet.replaces", "pvsystem.*"))
+    assert (flow.devices["p_kw"], flow.devices["q_kvar"]) == (pytest.approx([-40, -4]), pytest.approx([-13.147, 0], abs=1e-3))

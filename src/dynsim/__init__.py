@@ -9,6 +9,7 @@ from dynsim.base.version import __version__
 if TYPE_CHECKING:
     from dynsim.analysis.modes import Modes, modes
     from dynsim.case.case import Case, load_case
+    from dynsim.network.parking_lot import cars_on_a_circuit, parking_lot
     from dynsim.results import Results, open_results, plot
     from dynsim.simulation.powerflow import PowerFlow, powerflow
     from dynsim.simulation.running import run
@@ -23,9 +24,11 @@ __all__ = [
     "Results",
     "SimulationError",
     "__version__",
+    "cars_on_a_circuit",
     "load_case",
     "modes",
     "open_results",
+    "parking_lot",
     "plot",
     "powerflow",
     "run",
@@ -37,6 +40,8 @@ _HOMES = {
     "modes": "analysis.modes",
     "Case": "case.case",
     "load_case": "case.case",
+    "cars_on_a_circuit": "network.parking_lot",
+    "parking_lot": "network.parking_lot",
     "Results": "results",
     "open_results": "results",
     "plot": "results",

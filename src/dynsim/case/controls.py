@@ -23,14 +23,12 @@ class ControlSet(DeviceSet):
     """One control. Its wiring does not depend on its keys."""
 
     wiring: Wiring
-    through: Through
-    drive: Drive
+    through: Through | None = None
+    drive: Drive | None = None
 
     def batch(self, frequency_hz: float) -> Batch:
-        keys = self.keys
-        return Batch(
-            self.type, self.names, 1, keys.equations(), keys, self.wiring, False, self.through, [self.drive]
-        )
+        keys, drives = self.keys.updated(omega_rad_s=2 * np.pi * frequency_hz), [self.drive] if self.drive else []
+        return Batch(self.type, self.names, 1, keys.equations(), keys, self.wiring, False, self.through, drives)
 
 
 def control_sets(network: Network, run: Run, elements: dict[Element, Element]) -> Iterator[ControlSet]:

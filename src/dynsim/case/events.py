@@ -1,7 +1,7 @@
 """A case's events as what they do, in order of time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from dynsim.base.errors import InputError, listing, suggestion, warn
 from dynsim.base.times import DAY_S, moment, spoken
 from dynsim.case.device_keys import IDENTITY, DeviceReader
 from dynsim.case.fleets import check_terminals
-from dynsim.case.names import Names
+from dynsim.case.names import Names, is_glob
 from dynsim.case.schema import EVENTS, Change, Edit, Fault, Run, Switching
 from dynsim.case.supplies import SUPPLY
 from dynsim.modelling.batch import Batch
@@ -36,8 +36,10 @@ class Action:
 
 
 class EventReader:
-    def __init__(self, run: Run, names: Names, devices: DeviceReader, folder: Path) -> None:
+    def __init__(self, run: Run, names: Names, devices: DeviceReader, folder: Path, unsettable: Collection[str]) -> None:
         self._run, self._names, self._devices, self._folder = run, names, devices, folder
+        self._unsettable = unsettable
+        self._closed = {name: element.closed for name, element in names.elements.items()}
         self._latest = dict(names.devices)  # as earlier events have left them
         self.faults: list[Element] = []
         self._open_faults: dict[bytes, list[tuple[Element, float]]] = defaultdict(
@@ -115,6 +117,9 @@ class EventReader:
         action = Action(at_s, listing(event.target), f"{event.type}ed", closed=event.type == "connect")
         for name in self._targets(event, where):
             if name in self._names.elements:
+                if self._closed[name] == action.closed and len(event.target) == 1 and not is_glob(event.target[0]):
+                    warn(f"{where}: {name} is {event.type}ed already, so this does nothing.")
+                self._closed[name] = action.closed
                 action.elements.append(self._names.elements[name])
             else:
                 action.devices.append((self._names.devices[name][0].type, name))
@@ -132,6 +137,9 @@ class EventReader:
                 if not isinstance(action.closed, bool):
                     raise InputError(f"{where}: connected = {action.closed!r}: it should be true or false.")
                 action.elements.append(self._names.elements[name])
+                self._closed[name] = action.closed
+            elif name in self._unsettable:
+                raise InputError(f"{where}: {name} changes its role with a transfer switch; its keys cannot be set.")
             elif name in self._latest:
                 rows[self._latest[name][0]].append(self._latest[name][1])
             else:

@@ -1,21 +1,22 @@
 """Where devices come from: `[[device]]`, `[[fleet]]` and the network's own file."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dynsim.base.errors import InputError
+from dynsim.base.errors import InputError, suggestion
 from dynsim.base.tables import key_of, read_table
 from dynsim.base.text import find_path
 from dynsim.base.times import DAY_S
 from dynsim.case.device_keys import IDENTITY, Rows
 from dynsim.case.device_set import DeviceSet
+from dynsim.case.names import matcher
 from dynsim.case.schema import Run
 from dynsim.case.terminals import Buses
-from dynsim.network.circuit import Network, Shapes
+from dynsim.network.circuit import Customer, Network, Shapes
 
 SHORT_RUN_S = 60
 
@@ -81,8 +82,31 @@ def shapes_in_force(network: Network, run: Run) -> Shapes | None:
     return next((mode for mode in order if mode in given), None)
 
 
-def customer_rows(network: Network, shapes: Shapes | None) -> Rows:
-    table = [one.keys | (one.shapes.get(shapes, {}) if shapes else {}) for one in network.customers]
+def _keys(customer: Customer, shapes: Shapes | None) -> dict[str, Any]:
+    return customer.keys | (customer.shapes.get(shapes, {}) if shapes else {})
+
+
+def replacing_rows(fleet: Mapping[str, Any], network: Network, shapes: Shapes | None, folder: Path, where: str) -> Rows:
+    """Inverters in place of a feeder's PV systems, giving the same power unless the fleet says otherwise."""
+    systems = {one.keys["name"]: one for one in network.customers if one.inverter}
+    written = str(fleet["replaces"])
+    table = []
+    for name in (name for name in systems if matcher(written).match(name) or matcher(f"*.{written}").match(name)):
+        keys, ratings = _keys(systems[name], shapes), systems[name].inverter or {}
+        row = {key: keys.get(key) for key in ("name", "bus", "kv", "phases", "connection", "profile")} | ratings
+        row["irradiance_pu"] = max(-keys["kw"], 0) / (ratings["peak_kw"] or 1)
+        if not {"control", "power_factor"} & set(fleet):
+            row |= {"control": "fixed_q", "q_kvar": keys["kvar"], "q_profile": keys.get("q_profile", row["profile"])}
+        table.append({key: value for key, value in row.items() if key == "name" or key not in fleet})
+    if not table or fleet.get("type") != "pv_inverter":
+        cause = f"no PV system is named {written!r}. {suggestion(written, systems)}"
+        raise InputError(f"{where}: replaces: {'the type must be pv_inverter.' if table else cause}")
+    shared = {key: value for key, value in fleet.items() if key not in ("replaces", "name")}
+    return _from_dictionaries(shared, table, folder, where, lambda _: where)
+
+
+def customer_rows(network: Network, shapes: Shapes | None, without: Collection[str]) -> Rows:
+    table = [_keys(one, shapes) for one in network.customers if one.keys["name"] not in without]
     origin = network.origin
     return _from_dictionaries(
         {"type": "load"}, table, Path(), origin, lambda row: f"{origin}, {table[row]['name']}"

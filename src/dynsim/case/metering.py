@@ -11,6 +11,7 @@ import numpy as np
 from dynsim.base.arrays import Indices
 from dynsim.case.terminals import SEQUENCES, Buses
 from dynsim.devices import meters
+from dynsim.devices.frequency_meter import FREQUENCY
 from dynsim.modelling import Equations, Parameters
 from dynsim.modelling.batch import Batch, Columns, Through, Wiring
 from dynsim.network.circuit import EARTH, Element, Network
@@ -23,7 +24,7 @@ NEUTRAL = 4
 class Owners:
     """Things of one type with the same channels."""
 
-    type: str
+    type: str  # its first word is the group in a result file
     names: list[str]
     signals: tuple[str, ...]
     meters: Callable[[Indices], list[Batch]] | None = None  # for those at these places in `names`
@@ -35,6 +36,11 @@ def network_owners(buses: Buses, elements: Sequence[Element]) -> Iterator[Owners
     pairs = zip(network.node_bus.tolist(), network.node_number.tolist(), strict=True)
     names = [f"{network.buses[bus]}.{number}" for bus, number in pairs]
     yield Owners("node", names, meters.NODE.signal_names, partial(_node_meters, buses))
+
+    yield Owners("node frequency", names, ("f_hz",), partial(_frequency_meters, buses, "node frequency", names))
+    firsts = np.array([nodes[min(nodes)] if nodes else 0 for nodes in buses.nodes])
+    of_buses = partial(_frequency_meters, buses, "bus frequency", network.buses, nodes=firsts)
+    yield Owners("bus frequency", network.buses, ("f_hz",), of_buses)
 
     three = np.array([bus for bus, nodes in enumerate(buses.nodes) if nodes.keys() >= set(PHASE_NODES)], int)
     names = [network.buses[bus] for bus in three]
@@ -59,6 +65,15 @@ def _node_meters(buses: Buses, nodes: Indices) -> list[Batch]:
     weights = np.array([[1, 0], [1, -1]]) / network.base_volts[bus, None, None]
     names, keys = list(map(network.node_name, nodes.tolist())), {"base_volts": network.base_volts[bus]}
     return [_meters("node", names, meters.NODE, np.c_[nodes, neutral], weights, keys)[0]]
+
+
+def _frequency_meters(
+    buses: Buses, type: str, names: list[str], places: Indices, nodes: Indices | None = None
+) -> list[Batch]:
+    network, nodes = buses.network, places if nodes is None else nodes[places]
+    weights = 1 / network.base_volts[network.node_bus[nodes], None, None]
+    keys = {"omega_rad_s": 2 * np.pi * network.frequency_hz}
+    return [_meters(type, [names[place] for place in places], FREQUENCY, nodes[:, None], weights, keys)[0]]
 
 
 def _bus_meters(buses: Buses, places: Indices) -> list[Batch]:

@@ -31,14 +31,14 @@ class Names:
         self._short: dict[str, list[str]] = defaultdict(list)
         self._fleets: dict[str, list[str]] = defaultdict(list)
         for devices in of_network:
-            self._add(devices)
+            self.add(devices)
         for name in self._spelling.values():
             self._short[name.partition(".")[2].casefold()].append(name)
         for devices in own:
-            self._add(devices)
+            self.add(devices)
             self._fleets[devices.fleet.casefold()] += devices.names if devices.fleet else ()
 
-    def _add(self, devices: DeviceSet) -> None:
+    def add(self, devices: DeviceSet) -> None:
         for row, name in enumerate(devices.names):
             taken = self._spelling.setdefault(name.casefold(), name)
             if taken in self.devices:

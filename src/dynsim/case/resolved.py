@@ -32,6 +32,8 @@ def resolved_json(scenario: Scenario) -> str:
             {"type": some.type, "name": some.names, "bus": some.buses, **some.values, "phases": some.phases}
             for some in scenario.devices
         ],
+        "transfer": case.transfers,
+        "shedding": case.sheddings,
         "edit": case.edits,
         "event": case.events,
         "stop": case.stops,

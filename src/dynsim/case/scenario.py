@@ -13,11 +13,12 @@ from dynsim.case.controls import control_sets
 from dynsim.case.device_keys import DeviceReader, Rows
 from dynsim.case.device_set import DeviceSet
 from dynsim.case.events import Action, EventReader
-from dynsim.case.fleets import check_terminals, customer_rows, fleet_rows, shapes_in_force
+from dynsim.case.fleets import check_terminals, customer_rows, fleet_rows, replacing_rows, shapes_in_force
 from dynsim.case.library import read_network
 from dynsim.case.metering import network_owners
 from dynsim.case.names import Names
 from dynsim.case.schema import Condition, Record, Run
+from dynsim.case.supervisors import Supervisor, SupervisorReader
 from dynsim.case.supplies import SUPPLY, with_supplies
 from dynsim.case.terminals import Buses
 from dynsim.modelling.batch import Batch, Probe, Stop
@@ -36,6 +37,7 @@ class Scenario:
     devices: list[DeviceSet]  # the case's own
     customers: list[DeviceSet]  # the network's
     batches: list[Batch]  # of devices, sources and meters
+    supervisors: list[Supervisor]
     edits: list[Action]  # before the start
     actions: list[Action]
     recorded: list[Probe]
@@ -59,10 +61,12 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     elements = list(supplied.elements.values())
 
     reader = DeviceReader(run, buses, case.allow_code)
-    customers = reader.read(customer_rows(network, shapes))
-    devices = []
+    devices, replaced = [], set()
     for fleet, where in numbered("fleet", case.fleets):
-        devices += reader.read(fleet_rows(fleet, folder, where), fleet=str(fleet.get("name", "")))
+        rows = replacing_rows(fleet, network, shapes, folder, where) if "replaces" in fleet else fleet_rows(fleet, folder, where)
+        devices += reader.read(rows, fleet=str(fleet.get("name", "")))
+        replaced |= set(rows.columns["name"] if "replaces" in fleet else ())
+    customers = reader.read(customer_rows(network, shapes, without=replaced))
     for device, where in numbered("device", case.devices):
         devices += reader.read(Rows(device, where, folder))
     for own in devices:
@@ -70,7 +74,14 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
 
     of_network = [*customers, *supplied.voltages, *control_sets(network, run, supplied.elements)]
     names = Names(devices, of_network, elements)
-    events = EventReader(run, names, reader, folder)
+    supervisors = SupervisorReader(names, reader, folder).read(
+        numbered("transfer", case.transfers), numbered("shedding", case.sheddings)
+    )
+    for supervisor in supervisors:
+        names.add(supervisor.control)
+        of_network.append(supervisor.control)
+    two_roles = {name for one in supervisors for order in one.orders.values() for b in order.batches for name in b.names}
+    events = EventReader(run, names, reader, folder, unsettable=two_roles)
     edits = events.edits(numbered("edit", case.edits))
     actions = events.read(numbered("event", case.events))
 
@@ -98,6 +109,7 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
         devices=devices,
         customers=customers,
         batches=batches + channels.meters(),
+        supervisors=supervisors,
         edits=edits,
         actions=actions,
         recorded=[*recorded, *more],

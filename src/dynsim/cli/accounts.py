@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -25,12 +26,25 @@ def account_of_run(results: Results) -> Iterator[str]:
     if operations := summary["control_operations"]:
         hunting = f"; hunting: {listing(summary['hunting'])}" if summary["hunting"] else ""
         yield f"Tap and capacitor operations: {sum(operations.values()):,}{hunting}"
+    if ups := summary.get("ups"):
+        yield from _account_of_island(ups)
     cut = f", {summary['cut_steps']:,} of them cut short" if summary["cut_steps"] else ""
     yield (
         f"Wall time: {summary['set_up_wall_s']:.2f} s to set up, "
         f"{summary['stepping_wall_s']:.2f} s for {summary['steps']:,} steps{cut}"
     )
     yield f"Result: {results.path} ({len(results.time):,} samples of {len(results.channels):,} channels)"
+
+
+def _account_of_island(ups: dict[str, Any]) -> Iterator[str]:
+    yield f"Island: carried for {spoken(ups['autonomy_s'])}; ended by {ups['ended_by']}"
+    if ups["without_supply_s"] is not None:
+        yield f"  Without supply at the transfer: {ups['without_supply_s']:.3f} s"
+    energy = ups["energy_kwh"]
+    each = listing((f"{name} {energy[name]:.4g}" for name in sorted(energy, key=energy.get, reverse=True)), 3)
+    yield f"  Energy from the cars: {sum(energy.values()):.4g} kWh ({each})"
+    yield f"  Sharing error: {ups['sharing_error_percent']:.2f} % of a rating"
+    yield f"  Most loaded: {ups['most_loaded']['device']}, at up to {ups['most_loaded']['peak_percent']:.0f} %"
 
 
 def account_of_case(simulation: Simulation) -> Iterator[str]:

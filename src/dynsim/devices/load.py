@@ -50,7 +50,8 @@ class Load(Parameters):
     v_cutoff_pu: float = key("opendss_model 8: below this voltage it drops out", 0.0, ge=0)
 
     def equations(self) -> Equations:
-        if self.laws == ("impedance", "impedance") and self.profile is None and self.q_profile is None:
+        steady = self.profile is None and self.q_profile is None
+        if self.laws == ("impedance", "impedance") and steady and np.all(np.greater_equal(self.kw, 0)):
             return IMPEDANCE
         inside = exponential if "exponential" in self.laws else polynomial
         return load_equations(inside, dropping_out if self.opendss_model == 8 else staying_on)
@@ -66,8 +67,8 @@ class Load(Parameters):
 
     @property
     def admittance_pu(self) -> complex:
-        # A negative conductance could make the network's matrix singular.
-        return (np.maximum(self.kw, 0) - 1j * self.kvar * (self.kw >= 0)) / self.base_kva
+        # A generator's is that of a load of its size: a negative conductance could make the matrix singular.
+        return np.conj(self.nominal_pu) * np.where(self.kw < 0, -1, 1)
 
     @property
     def nominal_pu(self) -> complex:

@@ -117,7 +117,7 @@ class Grid:
         """Put the present matrix where the loop factorises it."""
         self._matrix[:] = self._fixed
         np.add.at(self._matrix, self._slots, self._values)
-        np.multiply(np.abs(w.pivots), self._live_in_order, out=w.pivot_size)
+        np.multiply(np.abs(w.pivots) + 1e-100, self._live_in_order, out=w.pivot_size)
 
 
 def _entries(elements: Sequence[Element]) -> tuple[Indices, Indices, Phasors]:

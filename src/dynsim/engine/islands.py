@@ -20,9 +20,9 @@ def free_formers(groups: Sequence[Units]) -> list[Units]:
 
 
 def islands_of(units: Units, grid: Grid) -> Indices:
-    """The connected part that each unit draws from; −1 for a unit that draws nothing."""
+    """The connected part that each unit draws from, or for a meter that its first port senses."""
     island = np.full(units.count, -1)
-    drawing = units.wiring.draw != 0
+    drawing = units.wiring.draw != 0 if units.has_terminal else units.wiring.port == 0
     island[units.wiring.unit[drawing]] = grid.island[units.wiring.node[drawing]]
     return island
 
@@ -32,7 +32,7 @@ def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
     turning = [units for units in groups if units.equations.sets_frequency in units.state_row]
     if not turning and not free_formers(groups):
         return
-    island = {units: islands_of(units, grid) for units in groups if units.has_terminal}
+    island = {units: islands_of(units, grid) for units in groups if units.has_terminal or units.equations.angles}
     pinned: dict[int, int] = {}  # where in memory a part's frequency is; −1 for the nominal one
     for units in (units for units in groups if units.equations.sets_frequency):
         on = np.flatnonzero(units.switched_on)

@@ -8,15 +8,20 @@ from dynsim.engine.workspace import group_at
 
 
 def factorise(w: Any) -> None:
-    """L D U in place, on the fixed pattern. A passive network needs no pivoting."""
+    """L D U in place, on the fixed pattern. A network with losses needs no pivoting."""
     start, rows, pivots, lower, upper = w.column_start, w.rows, w.pivots, w.lower, w.upper
     for k in range(len(pivots)):
-        pivot, size = pivots[k], w.pivot_size[k]
-        if abs(pivot.real) + abs(pivot.imag) < 1e-15 * size:
+        pivot, size, coupling = pivots[k], w.pivot_size[k], 0.0
+        first, end = int(start[k]), int(start[k + 1])
+        for a in range(first, end):
+            coupling = max(coupling, abs(lower[a].real) + abs(lower[a].imag))
+        left = abs(pivot.real) + abs(pivot.imag)
+        if left < 1e-15 * size and coupling < 1e-12 * size:
             pivot = complex(size, 0)  # the last node of a floating section: earth it, and no current flows
+        elif left < 1e-9 * coupling:
+            pivot += 1e-9 * coupling  # exact resonance, which a trace of loss resolves
         inverse = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2)) if size > 0 else 0j
         pivots[k] = inverse
-        first, end = int(start[k]), int(start[k + 1])
         for a in range(first, end):
             lower[a] *= inverse
         for a in range(first, end):

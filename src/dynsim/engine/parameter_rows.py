@@ -27,7 +27,7 @@ class ParameterRows:
 @cache
 def mentioned(equations: Equations) -> list[str]:
     e = equations
-    functions = reachable(e.rates, e.current, e.steady, e.switch, e.due, e.limit)
+    functions = reachable(e.rates, e.current, e.steady, e.switch, e.due, e.limit, e.droop)
     return sorted({name for function in functions for name in names_in(function) if name[0] != "_"})
 
 

@@ -11,7 +11,7 @@ from dynsim.base.times import NEVER
 from dynsim.engine import layout
 from dynsim.engine.branches import Branches
 from dynsim.engine.grid import Grid
-from dynsim.engine.islands import link_frequencies
+from dynsim.engine.islands import free_formers, link_frequencies
 from dynsim.engine.parameter_rows import parameter_rows
 from dynsim.engine.probes import Probes
 from dynsim.engine.stepping import loop
@@ -57,6 +57,7 @@ class Plant:
     def __init__(self, blueprint: Blueprint, step_s: float, tolerance_pu: float) -> None:
         self.log: Callable[[float, str, str], None] = lambda time_s, target, what: None
         self.moved: Callable[[str, float], None] = lambda control, change: None
+        self.supervise: Callable[[], None] = lambda: None  # may change devices after others have switched
         self.step = Step()
         self.w = w = Workspace(step=self.step.address, step_s=step_s, tolerance_pu=tolerance_pu, due_s=NEVER)
         self._serve = loop().call
@@ -113,13 +114,16 @@ class Plant:
             self.w.memory[units.state_places(state)[seats]] = getattr(batch.keys, state)
         self._group_of[batch.type].update(dict.fromkeys(batch.names, units))
 
-    def replace(self, batch: Batch, given: Collection[str]) -> None:
-        """Give devices the keys of one of the `later` batches. States are kept, unless among `given`."""
+    def replace(self, batch: Batch, given: Collection[str], keep: Collection[str] | None = None) -> None:
+        """Give devices the keys of one of the `later` batches. States carry on, unless among `given`.
+
+        With `keep`, only those pass to other equations, and the rest are as those last left them.
+        """
         new = self._home[batch]
         seats = self._write(batch)
         for name in batch.names:
             if self.group_of(batch.type, name) is not new:
-                self._hand_over(name, self.group_of(batch.type, name), new)
+                self._hand_over(name, self.group_of(batch.type, name), new, keep)
         for state in batch.keys.declared_among(set(given) & set(new.state_row)):
             self.w.memory[new.state_places(state)[seats]] = getattr(batch.keys, state)
         if "connected" in given:
@@ -127,17 +131,26 @@ class Plant:
         self._stale.add(new)
         self._reprofiled |= bool(new.all_profiles)
 
-    def _hand_over(self, name: str, old: Units, new: Units) -> None:
+    def _hand_over(self, name: str, old: Units, new: Units, keep: Collection[str] | None) -> None:
         source, target, memory = old.seat[name], new.seat[name], self.w.memory
-        for state in new.state_row:
+        for state in new.state_row if keep is None else keep:
             memory[new.state_places(state)[target]] = old.state(state)[source] if state in old.state_row else 0.0
         if old in self._status and new in self._status:
-            self._status[new][target] = self._status[old][source]
+            self._status[new][target] = self._status[old][source] if keep is None else np.nan
         new.parameter("connected")[target] = old.parameter("connected")[source]
         old.parameter("connected")[source] = 0.0
         self._group_of[new.type][name] = new
         self._stale.add(old)
         self._reseated = True
+
+    def place_of(self, type: str, name: str, state: str) -> int:
+        """Where in memory a device's state is."""
+        units = self.group_of(type, name)
+        return units.state_places(state)[units.seat[name].start]
+
+    def is_connected(self, type: str, name: str) -> bool:
+        units = self.group_of(type, name)
+        return bool(units.parameter("connected")[units.seat[name].start])
 
     def connect(self, type: str, name: str, connected: bool) -> None:
         units = self.group_of(type, name)
@@ -157,9 +170,14 @@ class Plant:
     def start(self) -> None:
         """Bring network and devices to equilibrium, with the controls where they stand."""
         self._refresh()
-        self.solve_linear()
-        self.w.switching, switching = layout.addresses(u for u in self._status), self.w.switching
-        self.ask(SWITCH)
+        switching = self.w.switching
+        # Voltage sources come on first, and give the others a first guess of their voltage.
+        for groups in (free_formers(self.groups), self._status):
+            self.w.switching = layout.addresses(groups)
+            self.ask(SWITCH)
+            self._note_switching()
+            self._refresh()
+            self.solve_linear()
         self.w.switching = switching
         self.resolve(SETTLE)
 
@@ -173,15 +191,13 @@ class Plant:
 
     def resolve(self, request: int = BALANCE) -> None:
         """After any change: solve the network again, until no device wants to switch."""
-        for _ in range(MOST_SWITCHINGS):
+        for round in range(MOST_SWITCHINGS):
             self._note_switching()
             self._refresh()
             self.ask(request)
-            if self.ask(SWITCH) == DONE:
+            # What still chatters in the last round must let time pass before it switches again.
+            if round == MOST_SWITCHINGS - 1 or self.ask(SWITCH) == DONE:
                 return
-        self._note_switching()  # it chatters; time must pass before it may switch again
-        self._refresh()
-        self.ask(request)
 
     def advance(self, until_s: float, steps: int) -> int:
         """Towards `until_s`, by at most so many steps. Gives DONE, PAUSED, SWITCHED or STOPPED."""
@@ -194,7 +210,7 @@ class Plant:
     def _note_switching(self) -> None:
         for units, known in self._status.items():
             status = units.state("status")
-            changed = status != known
+            changed = (status != known) & ~(np.isnan(known) & (status == 0))
             if not changed.any():
                 continue
             phrases: Mapping[float, str] = units.equations.statuses
@@ -204,11 +220,13 @@ class Plant:
                     self.log(self.t, name, phrases.get(status[unit], f"status {status[unit]:g}"))
             known[:] = status
             self._stale.add(units)
+        self.supervise()
 
     def _refresh(self) -> None:
         for control, before, now in self.branches.follow_controls(self.w.memory):
-            self.log(self.t, control, f"{self.branches.drives[control][0].state} {now:g}")
-            self.moved(control, now - before)
+            if (drive := self.branches.drives[control][0]).wait_s is not None:
+                self.log(self.t, control, f"{drive.state} {now:g}")
+                self.moved(control, now - before)
             self._matrix_changed = True
         if self._reseated:
             self._probes.aim(self.group_of, self._spare)

@@ -64,7 +64,7 @@ class HuntingWatch:
         plant = self._plant
         self.operations[name] += 1
         last_s, last_change = self._last.get(name, (-NEVER, 0.0))
-        at_once = plant.t - last_s <= 1.01 * plant.branches.drives[name][0].wait_s + 0.01
+        at_once = plant.t - last_s <= 1.01 * (plant.branches.drives[name][0].wait_s or 0) + 0.01
         self._reversals[name] = self._reversals[name] + (change * last_change < 0) if at_once else 0
         self._last[name] = plant.t, change
         if self._reversals[name] == HUNTING_REVERSALS and name not in self.hunting:

@@ -49,7 +49,7 @@ class Columns:
         return getattr(self, name) if name in self._values or name in _members(self._declared) else default
 
     def declared_among(self, names: Iterable[str]) -> list[str]:
-        return [name for name in names if name in self._declared.model_fields]
+        return [name for name in names if name in self._values and name not in _members(self._declared)]
 
     def is_profile(self, name: str) -> bool:
         """Whether a key or a property is declared as one."""
@@ -95,7 +95,7 @@ class Drive(NamedTuple):
     element: Any
     state: str
     admittance_at: Callable[[float], Phasors]
-    wait_s: float  # the longest that the control waits before it turns back
+    wait_s: float | None  # the longest that it waits before it turns back; None if its moves are not counted
 
 
 @dataclass(eq=False)

@@ -76,6 +76,10 @@ class Equations:
     sets_frequency: str | None = None
     # Of any other, how far its frequency falls with its power, in rad/s a pu. It is given arrays.
     droop: Callable[..., Any] = unit_droop
+    # The status that it takes if its island has no equilibrium.
+    overloaded: float = 0.0
+    # Statuses in which there is no equilibrium to be in.
+    transient: tuple[float, ...] = ()
     # Its states go on moving while it is off the network, as a motor's do.
     coasts: bool = False
 

@@ -36,6 +36,7 @@ class Parameters(Table):
     energised: ClassVar[bool]  # whether anything feeds this part of the network
     settling: ClassVar[bool]  # whether the operating point is still being sought
     branch: ClassVar[int]  # which of its device's branches a unit is, from 0
+    node_number: ClassVar[int]  # of its terminal's first node; 1 for three phases
     names: ClassVar[Any]  # the devices' names
     base_volts: ClassVar[float]  # across one branch of the terminal
     base_amperes: ClassVar[float]

@@ -20,14 +20,14 @@ def check_equilibrium(plant: Plant, scenario: Scenario) -> None:
         raise SimulationError(
             f"{scenario.case._origin}: {worst.device} has no equilibrium at the start: the equation of its "
             f"state {worst.state!r} leaves a rate of {worst.value:.3g} a second. A current or modulation "
-            "limit may hold it; check its ratings against the voltage at its terminal."
+            "limit may hold it, or the network may be overloaded; check the voltage at its terminal."
         )
 
 
 def no_operating_point(plant: Plant, scenario: Scenario) -> str:
     return (
         f"{scenario.case._origin}: no operating point was found. {_unsolved(plant, scenario)} "
-        "The load may be more than the network can carry."
+        "The load may be more than the network, or an island's chargers, can carry."
     )
 
 
@@ -46,8 +46,8 @@ def warn_of_collapse(plant: Plant, scenario: Scenario) -> None:
     """Loads turn into impedances at low voltage, so an overloaded network still has a solution of sorts."""
     if weakest := _weakest(plant, scenario, COLLAPSED_PU):
         warn(
-            f"{scenario.case._origin}: the network cannot carry its load at the start. Its weakest nodes are "
-            f"{weakest}; loads there have turned into impedances."
+            f"{scenario.case._origin}: the operating point has very low voltages, at {weakest}. Unless a "
+            "fault or an open phase explains them, the network cannot carry its load."
         )
 
 

@@ -46,7 +46,7 @@ def _writer(scenario: Scenario, path: Path) -> ResultWriter:
     return ResultWriter(
         path,
         [
-            Series(probe.type, probe.signal, units_of(probe.signal), probe.names)
+            Series(probe.type.split()[0], probe.signal, units_of(probe.signal), probe.names)
             for probe in scenario.recorded
         ],
         case=resolved_json(scenario),
@@ -64,6 +64,7 @@ def _stream(simulation: Simulation, writer: ResultWriter, progress: Progress | N
 
     def log(time_s: float, target: str, what: str) -> None:
         tally.note(time_s, target, what)
+        simulation.ups.note(time_s, target, what)
         writer.log(time_s, target, what)
 
     plant.log = log
@@ -90,4 +91,4 @@ def _stream(simulation: Simulation, writer: ResultWriter, progress: Progress | N
         if plant.w.sample_rows:
             writer.append(*simulation.take_samples())
         stepping_s = time.perf_counter() - started_s
-        writer.close(status, message, summary_of(simulation, tally, started_s - began_s, stepping_s))
+        writer.close(status, message, summary_of(simulation, tally, started_s - began_s, stepping_s, message or status))

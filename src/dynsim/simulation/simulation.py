@@ -14,7 +14,9 @@ from dynsim.engine.plant import Blueprint, Failure, Plant
 from dynsim.engine.settling import HuntingWatch, find_operating_point
 from dynsim.engine.workspace import DONE, SAMPLE, STOPPED
 from dynsim.simulation import failures
+from dynsim.simulation.supervision import Supervision
 from dynsim.simulation.terminals import terminal_voltages
+from dynsim.simulation.ups import UpsAccount
 
 UNIT_STEPS_AT_ONCE = 2_000_000  # about a tenth of a second, so that progress and Ctrl-C stay prompt
 
@@ -25,18 +27,21 @@ class Simulation:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         run, actions = scenario.run, scenario.edits + scenario.actions
+        orders = [order for supervisor in scenario.supervisors for order in supervisor.orders.values()]
         blueprint = Blueprint(
             scenario.node_bus,
             scenario.elements,
             scenario.batches,
             changing=[element for action in actions for element in action.elements],
-            later=[batch for action in actions for batch in action.batches],
+            later=[batch for action in actions for batch in action.batches]
+            + [batch for order in orders for batch in order.batches],
             recorded=scenario.recorded,
             stops=scenario.stops,
             start_s=run.start,
         )
         self.plant = plant = Plant(blueprint, run.step, run.network_tolerance_pu)
         plant.w.every_s = scenario.every_s
+        plant.supervise = self.supervision = Supervision(plant, scenario.supervisors)
         self.stopped = False
         self._next_action = 0
         self._steps_at_once = UNIT_STEPS_AT_ONCE // (20 + sum(units.count for units in plant.groups)) + 1
@@ -50,6 +55,7 @@ class Simulation:
         failures.warn_of_collapse(plant, scenario)
         self.controls = HuntingWatch(plant)
         plant.moved = self.controls.note
+        self.ups = UpsAccount(plant)
         self._live = plant.grid.live
         self._watch_terminals()
         self.hold_samples(1)
@@ -91,10 +97,12 @@ class Simulation:
                 if outcome == DONE and due_s > plant.t + 1e-9:
                     break
                 if outcome == DONE:
+                    self.ups.measure_sharing()
                     self._act()
                 self.stopped = outcome == STOPPED
                 if plant.grid.live is not self._live:
                     self._note_supply()
+                    self.ups.look()
                 yield
         except Failure as failure:
             raise SimulationError(failures.diverged(plant, self.scenario, failure)) from None

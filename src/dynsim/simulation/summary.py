@@ -23,7 +23,7 @@ class Tally:
                 self.first_trips.append({"time_s": time_s, "device": target, "cause": what})
 
 
-def summary_of(simulation: Simulation, tally: Tally, set_up_s: float, stepping_s: float) -> dict[str, Any]:
+def summary_of(simulation: Simulation, tally: Tally, set_up_s: float, stepping_s: float, ending: str) -> dict[str, Any]:
     w = simulation.plant.w
     summary: dict[str, Any] = {
         "simulated_s": w.t,
@@ -45,6 +45,8 @@ def summary_of(simulation: Simulation, tally: Tally, set_up_s: float, stepping_s
             "node": node,
             "time_s": w.lowest_at_s,
         }
+    if ups := simulation.ups.summary("the end of the run" if ending == "complete" else ending):
+        summary["ups"] = ups
     return summary
 
 

@@ -1,0 +1,50 @@
+"""A relay that sheds loads one by one while its island's voltage or frequency is low. See docs/islands.md."""
+
+from typing import Any, NamedTuple
+
+from dynsim.devices.frequency_meter import LIVE_PU, frequency_shift, steady_phi
+from dynsim.devices.ride_through import deadline, has_passed
+from dynsim.modelling import NEVER, Duration, Equations, Parameters, key, magnitude, pi
+
+
+class Shedding(Parameters):
+    v_min_pu: float = key("It sheds below this voltage", 0.92, ge=0)
+    f_drop_hz: float = key("Or this far below the nominal frequency, where cars pass their rating", 0.002, gt=0)
+    delay: Duration = key("After this long, and again after as long", 0.5, gt=0)
+
+    def equations(self) -> Equations:
+        return SHEDDING
+
+
+class State(NamedTuple):
+    phi: float
+    shed: float = 0.0  # how many of its loads are off
+    shed_s: float = 0.0
+
+
+class Signals(NamedTuple):
+    f_hz: float
+
+
+def rates(t: float, x: State, p: Any, v: complex) -> tuple[State, Signals]:
+    shift = frequency_shift(x.phi, v)
+    return State(shift), Signals((p.omega_rad_s + shift) / (2 * pi))
+
+
+def steady(t: float, x: State, p: Any, v: complex) -> State:
+    return x._replace(phi=steady_phi(v, p.omega_shift_rad_s))
+
+
+def switch(t: float, x: State, p: Any, v: complex) -> State:
+    low = LIVE_PU < magnitude(v) < p.v_min_pu or frequency_shift(x.phi, v) < -2 * pi * p.f_drop_hz
+    x = x._replace(shed_s=deadline(t, x.shed_s, low and x.shed < p.load_count and p.connected, p.delay))
+    return x._replace(shed=x.shed + 1, shed_s=0.0) if has_passed(t, x.shed_s) else x
+
+
+def due(t: float, x: State, p: Any, v: complex) -> float:
+    return x.shed_s if x.shed_s > 0 else NEVER
+
+
+SHEDDING = Equations(
+    State, Signals, rates, steady=steady, switch=switch, due=due, discrete=("shed", "shed_s"), angles=("phi",)
+)

@@ -1,0 +1,119 @@
+"""A transfer switch: it islands a building when the grid fails, and recloses in step. See docs/islands.md."""
+
+from typing import Any, NamedTuple
+
+from dynsim.devices.frequency_meter import LIVE_PU, frequency_shift, steady_phi
+from dynsim.modelling import NEVER, Duration, Equations, Parameters, angle, key, magnitude, pi
+
+ON_GRID, FAILING, OPEN, STARTING, ISLANDED, WAITING, SYNCHRONISING = 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0
+STATUSES = {
+    ON_GRID: "on the grid",
+    FAILING: "grid lost",
+    OPEN: "opened",
+    STARTING: "chargers told to form",
+    ISLANDED: "island supplied",
+    WAITING: "grid back",
+    SYNCHRONISING: "synchronising",
+}
+
+
+class TransferSwitch(Parameters):
+    v_fail_pu: float = key("The grid has failed below this voltage", 0.8, gt=0)
+    t_fail: Duration = key("For this long; then the switch opens", 0.05)
+    t_start: Duration = key("From opening until the chargers form", 0.02)
+    v_good_pu: float = key("A supply is good from this voltage up", 0.92, gt=0)
+    t_return: Duration = key("The grid must be good for this long before synchronising", 5.0)
+    sync_offset_hz: float = key("What the chargers add to their frequency, so that the angle comes round", 0.05)
+    sync_angle_deg: float = key("It recloses only within this angle", 10.0, gt=0, le=180)
+    sync_f_hz: float = key("This difference of frequency", 0.3, gt=0)
+    sync_v_pu: float = key("And this difference of voltage", 0.1, gt=0)
+
+    def equations(self) -> Equations:
+        return TRANSFER_SWITCH
+
+
+class State(NamedTuple):
+    phi: float  # follows the angle across the switch
+    status: float = 0.0
+    closed: float = 0.0
+    until_s: float = 0.0
+
+
+class Signals(NamedTuple):
+    v_grid_pu: float
+    v_island_pu: float
+    angle_deg: float  # by which the island leads
+    slip_hz: float
+
+
+Sides = tuple[complex, ...]  # three phases of the grid, then of the island; a single phase stands thrice
+
+
+def lowest(phases: Sides) -> float:
+    return min(magnitude(phases[0]), magnitude(phases[1]), magnitude(phases[2]))
+
+
+def across(v: Sides) -> complex:
+    return v[3] * v[0].conjugate()
+
+
+def rates(t: float, x: State, p: Any, v: Sides) -> tuple[State, Signals]:
+    slip = frequency_shift(x.phi, across(v))
+    return State(slip), Signals(lowest(v[:3]), lowest(v[3:]), angle(across(v)) * 180 / pi, slip / (2 * pi))
+
+
+def steady(t: float, x: State, p: Any, v: Sides) -> State:
+    return x._replace(phi=steady_phi(across(v), 0.0))
+
+
+def matched(grid: complex, island: complex, p: Any) -> bool:
+    in_phase = abs(angle(island * grid.conjugate())) <= p.sync_angle_deg * pi / 180
+    return magnitude(island) < LIVE_PU or (in_phase and abs(magnitude(island) - magnitude(grid)) <= p.sync_v_pu)
+
+
+def in_step(x: State, p: Any, v: Sides) -> bool:
+    slow = abs(frequency_shift(x.phi, across(v))) <= 2 * pi * p.sync_f_hz
+    return slow and matched(v[0], v[3], p) and matched(v[1], v[4], p) and matched(v[2], v[5], p)
+
+
+def switch(t: float, x: State, p: Any, v: Sides) -> State:
+    grid_pu, status, timed_out = lowest(v[:3]), x.status, t >= x.until_s or p.settling
+    if status == 0:
+        return x._replace(status=ON_GRID if x.closed else OPEN, until_s=t)
+    if status == ON_GRID and grid_pu < p.v_fail_pu and p.connected:
+        return x._replace(status=FAILING, until_s=t + p.t_fail)
+    if status == FAILING and grid_pu >= p.v_fail_pu:
+        return x._replace(status=ON_GRID)
+    if status == FAILING and timed_out:
+        return x._replace(status=OPEN, closed=0.0, until_s=t + p.t_start)
+    if status == OPEN and timed_out:
+        return x._replace(status=STARTING)
+    if status == STARTING and lowest(v[3:]) >= p.v_good_pu:
+        return x._replace(status=ISLANDED)
+    if status in (STARTING, ISLANDED) and grid_pu >= p.v_good_pu and p.connected:
+        return x._replace(status=WAITING, until_s=t + p.t_return, phi=angle(across(v)))
+    if status >= WAITING and grid_pu < p.v_good_pu:
+        return x._replace(status=STARTING)
+    if status == WAITING and t >= x.until_s:
+        return x._replace(status=SYNCHRONISING)
+    if status == SYNCHRONISING and in_step(x, p, v):
+        return x._replace(status=ON_GRID, closed=1.0)
+    return x
+
+
+def due(t: float, x: State, p: Any, v: Sides) -> float:
+    return x.until_s if x.status in (FAILING, OPEN, WAITING) else NEVER
+
+
+TRANSFER_SWITCH = Equations(
+    State,
+    Signals,
+    rates,
+    steady=steady,
+    switch=switch,
+    due=due,
+    discrete=("status", "closed", "until_s"),
+    statuses=STATUSES,
+    ports=("grid",) * 3 + ("island",) * 3,
+    transient=(WAITING, SYNCHRONISING),
+)

@@ -1,0 +1,262 @@
+"""A grid-forming charger that shares a building's load by droop. See docs/v2b_charger.md.
+
+Here p, q and i are delivered, and i_b discharges the battery.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+from dynsim.devices.converter import BLIND_PU, DC_LINK_HIGH_PU, DC_LINK_LOW_PU
+from dynsim.devices.parked_car import ParkedCar, charge_limit_s, is_parked, next_move_s
+from dynsim.devices.ride_through import deadline, has_passed
+from dynsim.modelling import NEVER, Equations, angle, key, magnitude, phasor, pi, sqrt, squared
+
+K_FULL = 5.0  # rad/s² a pu: how quickly a full car backs out of taking power
+
+FORMING, FULL = 1.0, 2.0
+OFF, AWAY, EMPTY, OVERLOADED, TRIPPED = 0.0, -1.0, -2.0, -3.0, -4.0
+STATUSES = {
+    FORMING: "forming",
+    FULL: "full: takes no more",
+    OFF: "off",
+    AWAY: "left",
+    EMPTY: "left at soc_min",
+    OVERLOADED: "tripped: overloaded",
+    TRIPPED: "tripped: DC link outside 0.5 to 1.5 pu",
+}
+
+
+class V2bCharger(ParkedCar):
+    """A grid-forming charger, or a stationary battery."""
+
+    default_preset = "level1_v2b"
+
+    rating_kva: float = key("Rated apparent power", gt=0)
+    dc_kv: float = key("Nominal voltage of the DC link; it counts only while charging from the grid", gt=0)
+    l_ac_mh: float = key("Inductance between the bridge and the terminal", gt=0)
+    i_max_pu: float = key("Current limit", gt=0)
+    t_limit_s: float = key("It trips after this long at its current limit", 2.0, ge=0)
+    beta: float = key("P-f droop, in rad/s a pu at full charge", gt=0)
+    sharing: Literal["charge", "rating"] = key("What weights the P-f droop", "charge")
+    gamma_v_per_var: float = key("Q-V droop", ge=0)
+    compensate_inductor: bool = key("Whether the Q-V droop cancels its own inductor", True)
+    v_set_pu: float = key("Voltage at no reactive power", gt=0, lt=2)
+    restoration_gain: float = key("The frequency's deviation is in the end divided by 1 + this", 0.0, ge=0)
+    t_restoration_s: float = key("Time constant of that", 30.0, gt=0)
+    f_offset_hz: float = key("Added to its frequency; a transfer switch sets it to synchronise", 0.0)
+    angle_deg: float | None = key("At which it starts a dead bus; by default 0, −120 or 120 by its node", None)
+    kp_v: float = key("Voltage loop, proportional gain", ge=0)
+    ki_v: float = key("Voltage loop, integral gain", ge=0)
+    kp_dc: float = key("DC-link loop, proportional gain", ge=0)
+    ki_dc: float = key("DC-link loop, integral gain", ge=0)
+    kp_bat: float = key("Battery-current loop, proportional gain", ge=0)
+    ki_bat: float = key("Battery-current loop, integral gain", ge=0)
+    c_dc_s: float = key("DC-link capacitance, as a time constant", gt=0)
+    l_dc_s: float = key("Inductance of the DC/DC converter, as a time constant", gt=0)
+    t_meter_s: float = key("Time constant of the AC meters", gt=0)
+    t_dc_meter_s: float = key("Time constant of the DC-link meter", gt=0)
+
+    def equations(self) -> Equations:
+        return v2b_equations(three_phase if self.phases == 3 else single_phase)
+
+    @property
+    def x_ac_pu(self) -> float:
+        return 1e-3 * self.omega_rad_s * self.l_ac_mh / self.base_ohm
+
+    @property
+    def admittance_pu(self) -> complex:
+        return -1j / self.x_ac_pu
+
+    @property
+    def gamma_pu(self) -> float:
+        return self.gamma_v_per_var * self.rating_kva / self.kv
+
+    @property
+    def weights_by_charge(self) -> bool:
+        return self.sharing == "charge"
+
+    @property
+    def start_rad(self) -> float:
+        return -2 * pi / 3 * (self.node_number - 1) if self.angle_deg is None else self.angle_deg * pi / 180
+
+
+class State(NamedTuple):
+    delta: float  # angle of the bridge's voltage, rad
+    p_m: float  # meters
+    q_m: float
+    e_m: float
+    vdc_m: float
+    x_m: float  # integrator of the modulation index
+    x_u: float  # integrator of the DC-link loop
+    x_duty: float
+    i_b: float
+    vdc: float
+    x_restore: float  # rad/s
+    x_full: float  # rad/s
+    soc: float
+    delivered_kwh: float
+    peak_pu: float  # the greatest apparent power so far
+    status: float = 0.0
+    limit_s: float = 0.0  # when its time at the current limit runs out
+
+
+class Signals(NamedTuple):
+    f_hz: float
+    vdc_pu: float
+    e_pu: float
+    loading_percent: float
+
+
+Phasors = tuple[complex, complex, complex]  # positive, negative and zero sequence
+
+
+def single_phase(v: complex) -> Phasors:
+    return v, 0j, 0j
+
+
+def three_phase(v: Phasors) -> Phasors:
+    return v
+
+
+def droop(t: float, x: Any, p: Any, v: Any) -> float:
+    return p.beta * (x.soc * p.weights_by_charge + (1 - p.weights_by_charge))
+
+
+def voltage_slope(p: V2bCharger, p_m: float) -> float:
+    return (2 - sqrt(max(1 - p_m**2, 0.0))) * p.gamma_pu - p.compensate_inductor * p.x_ac_pu
+
+
+def bridge_voltage(x: State, p: V2bCharger) -> tuple[float, float]:
+    """E, and the error of its loop."""
+    error = p.v_set_pu - voltage_slope(p, x.p_m) * x.q_m - x.e_m
+    return (x.x_m + p.kp_v * error) * x.vdc, error
+
+
+def delivered(x: State, p: V2bCharger, v: Phasors) -> tuple[Phasors, float]:
+    """The currents through the inductor, and the share of them that the limit lets pass."""
+    y = p.admittance_pu
+    free = y * (bridge_voltage(x, p)[0] * phasor(x.delta) - v[0]), -y * v[1], -y * v[2]
+    share = min(p.i_max_pu / sqrt(squared(free[0]) + squared(free[1]) + squared(free[2]) + 1e-30), 1.0)
+    return (share * free[0], share * free[1], share * free[2]), share
+
+
+def carrying(x: State, p: V2bCharger, e: complex, power: complex, shift: float) -> State:
+    """At rest with that bridge voltage, power and frequency."""
+    return x._replace(
+        delta=angle(e), p_m=power.real, q_m=power.imag, e_m=magnitude(e), vdc_m=1.0, x_m=magnitude(e),
+        x_u=power.real, x_duty=1.0, i_b=power.real, vdc=1.0, x_restore=-p.restoration_gain * shift, x_full=0.0,
+    )  # fmt: skip
+
+
+def limit(x: State, before: State, p: V2bCharger, v: Any) -> State:
+    peak_pu = max(before.peak_pu, sqrt(before.p_m**2 + before.q_m**2))
+    return x._replace(x_full=max(x.x_full, 0.0) if x.status == FULL else 0.0, peak_pu=peak_pu)
+
+
+def due(t: float, x: State, p: V2bCharger, v: Any) -> float:
+    at_limit_s = x.limit_s if x.limit_s > 0 else NEVER
+    return min(next_move_s(t, p), charge_limit_s(t, x.soc, -x.i_b * p.soc_per_pu_s * (x.status > 0), p), at_limit_s)
+
+
+@cache
+def v2b_equations(sequences: Callable[[Any], Phasors]) -> Equations:
+    ports = 3 if sequences is three_phase else 1
+
+    def rates(t: float, x: State, p: V2bCharger, terminal: Any) -> tuple[State, Signals]:
+        v, v_bat = sequences(terminal), 1.0
+        i, _ = delivered(x, p, v)
+        power = v[0] * i[0].conjugate()  # the other sequences meet only a reactance
+        e, e_error = bridge_voltage(x, p)
+        own_shift = droop(t, x, p, v) * (1 - x.p_m) + x.x_restore + x.x_full
+        d_delta = own_shift + 2 * pi * p.f_offset_hz
+        i_b_error = x.x_u + p.kp_dc * (1 - x.vdc_m) - x.i_b
+        duty = x.x_duty - p.kp_bat * i_b_error
+
+        return State(
+            delta=d_delta,
+            p_m=(power.real - x.p_m) / p.t_meter_s,
+            q_m=(power.imag - x.q_m) / p.t_meter_s,
+            e_m=(e - x.e_m) / p.t_meter_s,
+            vdc_m=(x.vdc - x.vdc_m) / p.t_dc_meter_s,
+            x_m=p.ki_v * e_error,
+            x_u=p.ki_dc * (1 - x.vdc_m),
+            x_duty=-p.ki_bat * i_b_error,
+            i_b=(v_bat - duty * x.vdc) / p.l_dc_s,
+            vdc=(duty * x.i_b - power.real / x.vdc) / p.c_dc_s,
+            x_restore=(-p.restoration_gain * own_shift - x.x_restore) / p.t_restoration_s,
+            x_full=-K_FULL * x.p_m * (x.status == FULL),
+            soc=-v_bat * x.i_b * p.soc_per_pu_s,
+            delivered_kwh=power.real * p.rating_kva / 3600,
+            peak_pu=0.0,
+        ), Signals(
+            f_hz=(p.omega_rad_s + d_delta) / (2 * pi),
+            vdc_pu=x.vdc,
+            e_pu=e,
+            loading_percent=100 * magnitude(power) * (x.status > 0),
+        )
+
+    def current(t: float, x: State, p: V2bCharger, terminal: Any) -> Any:
+        v, y = sequences(terminal), p.admittance_pu
+        i, _ = delivered(x, p, v)
+        return (-i[0] - y * v[0], -i[1] - y * v[1], -i[2] - y * v[2])[:ports]
+
+    def steady(t: float, x: State, p: V2bCharger, terminal: Any) -> State:
+        v, shift = sequences(terminal)[0], p.omega_shift_rad_s - 2 * pi * p.f_offset_hz
+        v_pu, x_ac = max(magnitude(v), 1e-9), p.x_ac_pu
+        p_droop = 1 - (1 + p.restoration_gain) * shift / max(droop(t, x, p, v), 1e-9)
+        p_out = max(p_droop, 0.0) if x.status == FULL else p_droop
+        slope, q = voltage_slope(p, p_out), 0.0
+        for _ in range(5):  # Newton's method on |E| = v_set − slope q
+            along = v_pu + x_ac * q / v_pu
+            e = sqrt(along**2 + (x_ac * p_out / v_pu) ** 2)
+            q -= (e - p.v_set_pu + slope * q) / (along * x_ac / (e * v_pu) + slope)
+        e_bridge = v * (1 + complex(q, p_out) * (x_ac / v_pu**2))
+        settled = carrying(x, p, e_bridge, complex(p_out, q), shift)
+        return settled._replace(x_full=droop(t, x, p, v) * (p_out - p_droop))
+
+    def switch(t: float, x: State, p: V2bCharger, terminal: Any) -> State:
+        v, was = sequences(terminal), x.status
+        limited = was > 0 and delivered(x, p, v)[1] < 1 and not p.settling
+        x = x._replace(limit_s=deadline(t, x.limit_s, limited, p.t_limit_s))
+        status = FORMING
+        if (x.soc >= p.soc_max and x.p_m < 0) or (was == FULL and x.soc > p.soc_max - 1e-3):
+            status = FULL
+        if x.soc <= p.soc_min:
+            status = EMPTY
+        if was > 0 and not DC_LINK_LOW_PU <= x.vdc <= DC_LINK_HIGH_PU:
+            status = TRIPPED
+        if has_passed(t, x.limit_s):
+            status = OVERLOADED
+        if was <= OVERLOADED:
+            status = was
+        if not p.connected:
+            status = OFF
+        if not is_parked(t, p):
+            status = AWAY
+        # It closes matched to the bus's voltage, so that no current flows; a dead bus it starts.
+        e = v[0] if magnitude(v[0]) > BLIND_PU else p.v_set_pu * phasor(p.start_rad)
+        return (x if status > 0 and was > 0 else carrying(x, p, e, 0j, 0.0))._replace(status=status)
+
+    return Equations(
+        State,
+        Signals,
+        rates,
+        current,
+        steady,
+        switch,
+        due,
+        limit,
+        slow=("soc", "delivered_kwh", "peak_pu"),
+        discrete=("status", "limit_s"),
+        statuses=STATUSES,
+        angles=("delta",),
+        ports=("positive", "negative", "zero")[:ports],
+        forms=True,
+        droop=settled_droop,
+        overloaded=OVERLOADED,
+    )
+
+
+def settled_droop(t: float, x: Any, p: Any, v: Any) -> float:
+    return droop(t, x, p, v) / (1 + p.restoration_gain)
