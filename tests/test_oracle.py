@@ -34,6 +34,26 @@ def test_the_command_regenerates_a_reference(tmp_path):
     assert abs(values - expected).max() < 1.5e-6  # the last digit may round the other way
 
 
+@pytest.mark.parametrize("name", ["lot_3_steps", "motor_start"])
+def test_the_command_regenerates_the_lot_and_the_motor(name, tmp_path):
+    command = [sys.executable, VALIDATION / "oracle/regenerate.py", name, "-o", "out.csv"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    columns, values = table(tmp_path / "out.csv")
+    expected_columns, expected = table(VALIDATION / name / "reference.csv")
+    assert columns == expected_columns
+    for column, error in zip(columns, abs(values - expected).max(axis=0), strict=True):
+        # Powers and currents magnify the integrators' errors in the voltage behind a small reactance.
+        assert error < (1e-5 if column.endswith(("p_kw", "q_kvar", "i_a")) else 1.5e-6), column
+
+
+def test_the_lot_takes_its_energy_from_the_batteries():
+    channels = oracle.run_lot(duration_s=0.5)
+    for name in ("ev1", "ev2", "ev3"):
+        soc = channels[f"{name}.soc"]
+        drawn_kwh = channels[f"{name}.p_kw"].mean() * 0.5 / 3600
+        assert (soc[-1] - soc[0]) * 32 == pytest.approx(drawn_kwh, rel=1e-4)
+
+
 def test_with_losses_it_stays_at_its_operating_point():
     losses = {"r_ac_ohm": 0.1, "r_dc_pu": 0.02, "g_dc_pu": 0.01}
     channels = oracle.run("fault_uncontrolled", shunts=[], duration_s=0.2, **losses)

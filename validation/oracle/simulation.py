@@ -30,7 +30,7 @@ def simulate(
 ) -> dict[str, NDArray]:
     """`time_s` and every channel, from the operating point. A sample at a switching holds the value after."""
     at = [NODES.index(node) for node in devices.nodes]
-    time = np.round(np.arange(int(duration_s / every_s + 1e-6) + 1) * every_s, 12)
+    time = sample_times(duration_s, every_s)
     spans = [(round(shunt.on_s, 12), round(shunt.off_s, 12), shunt) for shunt in shunts]
     switchings = sorted({0.0, *(t for on, off, _ in spans for t in (on, off) if 0 < t <= time[-1])})
 
@@ -38,17 +38,9 @@ def simulate(
     states, volts = [], []
     for start, end in pairwise([*switchings, time[-1] + every_s / 2]):
         v_open, z = thevenin(shunt for on, off, shunt in spans if on <= start < off)
-        samples = np.append(time[(start <= time) & (time < end)], end)
         rates = _rates(devices, v_open[at], z[np.ix_(at, at)])
-        # Long steps through a quiet spell would spoil the interpolation between them.
-        path = solve_ivp(
-            rates, (start, end), x.ravel(), "DOP853", samples, rtol=rtol, atol=rtol, max_step=0.02
-        )
-        if not path.success:
-            raise RuntimeError(path.message)
-        history = path.y.reshape(*x.shape, -1).swapaxes(1, 2)  # [state, time, device]
-        x = history[:, -1]
-        states.append(history[:, :-1])
+        history, x = integrate(rates, x, start, end, time, rtol)
+        states.append(history)
         volts.append(v_open - devices.amperes(states[-1]) @ z[:, at].T)
 
     node_volts = np.concatenate(volts)
@@ -56,6 +48,30 @@ def simulate(
     for signal, values in devices.signals(time[:, None], np.hstack(states), node_volts[:, at]).items():
         channels |= {f"{name}.{signal}": values[:, n] for n, name in enumerate(devices.names)}
     return channels | {f"{node}.v_pu": abs(node_volts[:, n]) / BASE_VOLTS[n] for n, node in enumerate(NODES)}
+
+
+def sample_times(duration_s: float, every_s: float) -> NDArray:
+    return np.round(np.arange(int(duration_s / every_s + 1e-6) + 1) * every_s, 12)
+
+
+def integrate(
+    rates: Callable[[float, NDArray], NDArray],
+    x: NDArray,
+    start_s: float,
+    end_s: float,
+    time_s: NDArray,
+    rtol: float,
+) -> tuple[NDArray, NDArray]:
+    """From `x[state, device]`: `[state, time, device]` at the times in [start, end), and `x` at the end."""
+    samples = np.append(time_s[(start_s <= time_s) & (time_s < end_s)], end_s)
+    # Long steps through a quiet spell would spoil the interpolation between them.
+    path = solve_ivp(
+        rates, (start_s, end_s), x.ravel(), "DOP853", samples, rtol=rtol, atol=rtol, max_step=0.02
+    )
+    if not path.success:
+        raise RuntimeError(path.message)
+    history = path.y.reshape(*x.shape, -1).swapaxes(1, 2)
+    return history[:, :-1], history[:, -1]
 
 
 def _rates(devices: Devices, v_open: NDArray, z: NDArray) -> Callable[[float, NDArray], NDArray]:
