@@ -29,7 +29,7 @@ def key_table(declared: Any) -> str:
     required = "the network's" if is_control else "required"
     rows = ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in declared.model_fields.items():
-        if not field.description or (is_control and name in Parameters.model_fields):
+        if not field.description or (name in Parameters.model_fields and not kind):
             continue
         default = defaults.get(name, required if field.is_required() else field.default)
         shown = "" if default is None else list(default) if isinstance(default, tuple) else default
@@ -49,7 +49,10 @@ def refreshed(page: str) -> str:
 
 
 def draw(name: str) -> None:
-    with tempfile.TemporaryDirectory() as folder, dynsim.run(dynsim.load_case(name, allow_code=True), Path(folder, "out.h5")) as results:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        dynsim.run(dynsim.load_case(name, allow_code=True), Path(folder, "out.h5")) as results,
+    ):
         results.plot().savefig(DOCS / "figures" / f"{name}.png", dpi=80)
 
 

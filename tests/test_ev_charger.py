@@ -116,20 +116,32 @@ def test_three_phases_draw_balanced_currents_from_an_unbalanced_supply(run):
 
 
 def test_one_that_is_not_bidirectional_never_feeds(run):
-    case = stiff(charger(control="droop", bidirectional=False), duration=3, events=[setting(0, "grid", v_pu=0.85)])
+    case = stiff(
+        charger(control="droop", bidirectional=False), duration=3, events=[setting(0, "grid", v_pu=0.85)]
+    )
     assert run(case)["ev.p_kw"][-1] == pytest.approx(0, abs=1e-3)
 
 
 def test_a_lithium_battery_charges_at_constant_current_then_constant_voltage(run):
-    cell = {"ocv_soc": [0, 1], "ocv_pu": [0.9, 1.1], "r_battery_pu": 0.1, "v_full_pu": 1.1, "i_charge_pu": 0.8}
-    results = run(stiff(charger(battery="lithium", battery_kwh=0.5, soc_max=1, **cell), duration=600, step="2 ms"))
+    cell = {
+        "ocv_soc": [0, 1],
+        "ocv_pu": [0.9, 1.1],
+        "r_battery_pu": 0.1,
+        "v_full_pu": 1.1,
+        "i_charge_pu": 0.8,
+    }
+    results = run(
+        stiff(charger(battery="lithium", battery_kwh=0.5, soc_max=1, **cell), duration=600, step="2 ms")
+    )
     soc, i_b = results["ev.soc"], results["ev.i_b"]
     assert i_b[soc < 0.599] == pytest.approx(0.8, abs=2e-3)
     assert i_b[soc > 0.601] == pytest.approx(2 * (1 - soc[soc > 0.601]), abs=2e-3)
     assert soc[-1] > 0.8 and results["ev.v_battery_pu"].max() == pytest.approx(1.1, abs=2e-4)
 
 
-@pytest.mark.parametrize(("shape", "i_d", "i_q"), [("p_priority", 0.8, 0.6), ("q_priority", 0, 1), ("each_axis", 0.8, 1)])
+@pytest.mark.parametrize(
+    ("shape", "i_d", "i_q"), [("p_priority", 0.8, 0.6), ("q_priority", 0, 1), ("each_axis", 0.8, 1)]
+)
 @pytest.mark.filterwarnings("ignore:.*very low voltages")
 @pytest.mark.parametrize("from_the_start", [False, True])
 def test_current_limits(run, shape, i_d, i_q, from_the_start):
@@ -153,7 +165,13 @@ def test_a_fleet_ceases_and_resumes_on_a_ramp(run):
     (ceased_s, what), (resumed_s, _) = logged(results, "ev14")
     assert (ceased_s, resumed_s, what[:6]) == (pytest.approx(0.51), pytest.approx(0.65), "ceased")
     assert at(results, "ev14.p_kw", 1.2) == pytest.approx(1.92 * 0.5, abs=0.05)
-    no_chargers = dict(zip(dynsim.powerflow("split_phase_lv").nodes["node"], dynsim.powerflow("split_phase_lv").nodes["v_pu"], strict=True))
+    no_chargers = dict(
+        zip(
+            dynsim.powerflow("split_phase_lv").nodes["node"],
+            dynsim.powerflow("split_phase_lv").nodes["v_pu"],
+            strict=True,
+        )
+    )
     assert at(results, "ev14.v_pu", 0.62) == pytest.approx(no_chargers["R14.2"])
 
 

@@ -25,7 +25,9 @@ def test_a_start_matches_its_reference_and_its_figures(run):
     assert_within(run(validation_case("motor_start")), reference("motor_start"), tolerances("motor_start"))
     results = run(validation_case("motor_start"), {"record.every": "0.5 ms", "run.duration": 4})
     speed, i_a, since_s = results["motor.speed_pu"], results["motor.i_a"], results.time - 0.1
-    assert [since_s[np.argmax(speed >= share)] for share in (0.5, 0.95)] == pytest.approx([0.3625, 0.509], abs=0.001)
+    assert [since_s[np.argmax(speed >= share)] for share in (0.5, 0.95)] == pytest.approx(
+        [0.3625, 0.509], abs=0.001
+    )
     assert (i_a.max(), i_a[-1]) == pytest.approx((1924, 73.34), rel=1e-3)
 
 
@@ -80,7 +82,9 @@ def test_a_disconnected_motor_coasts_against_its_load(run):
 def test_too_long_a_step_is_cut_and_not_blown_up(run):
     results = run(validation_case("motor_start"), {"run.step": "20 ms", "record.every": "100 ms"})
     assert results.summary["cut_steps"] > 0
-    assert at(results, "motor.speed_pu", 0.5) == pytest.approx(reference("motor_start")["motor.speed_pu"][200], abs=0.01)
+    assert at(results, "motor.speed_pu", 0.5) == pytest.approx(
+        reference("motor_start")["motor.speed_pu"][200], abs=0.01
+    )
 
 
 def test_smart_charging_keeps_r4_above_0_92_through_the_start(run):
@@ -88,4 +92,6 @@ def test_smart_charging_keeps_r4_above_0_92_through_the_start(run):
     assert at(uncontrolled, "R4.2.v_pu", 0.9) == pytest.approx(0.917, abs=0.002)
     assert min(smart["R4.1.v_pu"].min(), smart["R4.2.v_pu"].min()) > 0.92
     for house in HOUSES:
-        assert at(smart, f"ev{house}.p_kw", 0.7) == pytest.approx(at(smart, f"ev{house}.p_kw", 0.9), abs=0.05 * 1.92)
+        assert at(smart, f"ev{house}.p_kw", 0.7) == pytest.approx(
+            at(smart, f"ev{house}.p_kw", 0.9), abs=0.05 * 1.92
+        )

@@ -39,7 +39,9 @@ def test_one_car_gives_the_published_figures(run):
 def test_at_equilibrium_the_shares_follow_the_charge_and_the_power_balances(run):
     results = run(three_cars(1))
     for row in (0, -1):
-        assert np.ptp(each(results, "soc", row) * (1 + each(results, "p_kw", row) / 1.92)) < 1e-6 * (1 + 9 * -row)
+        assert np.ptp(each(results, "soc", row) * (1 + each(results, "p_kw", row) / 1.92)) < 1e-6 * (
+            1 + 9 * -row
+        )
         losses_kw = sum(results[channel][row] for channel in results.select("line.*.loss_kw"))
         assert -each(results, "p_kw", row).sum() == pytest.approx(3 + losses_kw, abs=1e-6 * (1 + 99 * -row))
     assert results["main.f_hz"] == pytest.approx(results["ev1.f_hz"], abs=1e-5)
@@ -51,7 +53,8 @@ def test_plain_droop_shares_equally(run):
 
 def test_compensating_the_inductor_shares_reactive_power_better(run):
     spreads = [
-        np.ptp(each(run(three_cars(0, kw=0.5, kvar=3, soc=0.6, compensate_inductor=on)), "q_kvar")) for on in (True, False)
+        np.ptp(each(run(three_cars(0, kw=0.5, kvar=3, soc=0.6, compensate_inductor=on)), "q_kvar"))
+        for on in (True, False)
     ]
     assert spreads[0] < spreads[1] / 2
 
@@ -99,7 +102,10 @@ def test_cars_leave_at_soc_min_and_the_island_goes_dead(run):
     assert each(results, "soc") == pytest.approx(0.1, abs=1e-4)
     assert results.events[-1].what == "went dead" and results["main.1.v_pu"][-1] == 0
     ups = results.summary["ups"]
-    assert (ups["ended_by"], ups["autonomy_s"]) == ("the last cars reached soc_min", results.events[-1].time_s)
+    assert (ups["ended_by"], ups["autonomy_s"]) == (
+        "the last cars reached soc_min",
+        results.events[-1].time_s,
+    )
     assert list(ups["energy_kwh"].values()) == pytest.approx([0.0012, 0.0028, 0.002], rel=0.01)
 
 
@@ -107,14 +113,18 @@ def test_a_car_arrives_in_step_and_leaves(run):
     case = three_cars(9, kw=2, kvar=1).set("device.ev2.arrival", 1).set("device.ev2.departure", 5)
     results = run(case)
     assert at(results, "ev2.i_a", 1) < 1e-3 and results["ev2.i_a"].max() < 1920 / 127
-    assert at(results, "ev2.p_kw", 4.9) == pytest.approx(run(three_cars(0, kw=2, kvar=1))["ev2.p_kw"][0], abs=0.005)
+    assert at(results, "ev2.p_kw", 4.9) == pytest.approx(
+        run(three_cars(0, kw=2, kvar=1))["ev2.p_kw"][0], abs=0.005
+    )
     assert results["ev1.p_kw"][-1] == pytest.approx(results["ev1.p_kw"][0], abs=0.005)
 
 
 def test_a_full_car_takes_no_more(run):
     case = three_cars(6, setting(0, "building", kw=0, kvar=0)).set("device.ev1.soc_max", 0.39)
     assert run(case)["ev1.p_kw"][-1] == pytest.approx(0, abs=2e-3)
-    assert run(three_cars(1, kw=0, kvar=0).set("device.ev1.soc_max", 0.39))["ev1.p_kw"] == pytest.approx(0, abs=1e-4)
+    assert run(three_cars(1, kw=0, kvar=0).set("device.ev1.soc_max", 0.39))["ev1.p_kw"] == pytest.approx(
+        0, abs=1e-4
+    )
 
 
 def test_restoration_divides_the_frequency_s_deviation_and_keeps_the_shares(run):
@@ -125,8 +135,12 @@ def test_restoration_divides_the_frequency_s_deviation_and_keeps_the_shares(run)
 
 
 def test_islands_have_frequencies_of_their_own(run):
-    cars = [{"name": f"ev{k}", "bus": f"car{k}_1.{k}", "soc": soc} for k, soc in enumerate((0.3, 0.6, 0.9), 1)]
-    case = dynsim.Case(network=dynsim.parking_lot(3, 2, phases=3), run={"duration": 1}, record={"channels": "main.*"})
+    cars = [
+        {"name": f"ev{k}", "bus": f"car{k}_1.{k}", "soc": soc} for k, soc in enumerate((0.3, 0.6, 0.9), 1)
+    ]
+    case = dynsim.Case(
+        network=dynsim.parking_lot(3, 2, phases=3), run={"duration": 1}, record={"channels": "main.*"}
+    )
     case.fleets = [{"type": "v2b_charger", "table": cars}]
     results = run(case)
     for node, soc in enumerate((0.3, 0.6, 0.9), 1):
@@ -142,7 +156,14 @@ def test_followers_pv_and_a_motor_rest_inside_an_island(run):
         battery | {"name": "battery", "bus": "a", "battery_kwh": 1e6},
         {"type": "induction_motor", "name": "motor", "preset": "5hp_460v", "bus": "b"},
         {"type": "pv_inverter", "name": "pv", "bus": "b", "kv": 0.46, "frequency_watt": False},
-        {"type": "ev_charger", "name": "ev", "bus": "b.1.2", "preset": "level2_7kw", "kv": 0.46, "dc_kv": 0.8},
+        {
+            "type": "ev_charger",
+            "name": "ev",
+            "bus": "b.1.2",
+            "preset": "level2_7kw",
+            "kv": 0.46,
+            "dc_kv": 0.8,
+        },
     ]
     results = run(case)
     f_hz = 60 + 0.5 * (1 + results["battery.p_kw"][0] / 50) / (2 * np.pi)
@@ -153,14 +174,18 @@ def test_followers_pv_and_a_motor_rest_inside_an_island(run):
 
 
 def test_the_whole_outage(run):
-    results = run("lot_outage", {"record.every": "1 ms", "record.channels": ["main.1.v_pu", "ev*.p_kw", "transfer.*"]})
+    results = run(
+        "lot_outage", {"record.every": "1 ms", "record.channels": ["main.1.v_pu", "ev*.p_kw", "transfer.*"]}
+    )
     times = {what: time_s for time_s, what in logged(results, "transfer")}
     assert (times["grid lost"], times["opened"], times["synchronising"]) == pytest.approx((1, 1.05, 8))
     island = (results.time >= 1.55) & (results.time < times["on the grid"])
     assert results["main.1.v_pu"][island] == pytest.approx(0.99, abs=0.05)
 
     before = np.flatnonzero(island)[-1]
-    assert abs(results["transfer.angle_deg"][before]) < 10.1 and abs(results["transfer.slip_hz"][before]) < 0.3
+    assert (
+        abs(results["transfer.angle_deg"][before]) < 10.1 and abs(results["transfer.slip_hz"][before]) < 0.3
+    )
     assert abs(results["transfer.v_grid_pu"][before] - results["transfer.v_island_pu"][before]) < 0.1
     assert abs(at(results, "transfer.angle_deg", 8)) > 30
     for row in (0, -1):
@@ -176,7 +201,9 @@ def test_it_does_not_reclose_out_of_its_limits(run):
 
 def test_loads_are_shed_by_priority_and_restored_with_the_grid(run):
     case = dynsim.load_case("lot_outage").set("run.duration", 25)
-    case.devices += [load(name, bus="main.1", kv=0.127, kw=kw) for name, kw in (("lift", 0.5), ("cooling", 3))]
+    case.devices += [
+        load(name, bus="main.1", kv=0.127, kw=kw) for name, kw in (("lift", 0.5), ("cooling", 3))
+    ]
     case.sheddings = [{"bus": "main.1", "loads": ["cooling", "lift"]}]
     results = run(case)
     assert [what for _, what in logged(results, "cooling")] == ["shed", "restored"]
@@ -185,13 +212,19 @@ def test_loads_are_shed_by_priority_and_restored_with_the_grid(run):
 
 def test_a_stationary_battery_shares_by_its_rating(run):
     case = three_cars(0, kw=12)
-    case.devices.append({"type": "v2b_charger", "name": "store", "preset": "stationary_battery", "bus": "main.1"})
+    case.devices.append(
+        {"type": "v2b_charger", "name": "store", "preset": "stationary_battery", "bus": "main.1"}
+    )
     results = run(case)
-    assert 0.9 * (1 + results["store.p_kw"][0] / 20) == pytest.approx(0.4 * (1 + results["ev1.p_kw"][0] / 1.92))
+    assert 0.9 * (1 + results["store.p_kw"][0] / 20) == pytest.approx(
+        0.4 * (1 + results["ev1.p_kw"][0] / 1.92)
+    )
 
 
 def test_the_generator_gives_the_library_s_lot_and_the_sizing_rule_its_count(run):
     case = fifty_cars(0, 60)
-    assert run(case)["main.1.v_pu"] == pytest.approx(run(case, {"network": dynsim.parking_lot(5, 10)})["main.1.v_pu"])
-    # 10 A through 0.3 Ω and n (n + 1) / 2 times 0.1 Ω: 9 V for three cars, 13 V for four, of the 10 V allowed.
+    assert run(case)["main.1.v_pu"] == pytest.approx(
+        run(case, {"network": dynsim.parking_lot(5, 10)})["main.1.v_pu"]
+    )
+    # 10 A through 0.3 Ω and n (n + 1) / 2 times 0.1 Ω: 9 V for three cars, 13 V for four; 10 V are allowed.
     assert dynsim.cars_on_a_circuit(rating_kva=1, kv=0.1, l_ac_mh=0, cord_ohm=0.3, bay_ohm=0.1) == 3

@@ -36,8 +36,12 @@ def test_the_tutorial_s_file_runs_only_when_allowed(cli, tmp_path):
     results = dynsim.open_results(tmp_path / "own_models.h5")
     for time_s in (0, 0.74):
         v_car, v_statcom = at(results, "ev14.v_pu", time_s), at(results, "statcom.v_pu", time_s)
-        assert at(results, "ev14.p_kw", time_s) == pytest.approx(1.92 * np.tanh(25 * (v_car - 0.92)), abs=0.01)
-        assert at(results, "statcom.q_kvar", time_s) == pytest.approx(-10 * v_statcom * min(10 - 10 * v_statcom, 1), abs=0.01)
+        assert at(results, "ev14.p_kw", time_s) == pytest.approx(
+            1.92 * np.tanh(25 * (v_car - 0.92)), abs=0.01
+        )
+        assert at(results, "statcom.q_kvar", time_s) == pytest.approx(
+            -10 * v_statcom * min(10 - 10 * v_statcom, 1), abs=0.01
+        )
 
 
 def test_the_tutorial_shows_the_example_s_code():
@@ -50,7 +54,9 @@ def test_an_edited_helper_is_compiled_again(run, tmp_path):
     case = stiff(charger(control=f"{tmp_path}/law.py:law"), duration=0)
     case.allow_code = True
     for share in (0.25, 0.5):
-        (tmp_path / "law.py").write_text(f"def helper():\n    return {share}\ndef law(t, x, p):\n    return helper(), 0.0")
+        (tmp_path / "law.py").write_text(
+            f"def helper():\n    return {share}\ndef law(t, x, p):\n    return helper(), 0.0"
+        )
         assert run(case)["ev.p_kw"] == pytest.approx(1.92 * share)
 
 

@@ -189,8 +189,10 @@ def test_a_case_is_solved_with_its_devices():
     "lines",
     [
         "new generator.g bus1=b kv=0.48 kw=40 kvar=10 model=2",
-        "new reactor.l bus1=b bus2=c x=1 r=0\nnew reactor.c bus1=c bus2=d x=-1 r=0\nnew load.l bus1=d kv=0.48 kw=30",
-        "new transformer.t buses=[b d] conns=[delta delta] kvs=[.48 .48]\nnew generator.g bus1=d kv=0.48 kw=40",
+        "new reactor.l bus1=b bus2=c x=1 r=0\nnew reactor.c bus1=c bus2=d x=-1 r=0\n"
+        "new load.l bus1=d kv=0.48 kw=30",
+        "new transformer.t buses=[b d] conns=[delta delta] kvs=[.48 .48]\n"
+        "new generator.g bus1=d kv=0.48 kw=40",
     ],
     ids=["negative impedance", "series resonance", "wye generator on a delta"],
 )
@@ -212,4 +214,7 @@ def test_an_imported_pv_system_can_become_an_inverter(tmp_path):
     case.fleets = [{"type": "pv_inverter", "replaces": "shed"}]
     assert worst_error_pu(dynsim.powerflow(case), opendss_answer(script)) < 1e-6
     flow = dynsim.powerflow(case.set("fleet.replaces", "pvsystem.*"))
-    assert (flow.devices["p_kw"], flow.devices["q_kvar"]) == (pytest.approx([-40, -4]), pytest.approx([-13.147, 0], abs=1e-3))
+    assert (flow.devices["p_kw"], flow.devices["q_kvar"]) == (
+        pytest.approx([-40, -4]),
+        pytest.approx([-13.147, 0], abs=1e-3),
+    )

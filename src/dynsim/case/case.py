@@ -12,7 +12,15 @@ from dynsim.base.places import bundled
 from dynsim.base.text import read_toml
 
 FORMAT_VERSION = 1
-_LISTS = {"device": "devices", "fleet": "fleets", "transfer": "transfers", "shedding": "sheddings", "edit": "edits", "event": "events", "stop": "stops"}
+_LISTS = {
+    "device": "devices",
+    "fleet": "fleets",
+    "transfer": "transfers",
+    "shedding": "sheddings",
+    "edit": "edits",
+    "event": "events",
+    "stop": "stops",
+}
 _KEYS = ("network", "title", "run", "record", *_LISTS, "format_version")
 
 

@@ -99,7 +99,9 @@ class Channels:
         if not found and not is_glob(pattern.rpartition(".")[0]):
             found = [match for match in self._matches(f"*.{pattern}") if self._owners[match[0]].of_network]
             names = {self._owners[k].names[place] for k, _, places in found for place in places}
-            found = [match for match in found if self._owners[match[0]].type.split()[0] not in ("node", "bus")]
+            found = [
+                match for match in found if self._owners[match[0]].type.split()[0] not in ("node", "bus")
+            ]
             if found and len(names) > 1:
                 raise InputError(f"{where}: {pattern!r} could be a channel of {listing(sorted(names))}.")
         if not found:

@@ -27,8 +27,13 @@ class ControlSet(DeviceSet):
     drive: Drive | None = None
 
     def batch(self, frequency_hz: float) -> Batch:
-        keys, drives = self.keys.updated(omega_rad_s=2 * np.pi * frequency_hz), [self.drive] if self.drive else []
-        return Batch(self.type, self.names, 1, keys.equations(), keys, self.wiring, False, self.through, drives)
+        keys, drives = (
+            self.keys.updated(omega_rad_s=2 * np.pi * frequency_hz),
+            [self.drive] if self.drive else [],
+        )
+        return Batch(
+            self.type, self.names, 1, keys.equations(), keys, self.wiring, False, self.through, drives
+        )
 
 
 def control_sets(network: Network, run: Run, elements: dict[Element, Element]) -> Iterator[ControlSet]:

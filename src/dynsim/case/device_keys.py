@@ -104,7 +104,11 @@ class DeviceReader:
         for row, choice in enumerate(zip(*map(rows.column, ("type", "preset", "control")), strict=True)):
             kind, preset, control = (cell if callable(cell) or cell is None else str(cell) for cell in choice)
             alike[kind, preset, control if is_own(control) else None].append(row)
-        return [some for choice, chosen in alike.items() for some in self._read_alike(rows, chosen, *choice, fleet)]
+        return [
+            some
+            for choice, chosen in alike.items()
+            for some in self._read_alike(rows, chosen, *choice, fleet)
+        ]
 
     def _read_alike(
         self, rows: Rows, chosen: list[int], kind: Any, preset: Any, own_law: Any, fleet: str

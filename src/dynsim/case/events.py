@@ -36,7 +36,9 @@ class Action:
 
 
 class EventReader:
-    def __init__(self, run: Run, names: Names, devices: DeviceReader, folder: Path, unsettable: Collection[str]) -> None:
+    def __init__(
+        self, run: Run, names: Names, devices: DeviceReader, folder: Path, unsettable: Collection[str]
+    ) -> None:
         self._run, self._names, self._devices, self._folder = run, names, devices, folder
         self._unsettable = unsettable
         self._closed = {name: element.closed for name, element in names.elements.items()}
@@ -117,7 +119,11 @@ class EventReader:
         action = Action(at_s, listing(event.target), f"{event.type}ed", closed=event.type == "connect")
         for name in self._targets(event, where):
             if name in self._names.elements:
-                if self._closed[name] == action.closed and len(event.target) == 1 and not is_glob(event.target[0]):
+                if (
+                    self._closed[name] == action.closed
+                    and len(event.target) == 1
+                    and not is_glob(event.target[0])
+                ):
                     warn(f"{where}: {name} is {event.type}ed already, so this does nothing.")
                 self._closed[name] = action.closed
                 action.elements.append(self._names.elements[name])
@@ -139,7 +145,9 @@ class EventReader:
                 action.elements.append(self._names.elements[name])
                 self._closed[name] = action.closed
             elif name in self._unsettable:
-                raise InputError(f"{where}: {name} changes its role with a transfer switch; its keys cannot be set.")
+                raise InputError(
+                    f"{where}: {name} changes its role with a transfer switch; its keys cannot be set."
+                )
             elif name in self._latest:
                 rows[self._latest[name][0]].append(self._latest[name][1])
             else:

@@ -86,17 +86,27 @@ def _keys(customer: Customer, shapes: Shapes | None) -> dict[str, Any]:
     return customer.keys | (customer.shapes.get(shapes, {}) if shapes else {})
 
 
-def replacing_rows(fleet: Mapping[str, Any], network: Network, shapes: Shapes | None, folder: Path, where: str) -> Rows:
+def replacing_rows(
+    fleet: Mapping[str, Any], network: Network, shapes: Shapes | None, folder: Path, where: str
+) -> Rows:
     """Inverters in place of a feeder's PV systems, giving the same power unless the fleet says otherwise."""
     systems = {one.keys["name"]: one for one in network.customers if one.inverter}
     written = str(fleet["replaces"])
     table = []
-    for name in (name for name in systems if matcher(written).match(name) or matcher(f"*.{written}").match(name)):
+    for name in (
+        name for name in systems if matcher(written).match(name) or matcher(f"*.{written}").match(name)
+    ):
         keys, ratings = _keys(systems[name], shapes), systems[name].inverter or {}
-        row = {key: keys.get(key) for key in ("name", "bus", "kv", "phases", "connection", "profile")} | ratings
+        row = {
+            key: keys.get(key) for key in ("name", "bus", "kv", "phases", "connection", "profile")
+        } | ratings
         row["irradiance_pu"] = max(-keys["kw"], 0) / (ratings["peak_kw"] or 1)
         if not {"control", "power_factor"} & set(fleet):
-            row |= {"control": "fixed_q", "q_kvar": keys["kvar"], "q_profile": keys.get("q_profile", row["profile"])}
+            row |= {
+                "control": "fixed_q",
+                "q_kvar": keys["kvar"],
+                "q_profile": keys.get("q_profile", row["profile"]),
+            }
         table.append({key: value for key, value in row.items() if key == "name" or key not in fleet})
     if not table or fleet.get("type") != "pv_inverter":
         cause = f"no PV system is named {written!r}. {suggestion(written, systems)}"

@@ -37,7 +37,9 @@ def network_owners(buses: Buses, elements: Sequence[Element]) -> Iterator[Owners
     names = [f"{network.buses[bus]}.{number}" for bus, number in pairs]
     yield Owners("node", names, meters.NODE.signal_names, partial(_node_meters, buses))
 
-    yield Owners("node frequency", names, ("f_hz",), partial(_frequency_meters, buses, "node frequency", names))
+    yield Owners(
+        "node frequency", names, ("f_hz",), partial(_frequency_meters, buses, "node frequency", names)
+    )
     firsts = np.array([nodes[min(nodes)] if nodes else 0 for nodes in buses.nodes])
     of_buses = partial(_frequency_meters, buses, "bus frequency", network.buses, nodes=firsts)
     yield Owners("bus frequency", network.buses, ("f_hz",), of_buses)

@@ -63,7 +63,11 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     reader = DeviceReader(run, buses, case.allow_code)
     devices, replaced = [], set()
     for fleet, where in numbered("fleet", case.fleets):
-        rows = replacing_rows(fleet, network, shapes, folder, where) if "replaces" in fleet else fleet_rows(fleet, folder, where)
+        rows = (
+            replacing_rows(fleet, network, shapes, folder, where)
+            if "replaces" in fleet
+            else fleet_rows(fleet, folder, where)
+        )
         devices += reader.read(rows, fleet=str(fleet.get("name", "")))
         replaced |= set(rows.columns["name"] if "replaces" in fleet else ())
     customers = reader.read(customer_rows(network, shapes, without=replaced))
@@ -80,7 +84,13 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     for supervisor in supervisors:
         names.add(supervisor.control)
         of_network.append(supervisor.control)
-    two_roles = {name for one in supervisors for order in one.orders.values() for b in order.batches for name in b.names}
+    two_roles = {
+        name
+        for one in supervisors
+        for order in one.orders.values()
+        for b in order.batches
+        for name in b.names
+    }
     events = EventReader(run, names, reader, folder, unsettable=two_roles)
     edits = events.edits(numbered("edit", case.edits))
     actions = events.read(numbered("event", case.events))

@@ -69,24 +69,44 @@ class SupervisorReader:
         self._network = devices.buses.network
 
     def read(self, transfers: list[tuple[Any, str]], sheddings: list[tuple[Any, str]]) -> list[Supervisor]:
-        relays = [self._shedding(checked(SheddingTable, written, where), where) for written, where in sheddings]
+        relays = [
+            self._shedding(checked(SheddingTable, written, where), where) for written, where in sheddings
+        ]
         resets = [(relay.control.type, relay.control.names[0], relay.state) for relay in relays]
-        switches = [self._transfer(checked(TransferTable, written, where), where, resets) for written, where in transfers]
+        switches = [
+            self._transfer(checked(TransferTable, written, where), where, resets)
+            for written, where in transfers
+        ]
         return switches + relays
 
     def _values(self, declared: Declared, written: Mapping[str, Any], where: str) -> dict[str, Any]:
-        defaults = {name: info.default for name, info in declared.model_fields.items() if not info.is_required()}
+        defaults = {
+            name: info.default for name, info in declared.model_fields.items() if not info.is_required()
+        }
         read = self._devices.values
-        return defaults | {k: read(declared, k, [value], self._folder, lambda _: where)[0] for k, value in written.items()}
+        return defaults | {
+            k: read(declared, k, [value], self._folder, lambda _: where)[0] for k, value in written.items()
+        }
 
     def _control(
-        self, type: str, declared: Declared, table: Any, nodes: list[int], where: str, drive: Drive | None, **more: float
+        self,
+        type: str,
+        declared: Declared,
+        table: Any,
+        nodes: list[int],
+        where: str,
+        drive: Drive | None,
+        **more: float,
     ) -> ControlSet:
         ports, base_volts = np.arange(len(nodes)), self._network.base_volts[self._network.node_bus[nodes]]
-        wiring = Wiring(0 * ports, ports, np.array(nodes), 1 / base_volts.astype(complex), np.zeros(len(nodes), complex))
+        wiring = Wiring(
+            0 * ports, ports, np.array(nodes), 1 / base_volts.astype(complex), np.zeros(len(nodes), complex)
+        )
         values = self._values(declared, table.model_extra, where) | more
         nowhere = np.full((1, 1, 2), EARTH)
-        return ControlSet(type, declared, [table.name], [""], nowhere, values, lambda _: where, wiring=wiring, drive=drive)
+        return ControlSet(
+            type, declared, [table.name], [""], nowhere, values, lambda _: where, wiring=wiring, drive=drive
+        )
 
     def _transfer(self, table: TransferTable, where: str, resets: list[tuple[str, str, str]]) -> Supervisor:
         found = self._names.find(table.switch, where)
@@ -102,7 +122,9 @@ class SupervisorReader:
         offset = {"f_offset_hz": control.values["sync_offset_hz"]}
         following = Order([self._following(cars, table, where).batch(frequency_hz) for cars in forming])
         islanded = Order([cars.batch(frequency_hz) for cars in forming])
-        turning = Order([cars.taken(list(range(len(cars.names))), **offset).batch(frequency_hz) for cars in forming])
+        turning = Order(
+            [cars.taken(list(range(len(cars.names))), **offset).batch(frequency_hz) for cars in forming]
+        )
         orders = {transfer.ON_GRID: Order(following.batches, resets=resets), transfer.SYNCHRONISING: turning}
         return Supervisor(control, "status", orders | {transfer.STARTING: islanded})
 
@@ -123,9 +145,13 @@ class SupervisorReader:
         where = f"{where}, charging"
         preset = read_preset("level1", "ev_charger", self._folder, where) | {"modulation_ratio": 0.7071}
         given = self._values(Charger, table.charging, where)
-        values = self._values(Charger, preset, where) | {k: cars.values[k] for k in (*_OF_THE_CAR, *_OF_THE_STAY)}
+        values = self._values(Charger, preset, where) | {
+            k: cars.values[k] for k in (*_OF_THE_CAR, *_OF_THE_STAY)
+        }
         values |= {name: given[name] for name in table.charging}
-        following = DeviceSet(cars.type, Charger, cars.names, cars.buses, cars.branches, values, lambda _: where)
+        following = DeviceSet(
+            cars.type, Charger, cars.names, cars.buses, cars.branches, values, lambda _: where
+        )
         following.check_rules()
         return following
 
@@ -134,11 +160,17 @@ class SupervisorReader:
             node = self._devices.buses.listed(table.bus)[0]
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
-        steps = [[name for written in step for name in self._names.find(written, where)] for step in table.loads]
+        steps = [
+            [name for written in step for name in self._names.find(written, where)] for step in table.loads
+        ]
         for name in (name for step in steps for name in step if name not in self._names.devices):
             raise InputError(f"{where}: loads: {name} is not a device.")
         typed = [[(self._names.devices[name][0].type, name) for name in step] for step in steps]
-        orders = {float(k): Order(devices=[(*load, False) for load in step]) for k, step in enumerate(typed, 1)}
+        orders = {
+            float(k): Order(devices=[(*load, False) for load in step]) for k, step in enumerate(typed, 1)
+        }
         orders[0.0] = Order(devices=[(*load, True) for step in typed for load in step])
-        control = self._control("shedding", Shedding, table, [node], where, None, load_count=float(len(steps)))
+        control = self._control(
+            "shedding", Shedding, table, [node], where, None, load_count=float(len(steps))
+        )
         return Supervisor(control, "shed", orders)

@@ -29,7 +29,9 @@ def declared_by(
     if declared is None:
         raise InputError(f"{where('type')}: unknown type {kind!r}. {suggestion(str(kind), TYPES)}")
     if not (isinstance(declared, type) and issubclass(declared, Parameters)):
-        raise InputError(f"{where('type')}: type = {kind!r} is not a subclass of dynsim.modelling.Parameters.")
+        raise InputError(
+            f"{where('type')}: type = {kind!r} is not a subclass of dynsim.modelling.Parameters."
+        )
     name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", declared.__name__).lower() if is_own(kind) else kind
     if control is None or not issubclass(declared, Charger):
         return name, declared, None
@@ -54,7 +56,9 @@ def _found(written: Any, folder: Path, where: str, allow_code: bool) -> Any:
         )
     names = vars(_module(find_path(file, folder)))
     if name not in names:
-        raise InputError(f"{where}: {file} has no {name!r}. {suggestion(name, (n for n in names if n[0] != '_'))}")
+        raise InputError(
+            f"{where}: {file} has no {name!r}. {suggestion(name, (n for n in names if n[0] != '_'))}"
+        )
     return names[name]
 
 
@@ -69,7 +73,11 @@ def _module(path: Path) -> ModuleType:
             exec(compile(source, module.__file__, "exec"), vars(module))
         except Exception as error:
             del sys.modules[name]
-            frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == module.__file__]
+            frames = [
+                frame
+                for frame in traceback.extract_tb(error.__traceback__)
+                if frame.filename == module.__file__
+            ]
             line = frames[-1].lineno if frames else getattr(error, "lineno", 1)
             raise InputError(f"{path}, line {line}: {type(error).__name__}: {error}") from error
     return sys.modules[name]

@@ -44,7 +44,7 @@ def _account_of_island(ups: dict[str, Any]) -> Iterator[str]:
     each = listing((f"{name} {energy[name]:.4g}" for name in sorted(energy, key=energy.get, reverse=True)), 3)
     yield f"  Energy from the cars: {sum(energy.values()):.4g} kWh ({each})"
     yield f"  Sharing error: {ups['sharing_error_percent']:.2f} % of a rating"
-    yield f"  Most loaded: {ups['most_loaded']['device']}, at up to {ups['most_loaded']['peak_percent']:.0f} %"
+    yield "  Most loaded: {device}, at up to {peak_percent:.0f} %".format(**ups["most_loaded"])
 
 
 def account_of_case(simulation: Simulation) -> Iterator[str]:

@@ -46,7 +46,9 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
     debug: Annotated[bool, typer.Option("--debug", help="Show a traceback with an error.")] = False,
-    allow_code: Annotated[bool, typer.Option("--allow-code", help="Run the Python files a case names.")] = False,
+    allow_code: Annotated[
+        bool, typer.Option("--allow-code", help="Run the Python files a case names.")
+    ] = False,
 ) -> None:
     """Time-domain simulation of chargers, PV and motors on unbalanced distribution feeders.
 
@@ -62,7 +64,8 @@ def main() -> None:
     warnings.showwarning = _show_warning
     try:
         app(
-            list(_one_value_an_option(word for word in sys.argv[1:] if word not in ANYWHERE)), prog_name="dynsim"
+            list(_one_value_an_option(word for word in sys.argv[1:] if word not in ANYWHERE)),
+            prog_name="dynsim",
         )
     except Exception as error:
         if debug:

@@ -31,7 +31,9 @@ class Charger(RideThrough, Battery, Converter, ParkedCar):
     ki_p: float = key("Power loop, integral gain", ge=0)
     kp_bat: float = key("Battery-current loop, proportional gain", ge=0)
     ki_bat: float = key("Battery-current loop, integral gain", ge=0)
-    current_limit: Literal["each_axis", "p_priority", "q_priority"] = key("The shape of i_max_pu", "each_axis")
+    current_limit: Literal["each_axis", "p_priority", "q_priority"] = key(
+        "The shape of i_max_pu", "each_axis"
+    )
     bidirectional: bool = key("Whether it can feed the network", True)
 
     control: Literal["uncontrolled", "smart", "droop"] = key("The charging law", "uncontrolled")
@@ -44,7 +46,11 @@ class Charger(RideThrough, Battery, Converter, ParkedCar):
     droop_p_pu: tuple[float, ...] = key("droop: power at each of them", (-1.0, 0.0, 1.0), min_length=2)
 
     def equations(self) -> Equations:
-        law, battery, limits = self.laws[self.control], BATTERIES[self.battery], CURRENT_LIMITS[self.current_limit]
+        law, battery, limits = (
+            self.laws[self.control],
+            BATTERIES[self.battery],
+            CURRENT_LIMITS[self.current_limit],
+        )
         guard = unprotected if self.protection == "none" else protected
         return charger_equations(Blocks(law, battery, limits, HOLDS[self.holds], guard))
 
@@ -58,7 +64,6 @@ class Charger(RideThrough, Battery, Converter, ParkedCar):
     def soc_wanted(self) -> float:
         return self.soc_max if self.soc_target is None else self.soc_target
 
-
     @property
     def p_min_pu(self) -> float:
         return -1.0 * self.bidirectional
@@ -69,9 +74,13 @@ def with_law(charger: type[Charger], law: Callable[..., Any]) -> type[Charger]:
     """A charger that also knows a user's `law(t, x, p, **own_keys)`, by its name."""
     own = list(inspect.signature(law).parameters.values())[3:]
     if len(inspect.signature(law).parameters) < 3 or not all(isinstance(k.default, int | float) for k in own):
-        raise InputError(f"the law {law.__name__} must take (t, x, p), then any keys of its own with numbers as defaults.")
+        raise InputError(
+            f"the law {law.__name__} must take (t, x, p), then any keys of its own with numbers as defaults."
+        )
     for taken in (k.name for k in own if hasattr(charger, k.name) or k.name in charger.model_fields):
-        raise InputError(f"the law {law.__name__} has a key {taken!r}, as the charger has; read it as p.{taken}.")
+        raise InputError(
+            f"the law {law.__name__} has a key {taken!r}, as the charger has; read it as p.{taken}."
+        )
     fields: dict[str, Any] = {k.name: (float, float(k.default)) for k in own}
     fields["control"] = (Literal[*charger.laws, law.__name__], law.__name__)
     extended = create_model(charger.__name__, __base__=charger, **fields)

@@ -167,8 +167,9 @@ def charger_equations(blocks: Blocks) -> Equations:
     def at_rest(x: State, p: "Charger", v: complex) -> State:
         """Locked to the voltage, with the DC link charged and no current."""
         return x._replace(
-            theta=angle(v), x_pll=p.omega_shift_rad_s, v_m=magnitude(v), q_m=0.0, vdc_m=1.0, e_f=0.0, i_b_ref=0.0,
-            x_duty=battery(x.soc, p)[0], i_b=0.0, vdc=1.0, x_d=0.0, x_q=0.0, u_d=0.0, u_q=0.0, i_d=0.0, i_q=0.0,
+            theta=angle(v), x_pll=p.omega_shift_rad_s, v_m=magnitude(v), q_m=0.0, vdc_m=1.0, e_f=0.0,
+            i_b_ref=0.0, x_duty=battery(x.soc, p)[0], i_b=0.0, vdc=1.0, x_d=0.0, x_q=0.0, u_d=0.0, u_q=0.0,
+            i_d=0.0, i_q=0.0,
         )  # fmt: skip
 
     def steady(t: float, x: State, p: "Charger", v: complex) -> State:

@@ -40,4 +40,6 @@ def switch(t: float, x: State, p: Any, v: complex) -> State:
     return State(steady_phi(v, p.omega_shift_rad_s), 1.0 * (magnitude(v) > LIVE_PU))
 
 
-FREQUENCY = Equations(State, Signals, rates, steady=steady, switch=switch, discrete=("live",), angles=("phi",))
+FREQUENCY = Equations(
+    State, Signals, rates, steady=steady, switch=switch, discrete=("live",), angles=("phi",)
+)

@@ -1,4 +1,4 @@
-"""A third-order induction motor: rotor flux and speed, with an algebraic stator. See docs/induction_motor.md."""
+"""An induction motor: rotor flux and speed, with an algebraic stator. See docs/induction_motor.md."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -155,7 +155,9 @@ def steady(t: float, x: State, p: Motor, v: Sequences) -> State:
     """By bisection on the stable side of the pull-out torque; failing that, on the other."""
     share, field = tap(x, p), 1 + p.omega_shift_rad_s / p.omega_rad_s
     pull_out = max(field - p.pull_out_slip, 0.0)
-    slow, fast = (pull_out, field + p.pull_out_slip) if spare_torque(p, v, share, pull_out) > 0 else (0.0, pull_out)
+    slow, fast = (
+        (pull_out, field + p.pull_out_slip) if spare_torque(p, v, share, pull_out) > 0 else (0.0, pull_out)
+    )
     for _ in range(54):
         middle = (slow + fast) / 2
         slow, fast = (middle, fast) if spare_torque(p, v, share, middle) > 0 else (slow, middle)
@@ -173,7 +175,7 @@ def switch(t: float, x: State, p: Motor, v: Sequences) -> State:
         return x._replace(status=STARTING, started_s=t)
     if x.status == STARTING and x.speed < p.start_until_speed_pu and t < x.started_s + p.start_time_s:
         return x
-    stuck = (x.speed == 0 or x.status == STALLED and x.speed < 0.02) and spare_torque(p, v, 1.0, 0.0) <= 0
+    stuck = (x.speed == 0 or (x.status == STALLED and x.speed < 0.02)) and spare_torque(p, v, 1.0, 0.0) <= 0
     return x._replace(status=STALLED if stuck else RUNNING)
 
 

@@ -9,7 +9,9 @@ from dynsim.modelling import NEVER, Duration, Equations, Parameters, key, magnit
 
 class Shedding(Parameters):
     v_min_pu: float = key("It sheds below this voltage", 0.92, ge=0)
-    f_drop_hz: float = key("Or this far below the nominal frequency, where cars pass their rating", 0.002, gt=0)
+    f_drop_hz: float = key(
+        "Or this far below the nominal frequency, where cars pass their rating", 0.002, gt=0
+    )
     delay: Duration = key("After this long, and again after as long", 0.5, gt=0)
 
     def equations(self) -> Equations:

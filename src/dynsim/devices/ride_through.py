@@ -99,7 +99,7 @@ def unprotected(t: float, x: Any, p: RideThrough, v_pu: float, is_out: bool) -> 
 
 def protected(t: float, x: Any, p: RideThrough, v_pu: float, is_out: bool) -> tuple[Any, bool, float]:
     deep, low, high, peak = p.limits_pu
-    timing = x.status > 0 or not p.energised and not is_out
+    timing = x.status > 0 or (not p.energised and not is_out)
     x = x._replace(
         deep_s=deadline(t, x.deep_s, timing and v_pu < deep, p.allowed_s[0]),
         low_s=deadline(t, x.low_s, timing and v_pu < low, p.allowed_s[1]),

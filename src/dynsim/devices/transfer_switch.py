@@ -23,7 +23,9 @@ class TransferSwitch(Parameters):
     t_start: Duration = key("From opening until the chargers form", 0.02)
     v_good_pu: float = key("A supply is good from this voltage up", 0.92, gt=0)
     t_return: Duration = key("The grid must be good for this long before synchronising", 5.0)
-    sync_offset_hz: float = key("What the chargers add to their frequency, so that the angle comes round", 0.05)
+    sync_offset_hz: float = key(
+        "What the chargers add to their frequency, so that the angle comes round", 0.1
+    )
     sync_angle_deg: float = key("It recloses only within this angle", 10.0, gt=0, le=180)
     sync_f_hz: float = key("This difference of frequency", 0.3, gt=0)
     sync_v_pu: float = key("And this difference of voltage", 0.1, gt=0)
@@ -68,7 +70,9 @@ def steady(t: float, x: State, p: Any, v: Sides) -> State:
 
 def matched(grid: complex, island: complex, p: Any) -> bool:
     in_phase = abs(angle(island * grid.conjugate())) <= p.sync_angle_deg * pi / 180
-    return magnitude(island) < LIVE_PU or (in_phase and abs(magnitude(island) - magnitude(grid)) <= p.sync_v_pu)
+    return magnitude(island) < LIVE_PU or (
+        in_phase and abs(magnitude(island) - magnitude(grid)) <= p.sync_v_pu
+    )
 
 
 def in_step(x: State, p: Any, v: Sides) -> bool:

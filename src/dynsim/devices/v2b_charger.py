@@ -45,7 +45,9 @@ class V2bCharger(ParkedCar):
     restoration_gain: float = key("The frequency's deviation is in the end divided by 1 + this", 0.0, ge=0)
     t_restoration_s: float = key("Time constant of that", 30.0, gt=0)
     f_offset_hz: float = key("Added to its frequency; a transfer switch sets it to synchronise", 0.0)
-    angle_deg: float | None = key("At which it starts a dead bus; by default 0, −120 or 120 by its node", None)
+    angle_deg: float | None = key(
+        "At which it starts a dead bus; by default 0, −120 or 120 by its node", None
+    )
     kp_v: float = key("Voltage loop, proportional gain", ge=0)
     ki_v: float = key("Voltage loop, integral gain", ge=0)
     kp_dc: float = key("DC-link loop, proportional gain", ge=0)
@@ -145,7 +147,8 @@ def carrying(x: State, p: V2bCharger, e: complex, power: complex, shift: float) 
     """At rest with that bridge voltage, power and frequency."""
     return x._replace(
         delta=angle(e), p_m=power.real, q_m=power.imag, e_m=magnitude(e), vdc_m=1.0, x_m=magnitude(e),
-        x_u=power.real, x_duty=1.0, i_b=power.real, vdc=1.0, x_restore=-p.restoration_gain * shift, x_full=0.0,
+        x_u=power.real, x_duty=1.0, i_b=power.real, vdc=1.0, x_full=0.0,
+        x_restore=-p.restoration_gain * shift,
     )  # fmt: skip
 
 
@@ -156,7 +159,9 @@ def limit(x: State, before: State, p: V2bCharger, v: Any) -> State:
 
 def due(t: float, x: State, p: V2bCharger, v: Any) -> float:
     at_limit_s = x.limit_s if x.limit_s > 0 else NEVER
-    return min(next_move_s(t, p), charge_limit_s(t, x.soc, -x.i_b * p.soc_per_pu_s * (x.status > 0), p), at_limit_s)
+    return min(
+        next_move_s(t, p), charge_limit_s(t, x.soc, -x.i_b * p.soc_per_pu_s * (x.status > 0), p), at_limit_s
+    )
 
 
 @cache

@@ -4,7 +4,7 @@ A grid source dictates it. Without one it is an unknown, found with the voltages
 voltage sources' droops give too much or too little power, and each solve turns all the island's voltages.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 
 import numpy as np
@@ -32,7 +32,9 @@ def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
     turning = [units for units in groups if units.equations.sets_frequency in units.state_row]
     if not turning and not free_formers(groups):
         return
-    island = {units: islands_of(units, grid) for units in groups if units.has_terminal or units.equations.angles}
+    island = {
+        units: islands_of(units, grid) for units in groups if units.has_terminal or units.equations.angles
+    }
     pinned: dict[int, int] = {}  # where in memory a part's frequency is; −1 for the nominal one
     for units in (units for units in groups if units.equations.sets_frequency):
         on = np.flatnonzero(units.switched_on)
@@ -55,7 +57,9 @@ def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
                 u.slots(own, port) for u, own in members.items() if u.responds for port in range(u.ports)
             ]
             slots.append(np.concatenate(ports))
-            forming = {units: members[units][units.switched_on[members[units]]] for units in free_formers(groups)}
+            forming = {
+                units: members[units][units.switched_on[members[units]]] for units in free_formers(groups)
+            }
             formers.append(np.concatenate([units.slots(own, 0) for units, own in forming.items()]))
             gains.append(_gain(forming))
             w.unknowns[k] = w.memory[followers[-1]].mean()
@@ -70,7 +74,7 @@ def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
     w.island_former_start, w.island_formers = _packed(formers)
 
 
-def _gain(formers: dict[Units, Indices]) -> float:
+def _gain(formers: Mapping[Units, Indices]) -> float:
     """The change of frequency that undoes a radian of turning in a solve."""
     stiff_kva = yielding_kva = 0.0
     for units, own in formers.items():
@@ -81,5 +85,5 @@ def _gain(formers: dict[Units, Indices]) -> float:
     return stiff_kva / yielding_kva
 
 
-def _packed(lists: list[Indices]) -> tuple[Indices, Indices]:
+def _packed(lists: Sequence[Indices]) -> tuple[Indices, Indices]:
     return np.cumsum([0, *map(len, lists)]), np.concatenate([np.zeros(0, int), *lists])

@@ -134,7 +134,9 @@ class Plant:
     def _hand_over(self, name: str, old: Units, new: Units, keep: Collection[str] | None) -> None:
         source, target, memory = old.seat[name], new.seat[name], self.w.memory
         for state in new.state_row if keep is None else keep:
-            memory[new.state_places(state)[target]] = old.state(state)[source] if state in old.state_row else 0.0
+            memory[new.state_places(state)[target]] = (
+                old.state(state)[source] if state in old.state_row else 0.0
+            )
         if old in self._status and new in self._status:
             self._status[new][target] = self._status[old][source] if keep is None else np.nan
         new.parameter("connected")[target] = old.parameter("connected")[source]

@@ -28,7 +28,9 @@ def parking_lot(
     feeds `main` through the switch `tie`.
     """
     if rows < 1 or bays < 1 or phases not in (1, 3) or rows < phases:
-        raise InputError("A parking lot has one phase or three, at least a row for each, and at least one bay.")
+        raise InputError(
+            "A parking lot has one phase or three, at least a row for each, and at least one bay."
+        )
 
     def line(name: str, start: str, end: str, ohm: complex) -> dict[str, Any]:
         return {"name": name, "from_bus": start, "to_bus": end, "r_ohm": ohm.real, "x_ohm": ohm.imag}
@@ -65,7 +67,9 @@ def cars_on_a_circuit(
     I is the rated current, and `l_ac_mh` the greatest of the chargers' inductors.
     """
     if min(rating_kva, kv, abs(bay_ohm), v_max_pu - v_min_pu) <= 0:
-        raise InputError("The rating, the voltage, a bay's impedance and the voltage band must be above zero.")
+        raise InputError(
+            "The rating, the voltage, a bay's impedance and the voltage band must be above zero."
+        )
     own_ohm = 2j * math.pi * frequency_hz * 1e-3 * l_ac_mh + cord_ohm
     most_ohm = (v_max_pu - v_min_pu) * 1e3 * kv**2 / rating_kva
     cars = 0

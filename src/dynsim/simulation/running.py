@@ -91,4 +91,6 @@ def _stream(simulation: Simulation, writer: ResultWriter, progress: Progress | N
         if plant.w.sample_rows:
             writer.append(*simulation.take_samples())
         stepping_s = time.perf_counter() - started_s
-        writer.close(status, message, summary_of(simulation, tally, started_s - began_s, stepping_s, message or status))
+        writer.close(
+            status, message, summary_of(simulation, tally, started_s - began_s, stepping_s, message or status)
+        )

@@ -23,7 +23,9 @@ class Tally:
                 self.first_trips.append({"time_s": time_s, "device": target, "cause": what})
 
 
-def summary_of(simulation: Simulation, tally: Tally, set_up_s: float, stepping_s: float, ending: str) -> dict[str, Any]:
+def summary_of(
+    simulation: Simulation, tally: Tally, set_up_s: float, stepping_s: float, ending: str
+) -> dict[str, Any]:
     w = simulation.plant.w
     summary: dict[str, Any] = {
         "simulated_s": w.t,

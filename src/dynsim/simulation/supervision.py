@@ -17,7 +17,9 @@ class Supervision:
     def __call__(self) -> None:
         plant = self._plant
         for k, supervisor in enumerate(self._supervisors):
-            value = plant.w.memory[plant.place_of(supervisor.control.type, supervisor.control.names[0], supervisor.state)]
+            value = plant.w.memory[
+                plant.place_of(supervisor.control.type, supervisor.control.names[0], supervisor.state)
+            ]
             order = supervisor.orders.get(value) if value != self.obeyed[k] else None
             self.obeyed[k] = value
             if order is None:

@@ -9,7 +9,9 @@ from dynsim.devices import v2b_charger as v2b
 from dynsim.engine.islands import islands_of
 from dynsim.engine.plant import Plant
 
-_LOST, _SUPPLIED, _BACK = (transfer.STATUSES[s] for s in (transfer.FAILING, transfer.ISLANDED, transfer.ON_GRID))
+_LOST, _SUPPLIED, _BACK = (
+    transfer.STATUSES[s] for s in (transfer.FAILING, transfer.ISLANDED, transfer.ON_GRID)
+)
 _ENDINGS = {
     v2b.STATUSES[v2b.EMPTY]: "the last cars reached soc_min",
     v2b.STATUSES[v2b.OVERLOADED]: "collapse: the load was beyond the chargers' capacity",
@@ -51,8 +53,15 @@ class UpsAccount:
         parts = []
         for units in self._groups:
             on = units.switched_on & (units.state("status") == v2b.FORMING)
-            weight = units.parameter("beta") * np.where(units.parameter("weights_by_charge"), units.state("soc"), 1)
-            columns = islands_of(units, self._plant.grid), units.parameter("unit_kva"), weight, units.state("p_m")
+            weight = units.parameter("beta") * np.where(
+                units.parameter("weights_by_charge"), units.state("soc"), 1
+            )
+            columns = (
+                islands_of(units, self._plant.grid),
+                units.parameter("unit_kva"),
+                weight,
+                units.state("p_m"),
+            )
             parts.append(np.array(columns)[:, on])
         island, kva, weight, p = np.concatenate([np.zeros((4, 0)), *parts], axis=1)
         if len(p):
@@ -69,11 +78,15 @@ class UpsAccount:
         energy: dict[str, float] = {}
         peaks = []
         for units in self._groups:
-            for name, kwh, peak_pu in zip(units.names, units.state("delivered_kwh"), units.state("peak_pu"), strict=True):
+            for name, kwh, peak_pu in zip(
+                units.names, units.state("delivered_kwh"), units.state("peak_pu"), strict=True
+            ):
                 energy[name] = energy.get(name, 0.0) + kwh
                 peaks.append((peak_pu, name))
         return {
-            "without_supply_s": notes.get("supplied_s", self._plant.t) - notes["lost_s"] if "lost_s" in notes else None,
+            "without_supply_s": notes.get("supplied_s", self._plant.t) - notes["lost_s"]
+            if "lost_s" in notes
+            else None,
             "autonomy_s": end_s - notes["began_s"],
             "ended_by": cause,
             "energy_kwh": energy,

@@ -86,7 +86,11 @@ def compiled(
 def _register(function: Any, inline: bool) -> None:
     """Let compiled code call a plain function."""
     body = foreign.with_faster_maths(function) if foreign.is_foreign(function) else function
-    options = {"forceinline": inline or function.__module__ == maths.__name__, "no_cfunc_wrapper": True, **_OPTIONS}
+    options = {
+        "forceinline": inline or function.__module__ == maths.__name__,
+        "no_cfunc_wrapper": True,
+        **_OPTIONS,
+    }
     overload(function, jit_options=options, strict=False)(lambda *_, **__: body)
     _known.add(function)
 
@@ -103,4 +107,6 @@ def _own_source() -> str:
     shaping = [
         file for file in files if file.parent.name == "compiling" or file.stem in ("lanes", "workspace")
     ]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in (*shaping, Path(maths.__file__)))).hexdigest()
+    return hashlib.sha256(
+        b"".join(file.read_bytes() for file in (*shaping, Path(maths.__file__)))
+    ).hexdigest()

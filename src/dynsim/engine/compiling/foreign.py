@@ -35,12 +35,18 @@ def with_faster_maths(function: FunctionType) -> FunctionType:
     def replaced(value: Any) -> Any:
         if value is math or value is cmath or value is np:
             stand_in = ModuleType(value.__name__)
-            vars(stand_in).update({name: replaced(vars(value)[name]) for name in names if name in vars(value)})
+            vars(stand_in).update(
+                {name: replaced(vars(value)[name]) for name in names if name in vars(value)}
+            )
             return stand_in
         return next((fast for slow, fast in _FASTER.items() if value is slow), value)
 
-    scope = function.__globals__ | {n: replaced(function.__globals__[n]) for n in names if n in function.__globals__}
-    return FunctionType(function.__code__, scope, function.__name__, function.__defaults__, function.__closure__)
+    scope = function.__globals__ | {
+        n: replaced(function.__globals__[n]) for n in names if n in function.__globals__
+    }
+    return FunctionType(
+        function.__code__, scope, function.__name__, function.__defaults__, function.__closure__
+    )
 
 
 def why_not(error: Exception, functions: list[FunctionType]) -> str:
@@ -48,12 +54,23 @@ def why_not(error: Exception, functions: list[FunctionType]) -> str:
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     lines = lines[: next((k for k, line in enumerate(lines) if line.startswith('File "')), len(lines))]
-    causes = [re.sub(r"Parameters\(.*\)", "the parameters", line)[:200] for line in lines if not _NOISE.search(line)]
+    causes = [
+        re.sub(r"Parameters\(.*\)", "the parameters", line)[:200] for line in lines if not _NOISE.search(line)
+    ]
     calls = [line[4:200] for line in lines if line.startswith(">>> ")]
-    cause = " ".join(causes[:1] + calls[-1:] * ("No implementation" in "".join(causes[:1]))) or type(error).__name__
+    cause = (
+        " ".join(causes[:1] + calls[-1:] * ("No implementation" in "".join(causes[:1])))
+        or type(error).__name__
+    )
 
-    own = {Path(f.__code__.co_filename).resolve(): f for f in functions if is_foreign(f) and f.__name__ != "<lambda>"}
-    places = [(Path(file).resolve(), int(line)) for file, line in re.findall(r'File "(.+?)", line (\d+)', text)]
+    own = {
+        Path(f.__code__.co_filename).resolve(): f
+        for f in functions
+        if is_foreign(f) and f.__name__ != "<lambda>"
+    }
+    places = [
+        (Path(file).resolve(), int(line)) for file, line in re.findall(r'File "(.+?)", line (\d+)', text)
+    ]
     first = [(file, function.__code__.co_firstlineno) for file, function in own.items()]
     for file, line in [place for place in places if place[0] in own] + first:
         cause = f"{file}, line {line}: {cause}\n    {linecache.getline(str(file), line).strip()}"
