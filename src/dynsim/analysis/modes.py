@@ -13,9 +13,10 @@ from dynsim.base.errors import InputError, suggestion, warn
 from dynsim.case.case import Case, load_case
 from dynsim.case.scenario import resolve
 from dynsim.engine.linearisation import linearise
-from dynsim.engine.stability import NEUTRAL_PER_S, Mode, leading, spectrum, stability, summed
+from dynsim.engine.stability import NEUTRAL_PER_S, leading, spectrum, stability, summed
 from dynsim.results.outputs import write_columns
 from dynsim.simulation.simulation import Simulation
+from dynsim.simulation.windows import instability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,19 +110,9 @@ def warn_of_modes(simulation: Simulation) -> None:
     origin, step_s = simulation.scenario.case._origin, simulation.scenario.run.step
     unstable, fastest = stability(simulation.plant)
     if unstable:
-        warn(
-            f"{origin}: the operating point is unstable: the mode {_described(unstable)} doubles every "
-            f"{np.log(2) / unstable.eigenvalue.real:.3g} s. Check that device's gains against the strength "
-            "of the network; `dynsim modes` shows more."
-        )
+        warn(f"{origin}: {instability(unstable)}")
     if fastest and step_s * abs(fastest.eigenvalue) > 1:
         warn(
-            f"{origin}: the step of {step_s:g} s is too long for the fastest mode, {_described(fastest)}. "
+            f"{origin}: the step of {step_s:g} s is too long for the fastest mode, {fastest}. "
             f"Set run.step to {0.5 / abs(fastest.eigenvalue):.1g} s or less."
         )
-
-
-def _described(mode: Mode) -> str:
-    value = mode.eigenvalue
-    turning = f" ± {value.imag:.4g}j" if value.imag else ""
-    return f"{value.real:.4g}{turning} /s (mostly {mode.device}, state {mode.state!r})"

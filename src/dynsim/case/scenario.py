@@ -1,7 +1,7 @@
 """A case, checked against its network and turned into what the engine takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from dynsim.base.arrays import Indices
@@ -30,6 +30,7 @@ class Scenario:
     case: Case
     run: Run
     every_s: float
+    dense_every_s: float
     network: Network
     shapes: Shapes | None
     node_bus: Indices
@@ -42,6 +43,7 @@ class Scenario:
     actions: list[Action]
     recorded: list[Probe]
     stops: list[Stop]
+    watched: list[Probe] = field(default_factory=list)  # sampled for running statistics, but not written
 
 
 def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
@@ -111,7 +113,10 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     return Scenario(
         case=case,
         run=run,
-        every_s=record.every or default_interval_s(run.step, run.duration),
+        every_s=record.every
+        or default_interval_s(run.step if run.mode == "dynamic" else run.slow_step, run.duration),
+        dense_every_s=(run.mode == "auto")
+        * (record.every_dynamic or (0.0 if record.every else 10 * run.step)),
         network=network,
         shapes=shapes,
         node_bus=supplied.node_bus,

@@ -25,8 +25,13 @@ Texts = Annotated[list[str], BeforeValidator(_as_list)]
 class Run(Table):
     duration: Duration = key("How long to simulate")
     start: Annotated[float, BeforeValidator(_clock)] = key("The clock time at which the run starts", 0.0)
-    mode: Literal["dynamic"] = key("How time is stepped", "dynamic")
+    mode: Literal["dynamic", "quasi_static", "auto"] = key("How time is stepped", "dynamic")
     step: Duration = key("The longest step of the dynamic mode", 1e-3, ge=1e-7)
+    slow_step: Duration = key("The longest quasi-static step", 60.0, ge=1e-4)
+    settled_pu: float = key(
+        "auto: a window closes once no state is further than this from equilibrium", 2e-5, gt=0
+    )
+    longest_window: Duration = key("auto: or this long after its last disturbance", 120.0, gt=0)
     controls: bool | None = key(
         "Whether regulators and capacitor controls act; by default as the network says", None
     )
@@ -45,6 +50,9 @@ class Run(Table):
 
 class Record(Table):
     every: Duration | None = key("Time between samples", None, ge=1e-7)
+    every_dynamic: Duration | None = key(
+        "auto: time between further samples in dynamic windows", None, ge=1e-7
+    )
     channels: Texts | None = key("Names or globs of what to record", None)
 
 

@@ -26,6 +26,9 @@ def account_of_run(results: Results) -> Iterator[str]:
     if operations := summary["control_operations"]:
         hunting = f"; hunting: {listing(summary['hunting'])}" if summary["hunting"] else ""
         yield f"Tap and capacitor operations: {sum(operations.values()):,}{hunting}"
+    if windows := summary.get("windows"):
+        spans = listing((f"{a:.6g} to {b:.6g} s" for a, b in windows), 3)
+        yield f"Dynamic windows: {len(windows):,} ({spans})"
     if ups := summary.get("ups"):
         yield from _account_of_island(ups)
     cut = f", {summary['cut_steps']:,} of them cut short" if summary["cut_steps"] else ""
@@ -64,7 +67,8 @@ def account_of_case(simulation: Simulation) -> Iterator[str]:
         for _ in some.names
     )
     yield f"Devices: {_counted(types) or 'none'}"
-    yield f"Run: {spoken(run.duration)}, {run.mode}, in steps of {spoken(run.step)}"
+    steps_s = {"dynamic": [run.step], "quasi_static": [run.slow_step], "auto": [run.step, run.slow_step]}
+    yield f"Run: {spoken(run.duration)}, {run.mode}, in steps of {' or '.join(map(spoken, steps_s[run.mode]))}"
     yield f"Events: {len(scenario.actions) or 'none'}"
     for action in scenario.actions[:MOST_EVENTS_LISTED]:
         yield f"  {spoken(action.at_s)}: {action.target}: {action.what}"

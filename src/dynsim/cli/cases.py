@@ -19,6 +19,7 @@ def run(
     ] = None,
     settings: Settings = None,
     plot: Annotated[bool, typer.Option("--plot", help="Also draw a figure beside the result.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Take up an interrupted run.")] = False,
 ) -> None:
     """Simulate a case."""
     from dynsim.cli.accounts import account_of_run
@@ -28,9 +29,9 @@ def run(
     out = out or Path(f"{loaded._name}.h5")
     try:
         with progress_bar(loaded._name) as progress:
-            results = run(loaded, out, progress=progress)
+            results = run(loaded, out, progress=progress, resume=resume)
     except KeyboardInterrupt:
-        print(f"Interrupted. Whatever was simulated is in {out}.", file=sys.stderr)
+        print(f"Interrupted. Whatever was simulated is in {out}; --resume takes it up.", file=sys.stderr)
         raise
     with results:
         print("\n".join(account_of_run(results)))

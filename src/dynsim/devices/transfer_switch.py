@@ -100,7 +100,9 @@ def switch(t: float, x: State, p: Any, v: Sides) -> State:
         return x._replace(status=STARTING)
     if status == WAITING and t >= x.until_s:
         return x._replace(status=SYNCHRONISING)
-    if status == SYNCHRONISING and in_step(x, p, v):
+    if status == SYNCHRONISING and (
+        p.in_equilibrium or in_step(x, p, v)
+    ):  # equilibria have no angle to wait for
         return x._replace(status=ON_GRID, closed=1.0)
     return x
 

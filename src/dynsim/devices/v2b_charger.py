@@ -135,11 +135,12 @@ def bridge_voltage(x: State, p: V2bCharger) -> tuple[float, float]:
     return (x.x_m + p.kp_v * error) * x.vdc, error
 
 
-def delivered(x: State, p: V2bCharger, v: Phasors) -> tuple[Phasors, float]:
+def delivered(x: State, p: V2bCharger, v: Phasors, limited: bool) -> tuple[Phasors, float]:
     """The currents through the inductor, and the share of them that the limit lets pass."""
     y = p.admittance_pu
     free = y * (bridge_voltage(x, p)[0] * phasor(x.delta) - v[0]), -y * v[1], -y * v[2]
     share = min(p.i_max_pu / sqrt(squared(free[0]) + squared(free[1]) + squared(free[2]) + 1e-30), 1.0)
+    share = share if limited else 1.0
     return (share * free[0], share * free[1], share * free[2]), share
 
 
@@ -170,7 +171,7 @@ def v2b_equations(sequences: Callable[[Any], Phasors]) -> Equations:
 
     def rates(t: float, x: State, p: V2bCharger, terminal: Any) -> tuple[State, Signals]:
         v, v_bat = sequences(terminal), 1.0
-        i, _ = delivered(x, p, v)
+        i, _ = delivered(x, p, v, True)
         power = v[0] * i[0].conjugate()  # the other sequences meet only a reactance
         e, e_error = bridge_voltage(x, p)
         own_shift = droop(t, x, p, v) * (1 - x.p_m) + x.x_restore + x.x_full
@@ -203,7 +204,8 @@ def v2b_equations(sequences: Callable[[Any], Phasors]) -> Equations:
 
     def current(t: float, x: State, p: V2bCharger, terminal: Any) -> Any:
         v, y = sequences(terminal), p.admittance_pu
-        i, _ = delivered(x, p, v)
+        # There is no equilibrium at the limit. One that lies beyond it is found, and the charger then trips.
+        i, _ = delivered(x, p, v, not (p.settling or p.in_equilibrium))
         return (-i[0] - y * v[0], -i[1] - y * v[1], -i[2] - y * v[2])[:ports]
 
     def steady(t: float, x: State, p: V2bCharger, terminal: Any) -> State:
@@ -218,11 +220,11 @@ def v2b_equations(sequences: Callable[[Any], Phasors]) -> Equations:
             q -= (e - p.v_set_pu + slope * q) / (along * x_ac / (e * v_pu) + slope)
         e_bridge = v * (1 + complex(q, p_out) * (x_ac / v_pu**2))
         settled = carrying(x, p, e_bridge, complex(p_out, q), shift)
-        return settled._replace(x_full=droop(t, x, p, v) * (p_out - p_droop))
+        return settled._replace(x_full=droop(t, x, p, v) * (p_out - p_droop)) if x.status > 0 else x
 
     def switch(t: float, x: State, p: V2bCharger, terminal: Any) -> State:
         v, was = sequences(terminal), x.status
-        limited = was > 0 and delivered(x, p, v)[1] < 1 and not p.settling
+        limited = was > 0 and delivered(x, p, v, True)[1] < 1 and not p.settling
         x = x._replace(limit_s=deadline(t, x.limit_s, limited, p.t_limit_s))
         status = FORMING
         if (x.soc >= p.soc_max and x.p_m < 0) or (was == FULL and x.soc > p.soc_max - 1e-3):

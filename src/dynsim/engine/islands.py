@@ -74,6 +74,19 @@ def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
     w.island_former_start, w.island_formers = _packed(formers)
 
 
+def collapse_island(w: Workspace, groups: Sequence[Units], grid: Grid) -> bool:
+    """Trip the voltage sources of the island that holds the most loaded one. Says whether there was one."""
+    worst = (0.0, -1)
+    for units in free_formers(groups):
+        slots = units.slots(np.arange(units.count), 0)
+        current_pu = abs(w.amps[slots] + units.admittance_pu * w.volts[slots]) * units.switched_on
+        worst = max(worst, (current_pu.max(), islands_of(units, grid)[current_pu.argmax()]))
+    for units in free_formers(groups) if worst[0] else ():
+        tripping = units.switched_on & (islands_of(units, grid) == worst[1])
+        w.memory[units.state_places("status")[tripping]] = units.equations.overloaded
+    return worst[0] > 0
+
+
 def _gain(formers: Mapping[Units, Indices]) -> float:
     """The change of frequency that undoes a radian of turning in a solve."""
     stiff_kva = yielding_kva = 0.0

@@ -58,6 +58,7 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     w.drawing = addresses(units for units in groups if units.equations.current)
     w.sensing = addresses(filter(senses, groups))
     w.switching = addresses(units for units in groups if units.equations.discrete)
+    w.has_slow_states = any(units.equations.slow for units in groups)
     w.sensing_slots = slots[len(w.sensing)]
 
     w.unknowns = w.volts[: slots[sum(units.responds for units in groups)]].view(float)

@@ -13,7 +13,13 @@ from dynsim.engine.lanes import Layout
 from dynsim.modelling.batch import Batch
 from dynsim.modelling.equations import Equations
 
-SET_BY_ENGINE = {"connected": True, "energised": True, "settling": False, "omega_shift_rad_s": 0.0}
+SET_BY_ENGINE = {
+    "connected": True,
+    "energised": True,
+    "settling": False,
+    "in_equilibrium": False,
+    "omega_shift_rad_s": 0.0,
+}
 
 
 @dataclass(frozen=True)

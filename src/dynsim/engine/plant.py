@@ -11,9 +11,10 @@ from dynsim.base.times import NEVER
 from dynsim.engine import layout
 from dynsim.engine.branches import Branches
 from dynsim.engine.grid import Grid
-from dynsim.engine.islands import free_formers, link_frequencies
+from dynsim.engine.islands import collapse_island, free_formers, link_frequencies
 from dynsim.engine.parameter_rows import parameter_rows
 from dynsim.engine.probes import Probes
+from dynsim.engine.snapshot import restore, snapshot
 from dynsim.engine.stepping import loop
 from dynsim.engine.units import Units
 from dynsim.engine.workspace import (
@@ -24,6 +25,7 @@ from dynsim.engine.workspace import (
     FACTORISE,
     LINEAR,
     NETWORK_FAILED,
+    PLAN,
     SETTLE,
     SWITCH,
     SWITCHED,
@@ -35,6 +37,7 @@ from dynsim.modelling.equations import unchanged
 from dynsim.network.circuit import Element
 
 MOST_SWITCHINGS = 20  # at one instant
+DISTURBING = ("tripped", "ceased", "stalled")  # as is any change of a voltage source or a transfer switch
 
 
 class Failure(Exception):
@@ -46,6 +49,7 @@ class Blueprint:
     node_bus: Indices
     elements: list[Element]
     batches: list[Batch]
+    settings: Mapping[str, float]  # of the workspace: steps, tolerances, sampling
     changing: list[Element] = field(default_factory=list)  # those that may open, close or change
     later: list[Batch] = field(default_factory=list)  # what events will make of devices
     recorded: Sequence[Probe] = ()
@@ -54,12 +58,13 @@ class Blueprint:
 
 
 class Plant:
-    def __init__(self, blueprint: Blueprint, step_s: float, tolerance_pu: float) -> None:
+    def __init__(self, blueprint: Blueprint) -> None:
         self.log: Callable[[float, str, str], None] = lambda time_s, target, what: None
         self.moved: Callable[[str, float], None] = lambda control, change: None
         self.supervise: Callable[[], None] = lambda: None  # may change devices after others have switched
+        self.disturbed: Callable[[], None] = lambda: None  # may end the quasi-static steps
         self.step = Step()
-        self.w = w = Workspace(step=self.step.address, step_s=step_s, tolerance_pu=tolerance_pu, due_s=NEVER)
+        self.w = w = Workspace(step=self.step.address, due_s=NEVER, **blueprint.settings)
         self._serve = loop().call
 
         self._rows = {batch: parameter_rows(batch) for batch in (*blueprint.batches, *blueprint.later)}
@@ -181,7 +186,7 @@ class Plant:
             self._refresh()
             self.solve_linear()
         self.w.switching = switching
-        self.resolve(SETTLE)
+        self.resolve(settle=True)
 
     def solve_linear(self) -> None:
         """With every device but the voltage sources taken as its admittance."""
@@ -191,23 +196,70 @@ class Plant:
         self.ask(LINEAR)
         self.w.drawing = drawing
 
-    def resolve(self, request: int = BALANCE) -> None:
+    def go_slow(self, slow: bool) -> None:
+        """Take quasi-static steps from here, or dynamic ones."""
+        self.w.slow, self.w.last_step_s, self.w.cuts = slow, 0.0, 0
+        for units in self.groups:
+            units.parameter("in_equilibrium")[:] = slow
+        self.ask(PLAN)
+
+    def resolve(self, settle: bool = False) -> None:
         """After any change: solve the network again, until no device wants to switch."""
         for round in range(MOST_SWITCHINGS):
             self._note_switching()
             self._refresh()
-            self.ask(request)
+            if not self.w.slow:
+                self.ask(SETTLE if settle else BALANCE)
+            elif not self._settles():
+                continue
             # What still chatters in the last round must let time pass before it switches again.
             if round == MOST_SWITCHINGS - 1 or self.ask(SWITCH) == DONE:
                 return
 
+    def _settles(self) -> bool:
+        before = snapshot(self.w) if free_formers(self.groups) else None
+        try:
+            self.ask(SETTLE)
+        except Failure:
+            if before is None:
+                raise
+            restore(self.w, before)
+            self._lose_equilibrium()
+            return False
+        return True
+
+    def _lose_equilibrium(self) -> None:
+        """There is none. Go on dynamically where that is allowed; otherwise an island collapses."""
+        self.disturbed()
+        if self.w.slow:
+            self.ask(BALANCE)
+            if not collapse_island(self.w, self.groups, self.grid):
+                raise Failure(NETWORK_FAILED)
+
     def advance(self, until_s: float, steps: int) -> int:
         """Towards `until_s`, by at most so many steps. Gives DONE, PAUSED, SWITCHED or STOPPED."""
         self.w.until_s, self.w.budget = until_s, steps
-        outcome = self.ask(ADVANCE)
+        try:
+            outcome = self.ask(ADVANCE)
+        except Failure as failure:
+            if not self.w.slow or failure.args[0] != NETWORK_FAILED:
+                raise
+            self._lose_equilibrium()
+            self.w.cuts, outcome = 0, SWITCHED
         if outcome == SWITCHED:
             self.resolve()
         return outcome
+
+    def adopt_states(self, solve: bool) -> None:
+        """Take the states in memory as the present ones, with nothing to log."""
+        for units, known in self._status.items():
+            known[:] = units.state("status")
+        list(self.branches.follow_controls(self.w.memory))
+        self._stale, self._matrix_changed = set(self.groups), True
+        self._refresh()
+        if solve:
+            self.go_slow(bool(self.w.slow))
+            self.resolve()
 
     def _note_switching(self) -> None:
         for units, known in self._status.items():
@@ -219,7 +271,10 @@ class Plant:
             for unit in np.flatnonzero(changed).tolist():
                 name = units.names[unit]
                 if unit == units.seat[name].start and self.group_of(units.type, name) is units:
-                    self.log(self.t, name, phrases.get(status[unit], f"status {status[unit]:g}"))
+                    what = phrases.get(status[unit], f"status {status[unit]:g}")
+                    if units.equations.forms or not units.has_terminal or what.startswith(DISTURBING):
+                        self.disturbed()
+                    self.log(self.t, name, what)
             known[:] = status
             self._stale.add(units)
         self.supervise()

@@ -1,13 +1,12 @@
 """Letting the controls come to rest with the devices at the start, and noticing when they never do."""
 
-from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
 from dynsim.base.errors import listing, warn
 from dynsim.base.times import NEVER, spoken
 from dynsim.engine.plant import Plant
-from dynsim.engine.workspace import SETTLE
 
 MOST_ROUNDS = 300
 HUNTING_REVERSALS = 4
@@ -43,7 +42,7 @@ def find_operating_point(plant: Plant) -> None:
         seen.append(positions)
         for places, wait_s in zip(timers, waits_s, strict=True):
             memory[places[wait_s == first_s]] = plant.t
-        plant.resolve(SETTLE)
+        plant.resolve(settle=True)
     else:
         warn(f"The controls have not come to rest after {MOST_ROUNDS} rounds; the run starts from there.")
     for units in plant.groups:
@@ -55,19 +54,20 @@ class HuntingWatch:
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._last: dict[str, tuple[float, float]] = {}  # when and which way each moved
-        self._reversals: dict[str, int] = defaultdict(int)
-        self.hunting: list[str] = []
-        self.operations: dict[str, int] = defaultdict(int)
+        # Of each control: how often it has moved, when and which way it last did, and its turns in a row.
+        self.notes: dict[str, Any] = {"moves": {}, "hunting": []}
+
+    @property
+    def operations(self) -> dict[str, int]:
+        return {name: moves[0] for name, moves in self.notes["moves"].items()}
 
     def note(self, name: str, change: float) -> None:
         plant = self._plant
-        self.operations[name] += 1
-        last_s, last_change = self._last.get(name, (-NEVER, 0.0))
+        count, last_s, last_change, reversals = self.notes["moves"].get(name, (0, -NEVER, 0.0, 0))
         at_once = plant.t - last_s <= 1.01 * (plant.branches.drives[name][0].wait_s or 0) + 0.01
-        self._reversals[name] = self._reversals[name] + (change * last_change < 0) if at_once else 0
-        self._last[name] = plant.t, change
-        if self._reversals[name] == HUNTING_REVERSALS and name not in self.hunting:
-            self.hunting.append(name)
+        reversals = reversals + (change * last_change < 0) if at_once else 0
+        self.notes["moves"][name] = count + 1, plant.t, change, reversals
+        if reversals == HUNTING_REVERSALS and name not in self.notes["hunting"]:
+            self.notes["hunting"].append(name)
             plant.log(plant.t, name, "hunting")
             warn(f"Hunting at t = {spoken(plant.t)}: {name} keeps turning back. Widen its band.")

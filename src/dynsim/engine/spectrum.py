@@ -27,14 +27,18 @@ class Spectrum(NamedTuple):
     participation: Reals  # [mode, state]; a row sums to 1
 
 
+def dense_matrix(system: Linearisation) -> Reals:
+    rates, identity = _state_matrix(system), np.eye(system.order)
+    return np.hstack(
+        [rates(identity[:, k : k + COLUMNS_AT_ONCE]) for k in range(0, system.order, COLUMNS_AT_ONCE)]
+    )
+
+
 def whole_spectrum(system: Linearisation) -> Spectrum:
     """Every mode, from the dense state matrix."""
     if not system.order:
         return Spectrum(np.zeros(0, complex), np.zeros((0, 0)))
-    rates, identity = _state_matrix(system), np.eye(system.order)
-    starts = range(0, system.order, COLUMNS_AT_ONCE)
-    matrix = np.hstack([rates(identity[:, k : k + COLUMNS_AT_ONCE]) for k in starts])
-    values, left, right = linalg.eig(matrix, left=True)
+    values, left, right = linalg.eig(dense_matrix(system), left=True)
     values = _snapped(values)
     order = [k for k in np.argsort(-values.real, kind="stable") if values[k].imag >= 0]
     return Spectrum(values[order], _shares(left.T[order], right.T[order]))

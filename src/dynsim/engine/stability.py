@@ -9,7 +9,7 @@ import numpy as np
 from dynsim.base.arrays import Reals
 from dynsim.engine.linearisation import Linearisation, linearise
 from dynsim.engine.plant import Plant
-from dynsim.engine.spectrum import Spectrum, outer_spectrum, whole_spectrum
+from dynsim.engine.spectrum import Spectrum, dense_matrix, outer_spectrum, whole_spectrum
 
 DENSE_ORDER = 800  # states; up to here every mode is found
 # Slower growth cannot be told from a zero mode, such as an island's common angle.
@@ -22,6 +22,10 @@ class Mode(NamedTuple):
     eigenvalue: complex  # 1/s
     device: str  # that takes most part
     state: str  # of that device, likewise
+
+    def __str__(self) -> str:
+        turning = f" ± {self.eigenvalue.imag:.4g}j" if self.eigenvalue.imag else ""
+        return f"{self.eigenvalue.real:.4g}{turning} /s (mostly {self.device}, state {self.state!r})"
 
 
 class Stability(NamedTuple):
@@ -36,6 +40,16 @@ def stability(plant: Plant) -> Stability:
     values, shares = spectrum(system, 1)
     first, fastest = (leading(system.states, values[k], shares[k]) for k in (0, abs(values).argmax()))
     return Stability(first if first.eigenvalue.real > NEUTRAL_PER_S else None, fastest)
+
+
+def unstable_mode(plant: Plant) -> Mode | None:
+    """Quicker than `stability` where there is none."""
+    system = linearise(plant)
+    if not system.order:
+        return None
+    if system.order <= DENSE_ORDER and np.linalg.eigvals(dense_matrix(system)).real.max() <= NEUTRAL_PER_S:
+        return None
+    return stability(plant).unstable
 
 
 def spectrum(system: Linearisation, count: int) -> Spectrum:

@@ -7,20 +7,21 @@ from typing import Any
 from numba import types
 
 from dynsim.base.times import NEVER
-from dynsim.engine.balance import balance, follow_profiles, iterate, respond
+from dynsim.engine.balance import follow_profiles, iterate, respond
 from dynsim.engine.compiling.cache import Compiled, compiled
 from dynsim.engine.compiling.struct import call
-from dynsim.engine.nodal import factorise, moved, solve
-from dynsim.engine.watching import note_lowest, sample, stop_due_s
+from dynsim.engine.nodal import factorise, solve
+from dynsim.engine.steps import dynamic_step, rewind, slow_step
+from dynsim.engine.watching import note_lowest, sample, stop_begins, stop_due_s
 from dynsim.engine.workspace import (
     ADVANCE,
-    DEVICE_FAILED,
     DONE,
     FACTORISE,
     LANES,
     LINEAR,
     NETWORK_FAILED,
     PAUSED,
+    PLAN,
     SAMPLE,
     SETTLE,
     STOPPED,
@@ -31,12 +32,7 @@ from dynsim.engine.workspace import (
     step_at,
 )
 
-CORRECTOR_PASSES = 5  # of a block of devices at one voltage
-CORRECTOR_ROUNDS = 5  # of all devices, with the network solved between
-STATE_TOLERANCE = 30  # times the network's
-ROUND_TOLERANCE = 300  # a current that the corrector moves by more calls for another round
 MOST_CUTS = 12
-CHATTER_CUTS = 5  # from here the tolerance widens: a relay that chatters converges at no step
 CALM_STEPS = 8  # before a cut step doubles again
 SETTLED_PU = 1e-10
 
@@ -54,6 +50,8 @@ def serve(w: Any, request: int) -> int:
         factorise(w)
     elif request == SAMPLE:
         sample(w)
+    elif request == PLAN:
+        plan_sample(w, w.t - slack(w))
     elif request == SWITCH:
         return SWITCHED if switch(w) else DONE
     else:
@@ -63,7 +61,9 @@ def serve(w: Any, request: int) -> int:
         steady = request == SETTLE
         if request == LINEAR:
             solve(w)
-        elif not iterate(w, steady, SETTLED_PU if steady else 0.01 * w.tolerance_pu):
+        elif not iterate(
+            w, steady, w.slow_tolerance_pu if w.slow else SETTLED_PU if steady else 0.01 * w.tolerance_pu
+        ):
             return NETWORK_FAILED
     return DONE
 
@@ -72,7 +72,10 @@ def advance(w: Any) -> int:
     """Step until `until_s`, or until something needs Python."""
     noted = -1
     while True:
-        slack_s = 1e-9 + 1e-15 * w.t  # times this close are one
+        if w.solves != noted:
+            note_lowest(w)
+            noted = w.solves
+        slack_s = slack(w)
         if w.t >= w.until_s - slack_s:
             w.t = max(w.t, w.until_s)
             return DONE
@@ -80,123 +83,59 @@ def advance(w: Any) -> int:
             w.t = max(w.t, w.due_s)
             if switch(w):
                 return SWITCHED
-        if w.solves != noted:
-            note_lowest(w)
-            noted = w.solves
         stop_s = stop_due_s(w)
         if w.t >= stop_s - slack_s:
             return STOPPED
         if w.budget <= 0 or w.sample_rows == len(w.sample_times_s):
             return PAUSED
-        if w.t >= w.sample_index * w.every_s - slack_s:
+        if w.t >= w.next_sample_s - slack_s:
             sample(w)
-            w.sample_index += 1
+            plan_sample(w, w.t + 2 * slack_s)
 
         landmark_s = min(w.until_s, w.due_s, stop_s)
-        if w.sample_index * w.every_s < landmark_s - slack_s:
-            landmark_s = w.sample_index * w.every_s
-        outcome = step_towards(w, landmark_s)
+        outcome = step_towards(w, w.next_sample_s if w.next_sample_s < landmark_s - slack_s else landmark_s)
         if outcome != DONE:
             return outcome
         w.budget -= 1
+        if w.slow:
+            w.due_s = w.t  # what is due has moved with the slow states
+
+
+def slack(w: Any) -> float:
+    """Times this close are one."""
+    return 1e-9 + 1e-15 * w.t
+
+
+def plan_sample(w: Any, earliest_s: float) -> None:
+    w.next_sample_s = math.ceil(earliest_s / w.every_s) * w.every_s
+    if w.dense_every_s and not w.slow:
+        w.next_sample_s = min(w.next_sample_s, math.ceil(earliest_s / w.dense_every_s) * w.dense_every_s)
 
 
 def step_towards(w: Any, landmark_s: float) -> int:
     """One of the equal steps that end on the landmark, halved until it converges."""
     while True:
-        steps = math.ceil((landmark_s - w.t) / w.step_s * (1 << w.cuts) - 1e-4)
+        steps = math.ceil((landmark_s - w.t) / (w.slow_step_s if w.slow else w.step_s) * (1 << w.cuts) - 1e-4)
         t_next = w.t + (landmark_s - w.t) / steps if steps > 1 else landmark_s
-        outcome = try_step(w, t_next)
-        if outcome == DONE:
+        outcome = slow_step(w, t_next) if w.slow else dynamic_step(w, t_next)
+        # A slow step also shortens to find where a stop condition begins.
+        if outcome == DONE and not (w.slow and w.cuts < MOST_CUTS and stop_begins(w)):
             w.last_step_s, w.t = t_next - w.t, t_next
             w.steps += 1
             w.calm_steps += 1
             w.cut_steps += w.cuts > 0
-            if w.cuts and w.calm_steps >= CALM_STEPS:
+            if w.cuts and w.calm_steps >= (2 if w.slow else CALM_STEPS):
                 w.cuts, w.calm_steps = w.cuts - 1, 0
             return DONE
-        if outcome != SWITCHED and w.cuts == MOST_CUTS:
+        if outcome != SWITCHED and w.cuts == MOST_CUTS and not w.slow:
             return outcome  # with the states left as they failed, to be examined
         rewind(w, outcome != SWITCHED)
         if outcome == SWITCHED:
             switch(w)
             return SWITCHED
+        if w.cuts == MOST_CUTS:
+            return outcome
         w.cuts, w.calm_steps = w.cuts + 1, 0
-
-
-def try_step(w: Any, t_next: float) -> int:
-    step, h = step_at(w.step), t_next - w.t
-
-    # Predict by the two-step Adams-Bashforth rule; by Euler's after a discontinuity.
-    ratio = h / w.last_step_s if h < 2.5 * w.last_step_s else 0.0
-    step.t, step.t_next = w.t, t_next
-    step.now = step.slow_now = h * (1 + ratio / 2)
-    step.before = step.slow_before = -h * ratio / 2
-    switching = 0
-    for address in w.moving:
-        group = group_at(address)
-        switching += call(group.predict, group, step, 0, group.blocks)
-    if switching:
-        return SWITCHED
-
-    step.t = t_next
-    follow_profiles(w, t_next)
-    if carry_voltages(w, ratio):
-        respond(w, w.algebraic)
-        solve(w)
-        respond(w, w.algebraic)
-    elif len(w.profile_now):
-        respond(w, w.algebraic)
-
-    # Correct by the trapezoidal rule.
-    step.now = step.slow_now = step.before = step.slow_before = h / 2
-    step.passes = CORRECTOR_PASSES
-    step.tolerance = STATE_TOLERANCE * w.tolerance_pu * (16 if w.cuts >= CHATTER_CUTS else 1)
-    if moved(w, w.algebraic, ROUND_TOLERANCE * w.tolerance_pu) and not balance(w):
-        return NETWORK_FAILED
-    for _ in range(CORRECTOR_ROUNDS):
-        for address in w.moving:
-            group = group_at(address)
-            if group.continuous and call(group.correct, group, step, 0, group.blocks):
-                return DEVICE_FAILED
-        again = moved(w, w.moving, ROUND_TOLERANCE * w.tolerance_pu)
-        if not balance(w):
-            return NETWORK_FAILED
-        if not again:
-            return DONE
-    return DEVICE_FAILED
-
-
-def carry_voltages(w: Any, ratio: float) -> bool:
-    """Remember the voltages. If the network needs solving, guess the next ones from their trend."""
-    needed = moved(w, w.moving, w.tolerance_pu) > 0
-    volts, before = w.unknowns, w.volts_before
-    trend = ratio if needed else 0.0
-    for k in range(len(volts)):
-        v = volts[k]
-        volts[k] = v + trend * (v - before[k])
-        before[k] = v
-    return needed
-
-
-def rewind(w: Any, voltages_too: bool) -> None:
-    """Go back to the step's start."""
-    for address in w.moving:
-        group = group_at(address)
-        size, start = group.continuous * LANES, (group.state_rows - 1 - 2 * group.continuous) * LANES
-        for block in range(group.blocks):
-            states = group.states[block * group.state_rows * LANES :]
-            for k in range(size):
-                states[k] = states[start + k]
-                states[start + size + k] = 0.0  # the rates may be NaN
-    w.last_step_s = 0.0
-    if voltages_too:
-        step_at(w.step).t = w.t
-        follow_profiles(w, w.t)
-        for k in range(len(w.unknowns)):
-            w.unknowns[k] = w.volts_before[k]
-        respond(w, w.drawing)
-        solve(w)
 
 
 def switch(w: Any) -> int:

@@ -11,7 +11,6 @@ from dynsim.engine.workspace import GREATEST, MEAN, group_at, step_at
 def observe(w: Any, addresses: Any) -> None:
     """Bring those groups' signals up to date."""
     step, memory = step_at(w.step), w.memory
-    step.t = w.t
     for address in addresses:
         group = group_at(address)
         if group.first_slot >= w.sensing_slots:
@@ -27,6 +26,7 @@ def observe(w: Any, addresses: Any) -> None:
 
 
 def sample(w: Any) -> None:
+    step_at(w.step).t = w.t
     observe(w, w.recorded)
     memory, rows = w.memory, len(w.sample_times_s)
     for series in range(len(w.series_start) - 1):
@@ -42,6 +42,7 @@ def stop_due_s(w: Any) -> float:
     """When a stop condition will have held for long enough, if it goes on holding."""
     if not len(w.stop_from):
         return NEVER
+    step_at(w.step).t = w.t
     observe(w, w.guarded)
     due_s = NEVER
     for k in range(len(w.stop_from)):
@@ -54,6 +55,19 @@ def stop_due_s(w: Any) -> float:
         if w.stop_since_s[k] + w.stop_hold_s[k] < due_s:
             due_s, w.stop_met = w.stop_since_s[k] + w.stop_hold_s[k], k
     return due_s
+
+
+def stop_begins(w: Any) -> bool:
+    """Whether a stop condition holds now that did not at the step's start."""
+    if len(w.stop_from):
+        observe(w, w.guarded)
+    for k in range(len(w.stop_from)):
+        if (
+            w.stop_sign[k] * (w.memory[w.stop_from[k]] - w.stop_threshold[k]) > 0
+            and w.stop_since_s[k] == NEVER
+        ):
+            return True
+    return False
 
 
 def note_lowest(w: Any) -> None:

@@ -15,7 +15,7 @@ LANES = 16  # units in a block
 VECTOR = 4  # units are padded to a multiple of this
 
 # What Python asks of the loop.
-FACTORISE, LINEAR, BALANCE, SETTLE, SWITCH, SAMPLE, ADVANCE = range(7)
+FACTORISE, LINEAR, BALANCE, SETTLE, SWITCH, PLAN, SAMPLE, ADVANCE = range(8)
 # What the loop answers.
 DONE, PAUSED, SWITCHED, STOPPED, DEVICE_FAILED, NETWORK_FAILED = range(6)
 # How the units of one device make its channel.
@@ -138,8 +138,9 @@ class Workspace(Struct):
     samples: Reals  # a [row, channel] block for each series
     sample_times_s: Reals
     sample_rows: int
-    sample_index: int
+    next_sample_s: float
     every_s: float
+    dense_every_s: float  # in dynamic windows, if not 0
 
     # Stop conditions: sign * channel > threshold for hold_s.
     stop_from: Counts
@@ -161,12 +162,16 @@ class Workspace(Struct):
     t: float
     until_s: float
     due_s: float
+    slow: int  # whether steps are quasi-static
+    has_slow_states: int
     step_s: float
+    slow_step_s: float
     last_step_s: float  # 0 after a discontinuity
     cuts: int  # how often the step is halved now
     calm_steps: int
     budget: int  # steps before the loop gives way to Python
     tolerance_pu: float
+    slow_tolerance_pu: float
 
     # Counts for the summary.
     steps: int

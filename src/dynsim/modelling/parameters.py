@@ -35,6 +35,7 @@ class Parameters(Table):
     omega_shift_rad_s: ClassVar[float]  # in equilibrium, how far from it this part of the network runs
     energised: ClassVar[bool]  # whether anything feeds this part of the network
     settling: ClassVar[bool]  # whether the operating point is still being sought
+    in_equilibrium: ClassVar[bool]  # whether steps are quasi-static now
     branch: ClassVar[int]  # which of its device's branches a unit is, from 0
     node_number: ClassVar[int]  # of its terminal's first node; 1 for three phases
     names: ClassVar[Any]  # the devices' names

@@ -16,6 +16,7 @@ from dynsim.base.errors import InputError, SimulationError
 from dynsim.base.version import __version__
 from dynsim.results import _disk, _layout
 from dynsim.results._format import FORMAT_VERSION, STATUSES, Event, Series
+from dynsim.results._reader import Results
 
 _METADATA_CACHE_BYTES = 256 << 10
 
@@ -23,7 +24,8 @@ _METADATA_CACHE_BYTES = 256 << 10
 class ResultWriter:
     """A new result file at `path`. It replaces an older one only once it is set up.
 
-    `case` is the resolved case as JSON. Left without `close`, a `with` block ends the file as `complete`,
+    With `keep`, it begins with so many of the older one's samples and events. `case` is the resolved case
+    as JSON. Left without `close`, a `with` block ends the file as `complete`,
     as `failed` on an error, or as `interrupted` on Ctrl-C.
     """
 
@@ -35,13 +37,14 @@ class ResultWriter:
         case: str,
         details: Mapping[str, Any],
         expected_samples: int,
+        keep: tuple[int, int] | None = None,
     ) -> None:
         self.path = Path(path)
         self._target = Path(os.path.realpath(self.path.expanduser()))  # through links: one file, one lock
         self._widths = [len(one.names) for one in series]
         #: How many samples to hand to `append` at a time.
         self.rows_per_chunk = _layout.chunk_rows(sum(self._widths), expected_samples)
-        self._rows = 0
+        self._rows, self._keep = 0, keep
         self._pending: list[Event] = []
         _layout.check_series(series)
         try:
@@ -77,6 +80,11 @@ class ResultWriter:
         )
         _layout.create(file, series, self.rows_per_chunk)
         file.create_group("run").update(case=case, details=details, summary="{}")
+        if self._keep:
+            self._attach(series)
+            self._copy_older(series, *self._keep)
+            self._signals = []
+            del self._time, self._events
         file.swmr_mode = True
         try:
             draft.replace(self._target)
@@ -85,6 +93,26 @@ class ResultWriter:
             draft.replace(self._target)
             self._file = file = undo.enter_context(_open(self._target, "r+"))
             file.swmr_mode = True
+        self._attach(series)
+
+    def _copy_older(self, series: Sequence[Series], samples: int, events: int) -> None:
+        widths, self._widths = self._widths, [len(one.names) for one in series]
+        with Results(self._target) as older, older._reading() as file:
+            if len(older.time) < samples or len(older.events) < events:
+                raise InputError(
+                    f"{self.path}: it holds less than its checkpoint needs. Run without --resume."
+                )
+            self._pending = older.events[:events]
+            datasets = [file[one.group][one.signal] for one in series]
+            for start in range(0, samples, self.rows_per_chunk):
+                rows = slice(start, min(start + self.rows_per_chunk, samples))
+                self.append(
+                    older.time[rows], [d[rows][:, d.attrs.get("recorded", slice(None))] for d in datasets]
+                )
+        self._widths = widths
+
+    def _attach(self, series: Sequence[Series]) -> None:
+        file = self._file
         self._time = file["time"]
         self._signals = [_layout.Signal(file[one.group][one.signal]) for one in series]
         self._events = _layout.EventLog(file["events"])

@@ -2,20 +2,27 @@
 
 import math
 import os
+import signal
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from dynsim.base.errors import SimulationError
+from dynsim.base.errors import InputError, SimulationError, warn
 from dynsim.case.case import Case, load_case
 from dynsim.case.channels import units_of
 from dynsim.case.resolved import resolved_json
 from dynsim.case.scenario import Scenario, resolve
 from dynsim.results import Results, ResultWriter, Series, open_results
+from dynsim.simulation import checkpoint
+from dynsim.simulation.checkpoint import Written
 from dynsim.simulation.simulation import Simulation
-from dynsim.simulation.summary import Tally, stop_message, summary_of
+from dynsim.simulation.summary import stop_message, summary_of
 
 FLUSH_EVERY_WALL_S = 2.0
+CHECKPOINT_EVERY_WALL_S = 5.0
+CHECKPOINT_SHARE = 0.03  # of the wall time, at most
 
 Progress = Callable[[float, float], None]
 
@@ -25,72 +32,142 @@ def run(
     out: str | os.PathLike[str] | None = None,
     *,
     progress: Progress | None = None,
+    resume: bool = False,
 ) -> Results:
     """Simulate a case, a case file or a bundled example.
 
     Samples are streamed to `out`, by default `<case's name>.h5` in the working folder. `progress` is called
-    now and then with the seconds simulated and the duration. Raises `InputError` before anything is written,
-    and `SimulationError` if the run cannot go on; what it wrote then stays readable.
+    now and then with the seconds simulated and the duration. `resume` takes up an interrupted run from its
+    checkpoint. Raises `InputError` before anything is written, and `SimulationError` if the run cannot go
+    on; what it wrote then stays readable.
     """
     began_s = time.perf_counter()
     case = case if isinstance(case, Case) else load_case(case)
     path = Path(out if out is not None else f"{case._name}.h5")
     simulation = Simulation(resolve(case))
-    with _writer(simulation.scenario, path) as writer:
-        _stream(simulation, writer, progress, began_s)
+    saved = checkpoint.checkpoint_path(path)
+    written = None
+    if resume and saved.exists():
+        written = checkpoint.load(simulation, saved)
+    elif resume and path.exists():
+        results = open_results(path)
+        if results.status in ("complete", "stopped"):
+            if results.details.get("case_identity") != checkpoint.case_identity(simulation.scenario):
+                raise InputError(f"{path}: this is the finished run of another case. Run without --resume.")
+            warn(f"{path}: the run is {results.status} already.")
+            return results
+        results.close()
+        warn(f"{path}: the run ended before its first checkpoint, so it starts again.")
+    with _writer(simulation.scenario, path, written) as writer:
+        if written is None:
+            saved.unlink(missing_ok=True)
+        _Stream(simulation, writer, saved, written).run(progress, began_s)
+    saved.unlink(missing_ok=True)
     return open_results(path)
 
 
-def _writer(scenario: Scenario, path: Path) -> ResultWriter:
+def _writer(scenario: Scenario, path: Path, written: Written | None) -> ResultWriter:
     case, run = scenario.case, scenario.run
+    dense_samples = len(scenario.actions) * 10 / scenario.dense_every_s if scenario.dense_every_s else 0
     return ResultWriter(
         path,
-        [
-            Series(probe.type.split()[0], probe.signal, units_of(probe.signal), probe.names)
-            for probe in scenario.recorded
-        ],
+        [Series(p.type.split()[0], p.signal, units_of(p.signal), p.names) for p in scenario.recorded],
         case=resolved_json(scenario),
         details={
             "title": case.title or case._name,
             "start_s": run.start,
             "frequency_hz": scenario.network.frequency_hz,
+            "case_identity": checkpoint.case_identity(scenario),
         },
-        expected_samples=math.ceil(run.duration / scenario.every_s - 1e-6) + 1,
+        expected_samples=math.ceil(run.duration / scenario.every_s + dense_samples - 1e-6) + 1,
+        keep=(written.samples, written.events) if written else None,
     )
 
 
-def _stream(simulation: Simulation, writer: ResultWriter, progress: Progress | None, began_s: float) -> None:
-    plant, tally = simulation.plant, Tally()
+class _Stream:
+    def __init__(
+        self, simulation: Simulation, writer: ResultWriter, saved: Path, written: Written | None
+    ) -> None:
+        self._simulation, self._writer, self._saved = simulation, writer, saved
+        self._resumed, self._written = written is not None, written or Written()
+        self._flush_s = time.perf_counter() + FLUSH_EVERY_WALL_S
+        self._checkpoint_s = time.perf_counter() + CHECKPOINT_EVERY_WALL_S
+        watched = sum(len(probe.names) for probe in simulation.scenario.watched)
+        simulation.hold_samples(min(writer.rows_per_chunk, 2**20 // (watched + 1) + 1))
 
-    def log(time_s: float, target: str, what: str) -> None:
-        tally.note(time_s, target, what)
-        simulation.ups.note(time_s, target, what)
-        writer.log(time_s, target, what)
+    def run(self, progress: Progress | None, began_s: float) -> None:
+        simulation, plant = self._simulation, self._simulation.plant
+        status, message, started_s = "failed", "", time.perf_counter()
+        try:
+            self._follow(progress)
+            status, message = (
+                ("stopped", stop_message(simulation)) if simulation.stopped else ("complete", "")
+            )
+            if simulation.stopped:
+                plant.log(plant.t, "run", f"stopped: {message}")
+        except KeyboardInterrupt:
+            status = "interrupted"
+            raise
+        except SimulationError as error:
+            message = str(error)
+            raise
+        finally:
+            self._flush()
+            wall_s = started_s - began_s, time.perf_counter() - started_s
+            self._writer.close(status, message, summary_of(simulation, *wall_s, message or status))
 
-    plant.log = log
-    simulation.hold_samples(writer.rows_per_chunk)
-    status, message = "failed", ""
-    started_s = flushed_s = time.perf_counter()
+    def _follow(self, progress: Progress | None) -> None:
+        simulation = self._simulation
+        with _interrupts_held() as interrupts:
+            for goes_on in simulation.course(self._resumed):
+                now_s = time.perf_counter()
+                if simulation.samples_are_full or now_s > self._flush_s:
+                    self._flush()
+                try:
+                    if progress:
+                        progress(simulation.plant.t, simulation.scenario.run.duration)
+                except KeyboardInterrupt:
+                    interrupts.append(signal.SIGINT)
+                if goes_on and (interrupts or now_s > self._checkpoint_s):
+                    self._checkpoint()
+                    if interrupts:
+                        raise KeyboardInterrupt
+
+    def _flush(self) -> None:
+        log = self._simulation.log
+        for entry in log:
+            self._writer.log(*entry)
+        times, blocks = self._simulation.take_samples()
+        self._written = Written(self._written.samples + len(times), self._written.events + len(log))
+        log.clear()
+        self._writer.append(times, blocks)
+        self._flush_s = time.perf_counter() + FLUSH_EVERY_WALL_S
+
+    def _checkpoint(self) -> None:
+        self._flush()
+        began_s = time.perf_counter()
+        checkpoint.save(self._simulation, self._saved, self._written)
+        ended_s = time.perf_counter()
+        self._checkpoint_s = ended_s + max(CHECKPOINT_EVERY_WALL_S, (ended_s - began_s) / CHECKPOINT_SHARE)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[list[int]]:
+    """Ctrl-C, or a request to terminate, waits for the next pause; a second one does not."""
+    held: list[int] = []
+
+    def hold(number: int, frame: object) -> None:
+        if held:
+            raise KeyboardInterrupt
+        held.append(number)
+
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+    in_main = threading.current_thread() is threading.main_thread()
+    ours = [number for number, handler in usual.items() if in_main and signal.getsignal(number) == handler]
+    for number in ours:
+        signal.signal(number, hold)
     try:
-        for _ in simulation.course():
-            if simulation.samples_are_full or time.perf_counter() > flushed_s + FLUSH_EVERY_WALL_S:
-                writer.append(*simulation.take_samples())
-                flushed_s = time.perf_counter()
-            if progress:
-                progress(plant.t, simulation.scenario.run.duration)
-        status, message = ("stopped", stop_message(simulation)) if simulation.stopped else ("complete", "")
-        if simulation.stopped:
-            log(plant.t, "run", f"stopped: {message}")
-    except KeyboardInterrupt:
-        status = "interrupted"
-        raise
-    except SimulationError as error:
-        message = str(error)
-        raise
+        yield held
     finally:
-        if plant.w.sample_rows:
-            writer.append(*simulation.take_samples())
-        stepping_s = time.perf_counter() - started_s
-        writer.close(
-            status, message, summary_of(simulation, tally, started_s - began_s, stepping_s, message or status)
-        )
+        for number in ours:
+            signal.signal(number, usual[number])  # type: ignore[arg-type]

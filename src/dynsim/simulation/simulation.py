@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,10 +16,22 @@ from dynsim.engine.settling import HuntingWatch, find_operating_point
 from dynsim.engine.workspace import DONE, SAMPLE, STOPPED
 from dynsim.simulation import failures
 from dynsim.simulation.supervision import Supervision
+from dynsim.simulation.tally import Tally
 from dynsim.simulation.terminals import terminal_voltages
 from dynsim.simulation.ups import UpsAccount
+from dynsim.simulation.windows import Windows
 
 UNIT_STEPS_AT_ONCE = 2_000_000  # about a tenth of a second, so that progress and Ctrl-C stay prompt
+SLOW_STEP_COST = 10  # in dynamic steps
+
+
+class Observer(Protocol):
+    """Running statistics of the scenario's `watched` probes."""
+
+    state: dict[str, Any]  # arrays, which a checkpoint keeps
+
+    def add(self, time: Reals, blocks: list[Reals]) -> None: ...
+    def figures(self) -> dict[str, Any]: ...
 
 
 class Simulation:
@@ -26,25 +39,12 @@ class Simulation:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        run, actions = scenario.run, scenario.edits + scenario.actions
-        orders = [order for supervisor in scenario.supervisors for order in supervisor.orders.values()]
-        blueprint = Blueprint(
-            scenario.node_bus,
-            scenario.elements,
-            scenario.batches,
-            changing=[element for action in actions for element in action.elements],
-            later=[batch for action in actions for batch in action.batches]
-            + [batch for order in orders for batch in order.batches],
-            recorded=scenario.recorded,
-            stops=scenario.stops,
-            start_s=run.start,
+        self.plant = plant = Plant(_blueprint(scenario))
+        # The journal lists the changes made so far: an action's number, or a supervisor's with its order.
+        self.notes: dict[str, Any] = {"actions_done": 0, "journal": []}
+        plant.supervise = self.supervision = Supervision(
+            plant, scenario.supervisors, lambda: self.notes["journal"]
         )
-        self.plant = plant = Plant(blueprint, run.step, run.network_tolerance_pu)
-        plant.w.every_s = scenario.every_s
-        plant.supervise = self.supervision = Supervision(plant, scenario.supervisors)
-        self.stopped = False
-        self._next_action = 0
-        self._steps_at_once = UNIT_STEPS_AT_ONCE // (20 + sum(units.count for units in plant.groups)) + 1
         for edit in scenario.edits:
             self._apply(edit)
         try:
@@ -53,12 +53,27 @@ class Simulation:
             raise SimulationError(failures.no_operating_point(plant, scenario)) from None
         failures.check_equilibrium(plant, scenario)
         failures.warn_of_collapse(plant, scenario)
-        self.controls = HuntingWatch(plant)
-        plant.moved = self.controls.note
-        self.ups = UpsAccount(plant)
-        self._live = plant.grid.live
+        self.notes["journal"] = []
+
+        self.stopped, self._live = False, plant.grid.live
+        self.controls, self.ups, self.tally = HuntingWatch(plant), UpsAccount(plant), Tally()
+        self.windows = Windows(plant, scenario)
+        self.observers: list[Observer] = []
+        self.log: list[tuple[float, str, str]] = []  # the caller takes entries out
+        plant.moved, plant.log = self.controls.note, self._log
         self._watch_terminals()
         self.hold_samples(1)
+
+    @property
+    def noting(self) -> dict[str, Any]:
+        """The parts whose `notes`, which are plain data, a checkpoint keeps."""
+        parts = ("supervision", "controls", "ups", "tally", "windows")
+        return {"course": self} | {name: getattr(self, name) for name in parts}
+
+    def _log(self, time_s: float, target: str, what: str) -> None:
+        self.tally.note(time_s, target, what)
+        self.ups.note(time_s, target, what)
+        self.log.append((time_s, target, what))
 
     def _watch_terminals(self) -> None:
         network, w = self.scenario.network, self.plant.w
@@ -72,53 +87,72 @@ class Simulation:
         w.samples, w.sample_times_s = np.zeros(rows * w.series_start[-1]), np.zeros(rows)
 
     def take_samples(self) -> tuple[Reals, list[Reals]]:
-        """Times, and a [time, name] block for each probe. They are valid until the run goes on."""
+        """Times, and a [time, name] block for each recorded probe. They are valid until the run goes on."""
         w = self.plant.w
         rows, room, starts = w.sample_rows, len(w.sample_times_s), w.series_start.tolist()
         w.sample_rows = 0
         blocks = [
             w.samples[a * room : a * room + (b - a) * rows].reshape(rows, b - a) for a, b in pairwise(starts)
         ]
-        times = w.sample_times_s[:rows]
-        on_grid = np.round(times / w.every_s) * w.every_s
-        return np.where(abs(on_grid - times) < 1e-8, np.round(on_grid, 12), times), blocks
+        times = w.sample_times_s[:rows].copy()
+        for every_s in filter(None, (w.dense_every_s, w.every_s)):
+            on_grid = np.round(times / every_s) * every_s
+            times = np.where(abs(on_grid - times) < 1e-8, np.round(on_grid, 12), times)
+        recorded = len(self.scenario.recorded)
+        for observer in self.observers if rows else ():
+            observer.add(times, blocks[recorded:])
+        return times, blocks[:recorded]
 
     @property
     def samples_are_full(self) -> bool:
         return self.plant.w.sample_rows == len(self.plant.w.sample_times_s)
 
-    def course(self) -> Iterator[None]:
-        """Run to the end, with frequent pauses. In each, the caller takes the samples if they are full."""
+    def course(self, resumed: bool = False) -> Iterator[bool]:
+        """Run to the end, with frequent pauses. In each, the caller takes the samples if they are full.
+
+        Each pause says whether the run has more to do.
+        """
         plant, actions, end_s = self.plant, self.scenario.actions, self.scenario.run.duration
+        at_once = UNIT_STEPS_AT_ONCE // (20 + sum(units.count for units in plant.groups))
+        if not resumed:
+            self.windows.begin()
         try:
             while not self.stopped:
-                due_s = actions[self._next_action].at_s if self._next_action < len(actions) else NEVER
-                outcome = plant.advance(min(due_s, end_s), self._steps_at_once)
-                if outcome == DONE and due_s > plant.t + 1e-9:
-                    break
-                if outcome == DONE:
-                    self.ups.measure_sharing()
+                done = self.notes["actions_done"]
+                due_s = actions[done].at_s if done < len(actions) else NEVER
+                until_s = min(due_s, end_s, self.windows.look_s)
+                outcome = plant.advance(until_s, at_once // (SLOW_STEP_COST if plant.w.slow else 1) + 1)
+                if outcome == DONE and due_s <= plant.t + 1e-9:
                     self._act()
+                elif outcome == DONE and plant.t >= end_s:
+                    break
+                elif outcome == DONE:
+                    self.windows.look()
                 self.stopped = outcome == STOPPED
                 if plant.grid.live is not self._live:
                     self._note_supply()
-                    self.ups.look()
-                yield
+                if not self.stopped:
+                    yield True
         except Failure as failure:
             raise SimulationError(failures.diverged(plant, self.scenario, failure)) from None
-        self.plant.ask(SAMPLE)
-        yield
+        if self.samples_are_full:
+            yield False
+        plant.ask(SAMPLE)
+        yield False
 
     def _act(self) -> None:
-        plant, actions = self.plant, self.scenario.actions
-        while self._next_action < len(actions) and actions[self._next_action].at_s <= plant.t + 1e-9:
-            self._apply(actions[self._next_action])
-            self._next_action += 1
+        plant, actions, notes = self.plant, self.scenario.actions, self.notes
+        self.ups.measure_sharing()
+        plant.disturbed()
+        while (number := notes["actions_done"]) < len(actions) and actions[number].at_s <= plant.t + 1e-9:
+            plant.log(plant.t, actions[number].target, actions[number].what)
+            self._apply(actions[number])
+            notes["journal"].append([number])
+            notes["actions_done"] += 1
         plant.resolve()
 
     def _apply(self, action: Action) -> None:
         plant = self.plant
-        plant.log(plant.t, action.target, action.what)
         for element in action.elements:
             plant.close(element, action.closed)
         for type, name in action.devices:
@@ -126,12 +160,50 @@ class Simulation:
         for batch in action.batches:
             plant.replace(batch, action.given)
 
+    def repeat_changes(self) -> None:
+        """Make the journal's changes again, on a simulation that has just been built."""
+        for entry in self.notes["journal"]:
+            if len(entry) == 1:
+                self._apply(self.scenario.actions[entry[0]])
+            else:
+                self.supervision.repeat(*entry)
+
+    def take_up(self, solve: bool) -> None:
+        """Go on from states that have been put in place."""
+        self.plant.adopt_states(solve)
+        if self.scenario.run.mode == "auto":
+            self.plant.disturbed = self.windows.open
+        self._live = self.plant.grid.live
+
     def _note_supply(self) -> None:
-        network, live = self.scenario.network, self.plant.grid.live
-        for changed, what in ((self._live & ~live, "dead"), (live & ~self._live, "live")):
+        network, plant, live = self.scenario.network, self.plant, self.plant.grid.live
+        for changed, what in ((self._live & ~live, "went dead"), (live & ~self._live, "went live")):
             buses = np.unique(network.node_bus[changed[: len(network.node_bus)]])
             if len(buses):
-                self.plant.log(
-                    self.plant.t, listing((network.buses[bus] for bus in buses), 3), f"went {what}"
-                )
+                plant.log(plant.t, listing((network.buses[bus] for bus in buses), 3), what)
         self._live = live
+        self.ups.look()
+
+
+def _blueprint(scenario: Scenario) -> Blueprint:
+    run, actions = scenario.run, scenario.edits + scenario.actions
+    orders = [order for supervisor in scenario.supervisors for order in supervisor.orders.values()]
+    return Blueprint(
+        scenario.node_bus,
+        scenario.elements,
+        scenario.batches,
+        settings={
+            "step_s": run.step,
+            "slow_step_s": run.slow_step,
+            "tolerance_pu": run.network_tolerance_pu,
+            "slow_tolerance_pu": run.tolerance_pu or 1e-6,
+            "every_s": scenario.every_s,
+            "dense_every_s": scenario.dense_every_s,
+        },
+        changing=[element for action in actions for element in action.elements],
+        later=[b for action in actions for b in action.batches]
+        + [b for order in orders for b in order.batches],
+        recorded=[*scenario.recorded, *scenario.watched],
+        stops=scenario.stops,
+        start_s=run.start,
+    )

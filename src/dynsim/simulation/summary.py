@@ -6,26 +6,8 @@ from typing import Any
 from dynsim.base.times import NEVER
 from dynsim.simulation.simulation import Simulation
 
-MOST_TRIPS_LISTED = 100
 
-
-class Tally:
-    """Counts what passes through the event log."""
-
-    def __init__(self) -> None:
-        self.trips = 0
-        self.first_trips: list[dict[str, Any]] = []
-
-    def note(self, time_s: float, target: str, what: str) -> None:
-        if what.startswith("tripped"):
-            self.trips += 1
-            if self.trips <= MOST_TRIPS_LISTED:
-                self.first_trips.append({"time_s": time_s, "device": target, "cause": what})
-
-
-def summary_of(
-    simulation: Simulation, tally: Tally, set_up_s: float, stepping_s: float, ending: str
-) -> dict[str, Any]:
+def summary_of(simulation: Simulation, set_up_s: float, stepping_s: float, ending: str) -> dict[str, Any]:
     w = simulation.plant.w
     summary: dict[str, Any] = {
         "simulated_s": w.t,
@@ -35,10 +17,9 @@ def summary_of(
         "cut_steps": w.cut_steps,
         "network_solves": w.solves,
         "inexact_solves": w.loose_solves,
-        "control_operations": dict(simulation.controls.operations),
-        "hunting": simulation.controls.hunting,
-        "trips": tally.trips,
-        "first_trips": tally.first_trips,
+        "control_operations": simulation.controls.operations,
+        "hunting": simulation.controls.notes["hunting"],
+        **simulation.tally.notes,
     }
     if w.lowest_squared < NEVER:
         node = simulation.scenario.network.node_name(simulation.watched[w.lowest_node])
@@ -49,6 +30,10 @@ def summary_of(
         }
     if ups := simulation.ups.summary("the end of the run" if ending == "complete" else ending):
         summary["ups"] = ups
+    if simulation.scenario.run.mode == "auto":
+        summary["windows"] = [[a, w.t if b is None else b] for a, b in simulation.windows.notes["windows"]]
+    for observer in simulation.observers:
+        summary |= observer.figures()
     return summary
 
 

@@ -18,6 +18,7 @@ from numba.extending import overload
 from dynsim.base.errors import InputError
 from dynsim.base.places import cache_folder
 from dynsim.engine.compiling import foreign, replace  # noqa: F401
+from dynsim.engine.compiling.helpers import HelperCompiler
 from dynsim.engine.compiling.reach import fingerprint, reachable
 from dynsim.modelling import maths
 
@@ -91,7 +92,9 @@ def _register(function: Any, inline: bool) -> None:
         "no_cfunc_wrapper": True,
         **_OPTIONS,
     }
-    overload(function, jit_options=options, strict=False)(lambda *_, **__: body)
+    overload(function, jit_options=options | {"pipeline_class": HelperCompiler}, strict=False)(
+        lambda *_, **__: body
+    )
     _known.add(function)
 
 
