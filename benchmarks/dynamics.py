@@ -4,11 +4,15 @@ OpenDSS's unit has 1 state and dynsim's charger 17. dynsim writes its results; O
 """
 
 import csv
+import math
+import tempfile
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 from measuring import in_turns, main, report, summary_of
 from peers import ROOT, SHARED, opendss_dynamics
+from synthetic import fleet_case
 
 import dynsim
 
@@ -54,5 +58,47 @@ def large_feeder() -> None:
     compare("8500 nodes, 1,177 chargers", case, master, SHARED / "cases/ieee8500_chargers.csv")
 
 
+def fifty_cars() -> None:
+    """OpenDSS's units cannot form an island, so there the lot has a source."""
+    case = dynsim.load_case(ROOT / "validation/lot_50_day")
+    case.run, case.stops, case.record["every"] = {"duration": 20, "start": "08:00"}, [], "10 ms"
+    case.events = [
+        {"type": "fault", "at": 1 + 2 * k, "duration": 0.5, "bus": "main.1", "r_ohm": 1} for k in range(10)
+    ]
+    lines = [
+        f"new line.{line['name']} phases=1 bus1={line['from_bus']} bus2={line['to_bus']} "
+        f"rmatrix=[{line['r_ohm']}] xmatrix=[{line['x_ohm']}] cmatrix=[0]"
+        for line in dynsim.parking_lot(5, 10)["line"]
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        master = Path(folder, "lot.dss")
+        source = "new circuit.lot phases=1 bus1=main.1 basekv=0.127 r1=0.001 x1=0.001 r0=0.001 x0=0.001"
+        building = "new load.building phases=1 bus1=main.1 kv=0.127 kw=39 kvar=19"
+        master.write_text("\n".join([source, building, *lines, "set voltagebases=[0.22]", "calcv"]))
+        compare("50 grid-forming cars", case, master, ROOT / "validation/lot_50_day/lot_50_cars.csv")
+    report("The same against real time", [20], [summary_of(case)["stepping_wall_s"]])
+
+
+def smart_again(t: float, x: Any, p: Any) -> tuple[float, float]:
+    hours = max(p.departure_s - t, 1.0) / 3600
+    p_ref = p_c = min(max((p.soc_wanted - x.soc) * p.battery_kwh / hours / p.rating_kva, 0.0), 1.0)
+    if x.v_m > p.v_charge_pu:
+        p_ref = p_c + x.v_m * (1 - math.exp(-p.alpha_charge * (x.v_m - p.v_charge_pu) * (1 - p_c)))
+    elif x.v_m < p.v_discharge_pu:
+        p_ref = p_c + (x.v_m + p_c) * (
+            math.exp(-p.alpha_discharge * (p.v_discharge_pu - x.v_m) * (1 - p_c)) - 1
+        )
+    p_ref = min(max(p_ref, -1.0), 1.0)
+    return p_ref, -math.sqrt(1 - p_ref**2)
+
+
+def own_law() -> None:
+    built_in = fleet_case(1000)
+    own = built_in.copy().set("fleet.control", smart_again)
+    summary_of(own)
+    times = in_turns(*(lambda case=case: summary_of(case)["stepping_wall_s"] for case in (own, built_in)))
+    report("Cost of the smart law written as a user's", *times)
+
+
 if __name__ == "__main__":
-    main({"small": ten_chargers, "large": large_feeder})
+    main({"small": ten_chargers, "large": large_feeder, "lot": fifty_cars, "own_law": own_law})

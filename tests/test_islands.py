@@ -79,7 +79,7 @@ def test_too_much_load_ends_in_a_reported_collapse(run, kw):
     assert results.summary["ups"]["ended_by"].startswith("collapse")
     assert results["main.1.v_pu"][-1] == 0 and np.isfinite(results["main.1.v_pu"]).all()
     assert results.events[-1].what == "went dead"
-    with pytest.raises(dynsim.SimulationError, match="island's chargers|overloaded"):
+    with pytest.raises(dynsim.SimulationError, match=r"island's chargers|overloaded"):
         run(fifty_cars(1, kw))
 
 

@@ -169,7 +169,8 @@ def test_a_day_on_ieee_123_matches_opendss(run, shared, tmp_path):
     script.parent.mkdir()
     script.write_text(
         f'redirect "{shared / "feeders/ieee123/123Bus/IEEE123Master.dss"}"\n'
-        f"new loadshape.day npts=1440 minterval=1 mult={shape.round(5).tolist()}\nbatchedit load..* daily=day\n"
+        f"new loadshape.day npts=1440 minterval=1 mult={shape.round(5).tolist()}\n"
+        "batchedit load..* daily=day\n"
     )
     assert (
         worst_error_pu(run(a_day(script, controls=False)), a_day_in_opendss(script, "daily", 3600, "off")[0])

@@ -68,7 +68,8 @@ def account_of_case(simulation: Simulation) -> Iterator[str]:
     )
     yield f"Devices: {_counted(types) or 'none'}"
     steps_s = {"dynamic": [run.step], "quasi_static": [run.slow_step], "auto": [run.step, run.slow_step]}
-    yield f"Run: {spoken(run.duration)}, {run.mode}, in steps of {' or '.join(map(spoken, steps_s[run.mode]))}"
+    steps = " or ".join(map(spoken, steps_s[run.mode]))
+    yield f"Run: {spoken(run.duration)}, {run.mode}, in steps of {steps}"
     yield f"Events: {len(scenario.actions) or 'none'}"
     for action in scenario.actions[:MOST_EVENTS_LISTED]:
         yield f"  {spoken(action.at_s)}: {action.target}: {action.what}"

@@ -11,8 +11,8 @@ _ARRAYS = (
     "stop_since_s", "stop_excess", "island_gain",
 )  # fmt: skip
 _NUMBERS = (
-    "t", "due_s", "last_step_s", "cuts", "calm_steps", "slow", "next_sample_s", "lowest_squared", "lowest_node",
-    "lowest_at_s", "steps", "cut_steps", "solves", "loose_solves",
+    "t", "due_s", "last_step_s", "cuts", "calm_steps", "slow", "next_sample_s", "lowest_squared",
+    "lowest_node", "lowest_at_s", "steps", "cut_steps", "solves", "loose_solves",
 )  # fmt: skip
 
 

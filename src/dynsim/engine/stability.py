@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from dynsim.base.arrays import Reals
 from dynsim.engine.linearisation import Linearisation, linearise
@@ -47,14 +48,17 @@ def unstable_mode(plant: Plant) -> Mode | None:
     system = linearise(plant)
     if not system.order:
         return None
-    if system.order <= DENSE_ORDER and np.linalg.eigvals(dense_matrix(system)).real.max() <= NEUTRAL_PER_S:
-        return None
+    if system.order <= DENSE_ORDER:
+        with threadpool_limits(1):  # on a busy machine, more threads are many times slower
+            if np.linalg.eigvals(dense_matrix(system)).real.max() <= NEUTRAL_PER_S:
+                return None
     return stability(plant).unstable
 
 
 def spectrum(system: Linearisation, count: int) -> Spectrum:
     """Every mode of a small system; of a large one, the `count` least stable and the fastest."""
-    return whole_spectrum(system) if system.order <= DENSE_ORDER else outer_spectrum(system, count)
+    with threadpool_limits(1):
+        return whole_spectrum(system) if system.order <= DENSE_ORDER else outer_spectrum(system, count)
 
 
 def leading(states: list[tuple[str, str]], eigenvalue: complex, shares: Reals) -> Mode:

@@ -83,7 +83,7 @@ class ResultWriter:
         if self._keep:
             self._attach(series)
             self._copy_older(series, *self._keep)
-            self._signals = []
+            self._signals: list[_layout.Signal] = []
             del self._time, self._events
         file.swmr_mode = True
         try:

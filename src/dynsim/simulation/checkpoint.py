@@ -34,7 +34,7 @@ def checkpoint_path(result: Path) -> Path:
 
 
 def case_identity(scenario: Scenario) -> str:
-    """It changes with what the user wrote: the case's tables, its devices and the network's size and loads."""
+    """It changes with what the user wrote: the case's tables, its devices, the network and its loads."""
     case, network = scenario.case, scenario.network
     tables = {
         name: value for name, value in vars(case).items() if name not in ("path", "allow_code", "title")
@@ -118,9 +118,7 @@ def load(simulation: Simulation, path: Path) -> Written:
             simulation.take_up(solve=False)
             restore(w, saved)
         else:
-            warn(
-                f"{path}: another version of dynsim made it, so the run goes on within its tolerance, not exactly."
-            )
+            warn(f"{path}: another version made it, so the run goes on within its tolerance, not exactly.")
             w.stop_since_s[:] = saved["stop_since_s"]
             simulation.take_up(solve=True)
         return Written(int(file.attrs["samples"]), int(file.attrs["events"]))

@@ -107,6 +107,7 @@ class Windows:
 
 def instability(mode: Mode) -> str:
     return (
-        f"the operating point is unstable: the mode {mode} doubles every {np.log(2) / mode.eigenvalue.real:.3g} s. "
-        "Check that device's gains against the strength of the network; `dynsim modes` shows more."
+        f"the operating point is unstable: the mode {mode} doubles every "
+        f"{np.log(2) / mode.eigenvalue.real:.3g} s. Check that device's gains against the strength of the "
+        "network; `dynsim modes` shows more."
     )

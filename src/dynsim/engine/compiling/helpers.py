@@ -1,7 +1,7 @@
 """Compiling a function that only other compiled functions call.
 
-Numba would optimise each such function and generate its machine code, together with all that it calls, and then
-do so again in every caller. Leaving that to the outermost function halves the wait.
+Numba would optimise each such function and generate its machine code, together with all that it calls, and
+then do so again in every caller. Leaving that to the outermost function shortens the wait.
 """
 
 from typing import Any
