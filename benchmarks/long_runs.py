@@ -59,7 +59,8 @@ def time_series() -> None:
 
         operations = sum(summary_of(case)["control_operations"].values())
         ours, theirs = in_turns(lambda: summary_of(case)["stepping_wall_s"], opendss, repeats=3)
-    detail = f"A minute: {median(ours) / 0.36:.2f} ms against {median(theirs) / 0.36:.1f} ms; {operations} operations."
+    our_ms, their_ms = median(ours) / 0.36, median(theirs) / 0.36
+    detail = f"A minute: {our_ms:.2f} ms against {their_ms:.1f} ms, with {operations} control operations."
     report("A time-series step on 8500 nodes, controls on", theirs, ours, detail)
 
 

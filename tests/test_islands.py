@@ -27,7 +27,10 @@ def test_three_cars_match_their_reference_and_the_published_figures(run):
     assert_within(results, reference("lot_3_steps"), tolerances("lot_3_steps"))
     assert results["ev1.f_hz"][0] == pytest.approx(60.088, abs=5e-4)
     assert results["ev1.p_kw"][0] > 0  # the emptiest car absorbs at light load
-    assert [at(results, "main.1.v_pu", t) for t in (0.99, 4.99)] == pytest.approx([1.040, 0.9455], abs=5e-4)
+    full_load = run(three_cars(0, kw=0.9 * 5.76, kvar=np.sqrt(0.19) * 5.76))
+    assert [results["main.1.v_pu"][0], full_load["main.1.v_pu"][0]] == pytest.approx(
+        [1.040, 0.9455], abs=5e-4
+    )
 
 
 def test_one_car_gives_the_published_figures(run):

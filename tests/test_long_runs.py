@@ -107,9 +107,8 @@ def test_a_growing_load_collapses_an_island(run, mode):
 def test_the_outage_and_a_user_s_models_in_the_slow_modes(run, mode):
     results = run("lot_outage", {"run.mode": mode, "run.duration": 600, "record.every": 1})
     assert logged(results, "transfer")[-1][1] == "on the grid"
-    assert [results["ev2.p_kw"][k] for k in (0, 5, -1)] == pytest.approx(
-        run("lot_outage")["ev2.p_kw"][[0, 1000, 0]], abs=0.01
-    )
+    dynamic = run("lot_outage")["ev2.p_kw"][[0, 1000, 0]]
+    np.testing.assert_allclose(results["ev2.p_kw"][[0, 5, -1]], dynamic, atol=0.01)
 
     own = dynsim.load_case("own_models", allow_code=True).set("event.duration", 5).set("run.duration", 5)
     assert run(own, {"run.mode": mode})["statcom.q_kvar"][-1] == pytest.approx(

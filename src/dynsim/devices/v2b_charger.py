@@ -145,9 +145,10 @@ def delivered(x: State, p: V2bCharger, v: Phasors, limited: bool) -> tuple[Phaso
 
 
 def carrying(x: State, p: V2bCharger, e: complex, power: complex, shift: float) -> State:
-    """At rest with that bridge voltage, power and frequency."""
+    """With that bridge voltage, power and frequency, and the DC side at rest."""
+    x_m = magnitude(e) - p.kp_v * (p.v_set_pu - voltage_slope(p, power.real) * power.imag - magnitude(e))
     return x._replace(
-        delta=angle(e), p_m=power.real, q_m=power.imag, e_m=magnitude(e), vdc_m=1.0, x_m=magnitude(e),
+        delta=angle(e), p_m=power.real, q_m=power.imag, e_m=magnitude(e), vdc_m=1.0, x_m=x_m,
         x_u=power.real, x_duty=1.0, i_b=power.real, vdc=1.0, x_full=0.0,
         x_restore=-p.restoration_gain * shift,
     )  # fmt: skip

@@ -8,7 +8,8 @@ from dynsim.engine.nodal import moved, solve
 from dynsim.engine.workspace import group_at, step_at
 
 PLAIN_ITERATIONS = 6
-MOST_ITERATIONS = 400
+MOST_ITERATIONS = 1200
+PLAIN_SLIDE = 200
 PATIENCE = 25  # iterations without progress before a fresh start with more damping
 # A load whose power jumps at a voltage limit can leave no exact solution; this much is then accepted.
 LOOSE_PU = 1e-4
@@ -82,7 +83,7 @@ def balance(w: Any) -> bool:
 def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
     """Solve the network with the devices' present states or, if `steady`, with their equilibria."""
     unknowns, guess = w.unknowns, w.guess
-    best, stalled, known, damping = 1e300, 0, 0, 1.0
+    best, stalled, known, plain, damping = 1e300, 0, 0, 0, 1.0
     for iteration in range(MOST_ITERATIONS + 1):
         if steady:
             rest(w)
@@ -98,14 +99,19 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
         w.residual_pu = size = residual_size(w)
         if not size < 1e6:
             return False
-        if iteration > MOST_ITERATIONS // 2 and tolerance_pu < size < min(LOOSE_PU, 3 * best):
+        if iteration > 2 * PATIENCE and damping < 1 and tolerance_pu < size < min(LOOSE_PU, 3 * best):
             w.loose_solves += 1
             best = 0.0
         stalled = 0 if size < 0.7 * best else stalled + 1
         best = 0.0 if stalled > 2 and size < ROUNDING_PU else min(best, size)
         if stalled > PATIENCE:
-            stalled, known, damping = 0, 0, damping / 2 if damping > 0.1 else 1.0
-        if best > tolerance_pu:
+            # Acceleration circles round a solution that has just vanished, as in a voltage collapse; plain
+            # iteration slides past it. On a steep law it is the other way round, and damping helps.
+            best, stalled, known = 1e300, 0, 0
+            plain, damping = PLAIN_SLIDE * (damping == 1), damping / 2 if damping > 0.1 else 1.0
+        if plain:
+            plain, stalled = plain - 1, 0
+        elif best > tolerance_pu:
             mix(w, known, damping)
             known += 1
     return False

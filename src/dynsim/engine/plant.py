@@ -219,6 +219,8 @@ class Plant:
     def _settles(self) -> bool:
         before = snapshot(self.w) if free_formers(self.groups) else None
         try:
+            if before:
+                self.ask(BALANCE)  # an island that has just been started has no voltages to begin from
             self.ask(SETTLE)
         except Failure:
             if before is None:
