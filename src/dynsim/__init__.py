@@ -7,6 +7,7 @@ from dynsim.base.errors import DynsimError, DynsimWarning, InputError, Simulatio
 from dynsim.base.version import __version__
 
 if TYPE_CHECKING:
+    from dynsim.analysis.compliance import compliance
     from dynsim.analysis.modes import Modes, modes
     from dynsim.case.case import Case, load_case
     from dynsim.network.parking_lot import cars_on_a_circuit, parking_lot
@@ -25,6 +26,7 @@ __all__ = [
     "SimulationError",
     "__version__",
     "cars_on_a_circuit",
+    "compliance",
     "load_case",
     "modes",
     "open_results",
@@ -36,6 +38,7 @@ __all__ = [
 
 # Imported on first use, so that `dynsim --help` and reading a result do not wait for numba.
 _HOMES = {
+    "compliance": "analysis.compliance",
     "Modes": "analysis.modes",
     "modes": "analysis.modes",
     "Case": "case.case",

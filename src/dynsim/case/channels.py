@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -75,6 +75,15 @@ class Channels:
             for k, owners in enumerate(self._owners)
             for signal in signals
             if signal in owners.signals and owners.names
+        )
+
+    def named(self, channels: Container[str]) -> list[Probe]:
+        """Those of these exact names that exist."""
+        return self._probes(
+            (k, signal, places)
+            for k, owners in enumerate(self._owners)
+            for signal in owners.signals
+            if (places := [at for at, name in enumerate(owners.names) if f"{name}.{signal}" in channels])
         )
 
     def meters(self) -> list[Batch]:

@@ -37,6 +37,7 @@ def resolved_json(scenario: Scenario) -> str:
         "edit": case.edits,
         "event": case.events,
         "stop": case.stops,
+        "compliance": case.compliance,
     }
     text = json.dumps(tables, default=plain)
     return f'{text[:-1]}, "profiles": {json.dumps([vars(profile) for profile in profiles], default=plain)}}}'

@@ -14,10 +14,12 @@ from dynsim.case.device_keys import DeviceReader, Rows
 from dynsim.case.device_set import DeviceSet
 from dynsim.case.events import Action, EventReader
 from dynsim.case.fleets import check_terminals, customer_rows, fleet_rows, replacing_rows, shapes_in_force
+from dynsim.case.inventory import Inventory, inventory_of, judged_channels
 from dynsim.case.library import read_network
 from dynsim.case.metering import network_owners
 from dynsim.case.names import Names
 from dynsim.case.schema import Condition, Record, Run
+from dynsim.case.standards import limits_from
 from dynsim.case.supervisors import Supervisor, SupervisorReader
 from dynsim.case.supplies import SUPPLY, with_supplies
 from dynsim.case.terminals import Buses
@@ -43,6 +45,8 @@ class Scenario:
     actions: list[Action]
     recorded: list[Probe]
     stops: list[Stop]
+    inventory: Inventory
+    limits: dict[str, Any] | None  # of compliance, if the case asks for it
     watched: list[Probe] = field(default_factory=list)  # sampled for running statistics, but not written
 
 
@@ -109,6 +113,10 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     stops = [
         stop for written, where in numbered("stop", case.stops) for stop in _stops(written, channels, where)
     ]
+    inventory, limits = inventory_of(network, [*customers, *devices]), None
+    if case.compliance is not None:
+        limits = limits_from(case.compliance, network.frequency_hz, f"{origin}, [compliance]")
+    watched = channels.named(judged_channels(inventory)) if limits else []
 
     return Scenario(
         case=case,
@@ -129,6 +137,9 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
         actions=actions,
         recorded=[*recorded, *more],
         stops=stops,
+        inventory=inventory,
+        limits=limits,
+        watched=watched,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dynsim.base.errors import listing
 from dynsim.base.times import spoken
+from dynsim.cli.compliance import account_of_compliance
 from dynsim.results import Results
 from dynsim.simulation.simulation import Simulation
 from dynsim.simulation.terminals import terminal_voltages
@@ -31,6 +32,8 @@ def account_of_run(results: Results) -> Iterator[str]:
         yield f"Dynamic windows: {len(windows):,} ({spans})"
     if ups := summary.get("ups"):
         yield from _account_of_island(ups)
+    if figures := summary.get("compliance"):
+        yield from account_of_compliance(figures, brief=True)
     cut = f", {summary['cut_steps']:,} of them cut short" if summary["cut_steps"] else ""
     yield (
         f"Wall time: {summary['set_up_wall_s']:.2f} s to set up, "

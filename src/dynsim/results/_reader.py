@@ -96,6 +96,12 @@ class Results:
             return json.loads(file["run/case"][()])
 
     @cached_property
+    def network(self) -> dict[str, dict[str, list[Any]]]:
+        """The tables `buses`, `branches`, `customers` and `cars`, as lists by column."""
+        with self._reading() as file:
+            return json.loads(file["run/network"][()]) if "network" in file["run"] else {}
+
+    @cached_property
     def events(self) -> list[Event]:
         events: list[Event] = []
         with self._reading() as file:

@@ -38,6 +38,7 @@ class ResultWriter:
         details: Mapping[str, Any],
         expected_samples: int,
         keep: tuple[int, int] | None = None,
+        network: Mapping[str, Any] | None = None,
     ) -> None:
         self.path = Path(path)
         self._target = Path(os.path.realpath(self.path.expanduser()))  # through links: one file, one lock
@@ -47,11 +48,12 @@ class ResultWriter:
         self._rows, self._keep = 0, keep
         self._pending: list[Event] = []
         _layout.check_series(series)
+        texts = {"case": case, "details": _json(details), "network": _json(network or {})}
         try:
             with ExitStack() as undo:
                 self._claim(undo)
                 _disk.check_room(self._target, 8 * (sum(self._widths) + 1) * expected_samples + len(case))
-                self._create(undo, [one for one in series if len(one.names)], case, _json(details))
+                self._create(undo, [one for one in series if len(one.names)], texts)
                 undo.pop_all()
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {_disk.cause(error)}.") from None
@@ -64,12 +66,12 @@ class ResultWriter:
         undo.callback(self._lock.release)
         _disk.check_replaceable(self._target)
 
-    def _create(self, undo: ExitStack, series: Sequence[Series], case: str, details: str) -> None:
+    def _create(self, undo: ExitStack, series: Sequence[Series], texts: Mapping[str, str]) -> None:
         draft = _disk.beside(self._target, "new")
         undo.callback(draft.unlink, missing_ok=True)
         draft.unlink(missing_ok=True)
         with draft.open("xb") as probe:
-            _disk.reserve(draft, probe.fileno(), 0, len(case) + len(details) + 64 * sum(self._widths))
+            _disk.reserve(draft, probe.fileno(), 0, sum(map(len, texts.values())) + 64 * sum(self._widths))
         self._file = file = undo.enter_context(_open(draft, "w"))
         file.attrs.update(
             format_version=FORMAT_VERSION,
@@ -79,7 +81,7 @@ class ResultWriter:
             message="",
         )
         _layout.create(file, series, self.rows_per_chunk)
-        file.create_group("run").update(case=case, details=details, summary="{}")
+        file.create_group("run").update(texts, summary="{}")
         if self._keep:
             self._attach(series)
             self._copy_older(series, *self._keep)
@@ -215,4 +217,5 @@ def _open(path: Path, mode: str) -> h5py.File:
 
 
 def _json(content: Mapping[str, Any]) -> str:
-    return json.dumps(dict(content), default=lambda value: value.tolist())  # NumPy's numbers and arrays
+    # NumPy's numbers and arrays have `tolist`.
+    return json.dumps(dict(content), separators=(",", ":"), default=lambda value: value.tolist())

@@ -80,6 +80,7 @@ def _writer(scenario: Scenario, path: Path, written: Written | None) -> ResultWr
             "case_identity": checkpoint.case_identity(scenario),
         },
         expected_samples=math.ceil(run.duration / scenario.every_s + dense_samples - 1e-6) + 1,
+        network=scenario.inventory,
         keep=(written.samples, written.events) if written else None,
     )
 

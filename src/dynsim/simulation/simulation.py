@@ -15,6 +15,7 @@ from dynsim.engine.plant import Blueprint, Failure, Plant
 from dynsim.engine.settling import HuntingWatch, find_operating_point
 from dynsim.engine.workspace import DONE, SAMPLE, STOPPED
 from dynsim.simulation import failures
+from dynsim.simulation.compliance.assessment import ComplianceObserver
 from dynsim.simulation.supervision import Supervision
 from dynsim.simulation.tally import Tally
 from dynsim.simulation.terminals import terminal_voltages
@@ -59,6 +60,8 @@ class Simulation:
         self.controls, self.ups, self.tally = HuntingWatch(plant), UpsAccount(plant), Tally()
         self.windows = Windows(plant, scenario)
         self.observers: list[Observer] = []
+        if scenario.limits:
+            self.observers.append(ComplianceObserver(scenario, lambda: self.controls.operations))
         self.log: list[tuple[float, str, str]] = []  # the caller takes entries out
         plant.moved, plant.log = self.controls.note, self._log
         self._watch_terminals()
