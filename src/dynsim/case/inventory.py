@@ -87,7 +87,7 @@ def _customers(network: Network, devices: Sequence["DeviceSet"]) -> dict[str, li
 
 
 def _cars(devices: Sequence["DeviceSet"]) -> dict[str, list[Any]]:
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for cars in (some for some in devices if hasattr(some.declared, "soc_wanted")):
         keys = cars.keys
         columns = (keys.soc_wanted, keys.departure_s, cars.values.get("daily", False))
