@@ -11,6 +11,7 @@ from samples import charger, load, setting, stiff
 import dynsim
 from dynsim.case.standards import limits_from
 from dynsim.cli.accounts import account_of_run
+from dynsim.results import ResultWriter
 from dynsim.simulation.compliance.assessment import Assessment
 
 WEEK_S = 600.0 * np.arange(1009)
@@ -165,6 +166,16 @@ def test_a_result_describes_its_network(everything):
     buses, branches = everything.network["buses"], everything.network["branches"]
     assert [buses[key][branches["to_bus"][0]] for key in ("name", "x", "y")] == ["h", 3, 4]
     assert [buses[key][branches["from_bus"][0]] for key in ("name", "x", "base_volts")] == ["b", None, 120]
+
+
+def test_a_large_case_and_network_read_back(tmp_path):
+    case, network = {"title": "c" * 400_000}, {"buses": {"name": ["b"] * 100_000}}
+    with ResultWriter(
+        tmp_path / "large.h5", [], case=json.dumps(case), details={}, expected_samples=1, network=network
+    ):
+        pass
+    with dynsim.open_results(tmp_path / "large.h5") as results:
+        assert (results.case, results.network) == (case, network)
 
 
 def test_running_statistics_stand_in_for_what_was_not_recorded(everything, tmp_path):

@@ -81,7 +81,10 @@ class ResultWriter:
             message="",
         )
         _layout.create(file, series, self.rows_per_chunk)
-        file.create_group("run").update(texts, summary="{}")
+        run = file.create_group("run")
+        for key, text in {**texts, "summary": "{}"}.items():
+            # With `run[key] = text`, a text larger than the metadata cache is replaced by the next one.
+            run.create_dataset(key, data=text)
         if self._keep:
             self._attach(series)
             self._copy_older(series, *self._keep)
