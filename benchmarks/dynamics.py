@@ -10,13 +10,14 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from measuring import in_turns, main, report, summary_of
+from measuring import in_turns, main, one_core, report, summary_of
 from peers import ROOT, SHARED, opendss_dynamics
 from synthetic import fleet_case
 
 import dynsim
 
 
+@one_core()
 def compare(work: str, case: dynsim.Case, master: Path, table: Path) -> None:
     with table.open() as file:
         buses = [row["bus"] for row in csv.DictReader(file)]

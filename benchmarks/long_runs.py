@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from measuring import in_turns, main, report, summary_of
+from measuring import in_turns, main, one_core, report, summary_of
 from peers import ROOT, SHARED, OpenDss
 
 import dynsim
@@ -32,6 +32,7 @@ def auto_against_dynamic() -> None:
             report(f"Fifty cars' day, {mode} against dynamic", over, under, detail)
 
 
+@one_core()
 def time_series() -> None:
     """Six hours of the 8500-node feeder at one minute, on a noisy load shape, with its controls on."""
     minutes = np.arange(1, 1441)

@@ -5,7 +5,8 @@ import platform
 import statistics
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,20 @@ def summary_of(case: dynsim.Case) -> dict[str, Any]:
     """Run a case, results being written."""
     with tempfile.TemporaryDirectory() as folder, dynsim.run(case, Path(folder, "out.h5")) as results:
         return results.summary
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Where the system can, keep every thread on one core: the writer's too."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def in_turns(*contenders: Callable[[], Any], repeats: int = REPEATS) -> list[list[Any]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from dynsim.base.arrays import Indices
 from dynsim.base.checking import checked
+from dynsim.base.collector import collector_paused
 from dynsim.base.errors import InputError, listing, warn
 from dynsim.case.case import Case
 from dynsim.case.channels import Channels, default_interval_s, device_owners
@@ -50,6 +51,7 @@ class Scenario:
     watched: list[Probe] = field(default_factory=list)  # sampled for running statistics, but not written
 
 
+@collector_paused()
 def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     """`also` names signals to record of everything that has them."""
     origin, folder = case._origin, case._folder

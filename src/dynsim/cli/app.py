@@ -1,5 +1,7 @@
 """The commands put together, and errors turned into messages and exit statuses."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Iterator
@@ -63,6 +65,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     warnings.showwarning = _show_warning
+    gc.set_threshold(200_000)  # importing makes many objects and no garbage
+    atexit.register(gc.freeze)  # nor is there any point in looking for it at the end
     try:
         app(
             list(_one_value_an_option(word for word in sys.argv[1:] if word not in ANYWHERE)),

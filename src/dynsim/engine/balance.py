@@ -3,9 +3,9 @@
 from typing import Any
 
 from dynsim.engine.anderson import mix, residual_size
-from dynsim.engine.compiling.struct import call
 from dynsim.engine.nodal import moved, solve
-from dynsim.engine.workspace import group_at, step_at
+from dynsim.engine.sharing import sweep
+from dynsim.engine.workspace import group_at
 
 PLAIN_ITERATIONS = 6
 MOST_ITERATIONS = 1200
@@ -40,7 +40,7 @@ def follow_profiles(w: Any, t: float) -> None:
 def respond(w: Any, addresses: Any) -> None:
     for address in addresses:
         group = group_at(address)
-        call(group.respond, group, step_at(w.step), 0, group.blocks)
+        sweep(w, group, group.respond)
 
 
 def rest(w: Any) -> None:
@@ -52,7 +52,7 @@ def rest(w: Any) -> None:
     for address in w.sensing:
         group = group_at(address)
         if group.steady or group.respond:
-            call(group.steady or group.respond, group, step_at(w.step), 0, group.blocks)
+            sweep(w, group, group.steady or group.respond)
 
 
 def retune_islands(w: Any) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dynsim.engine.compiling.instructions import subtract_product
 from dynsim.engine.workspace import group_at
 
 
@@ -48,12 +49,12 @@ def solve(w: Any) -> None:
     first = w.column_start[w.kept]
     rows, columns, lower, upper = w.rows[first:], w.columns[first:], w.lower[first:], w.upper[first:]
     for k in range(len(rows)):
-        x[rows[k]] -= lower[k] * x[columns[k]]
+        subtract_product(x, rows[k], lower, k, x, columns[k])
     for k in range(len(solved)):
         solved[k] *= pivots[k]
     for k in range(len(rows)):
         back = np.uint64(len(rows) - 1 - k)
-        x[columns[back]] -= upper[back] * x[rows[back]]
+        subtract_product(x, columns[back], upper, back, x, rows[back])
 
     for address in w.sensing:
         sense(w, group_at(address))
@@ -62,15 +63,10 @@ def solve(w: Any) -> None:
 
 def _draw(w: Any, group: Any) -> None:
     wires = slice(group.first_wire, group.end_wire)
-    x, amps, slots, nodes, draw = (
-        w.node_volts,
-        w.amps,
-        w.wire_slot[wires],
-        w.wire_node[wires],
-        w.wire_draw[wires],
-    )
+    x, amps = w.node_volts, w.amps
+    slots, nodes, draw = w.wire_slot[wires], w.wire_node[wires], w.wire_draw[wires]
     for k in range(len(slots)):
-        x[nodes[k]] -= draw[k] * amps[slots[k]]
+        subtract_product(x, nodes[k], draw, k, amps, slots[k])
     drawn, solved = group.amps, w.amps_solved[group.first_slot :]
     for k in range(len(drawn)):
         solved[k] = drawn[k]

@@ -10,6 +10,7 @@ from dynsim.base.arrays import Indices, Phasors
 from dynsim.base.times import NEVER
 from dynsim.engine import layout
 from dynsim.engine.branches import Branches
+from dynsim.engine.crew import Crew
 from dynsim.engine.grid import Grid
 from dynsim.engine.islands import collapse_island, free_formers, link_frequencies
 from dynsim.engine.parameter_rows import parameter_rows
@@ -54,6 +55,7 @@ class Blueprint:
     later: list[Batch] = field(default_factory=list)  # what events will make of devices
     recorded: Sequence[Probe] = ()
     stops: Sequence[Stop] = ()
+    threads: int = 1
     start_s: float = 0.0  # the clock at time 0
 
 
@@ -88,6 +90,7 @@ class Plant:
         self._profiles = layout.Profiles(w, self.groups, blueprint.start_s)
         self._status = {units: np.zeros(units.count) for units in self.groups if "status" in units.state_row}
 
+        self._crew = Crew(w, self._serve, blueprint.threads, max(units.blocks for units in self.groups))
         self._stale = set(self.groups)  # whose admittances must be stamped again
         self._matrix_changed = self._reseated = self._reprofiled = True
         for batch in blueprint.batches:
@@ -242,7 +245,8 @@ class Plant:
         """Towards `until_s`, by at most so many steps. Gives DONE, PAUSED, SWITCHED or STOPPED."""
         self.w.until_s, self.w.budget = until_s, steps
         try:
-            outcome = self.ask(ADVANCE)
+            with self._crew.assisting():
+                outcome = self.ask(ADVANCE)
         except Failure as failure:
             if not self.w.slow or failure.args[0] != NETWORK_FAILED:
                 raise

@@ -9,12 +9,13 @@ from numba import types
 from dynsim.base.times import NEVER
 from dynsim.engine.balance import follow_profiles, iterate, respond
 from dynsim.engine.compiling.cache import Compiled, compiled
-from dynsim.engine.compiling.struct import call
 from dynsim.engine.nodal import factorise, solve
+from dynsim.engine.sharing import assist, sweep
 from dynsim.engine.steps import dynamic_step, rewind, slow_step
 from dynsim.engine.watching import note_lowest, sample, stop_begins, stop_due_s
 from dynsim.engine.workspace import (
     ADVANCE,
+    ASSIST,
     DONE,
     FACTORISE,
     LANES,
@@ -43,6 +44,9 @@ def loop() -> Compiled:
 
 
 def serve(w: Any, request: int) -> int:
+    if request == ASSIST:
+        assist(w)
+        return DONE
     step_at(w.step).t = w.t
     if request == ADVANCE:
         return advance(w)
@@ -144,7 +148,7 @@ def switch(w: Any) -> int:
     step.t, changed, due_s = w.t, 0, NEVER
     for address in w.switching:
         group = group_at(address)
-        changed += call(group.switch, group, step, 0, group.blocks)
+        changed += sweep(w, group, group.switch)
         for lane in range(group.lanes):
             due_s = min(
                 due_s, group.states[((lane // LANES + 1) * group.state_rows - 1) * LANES + lane % LANES]

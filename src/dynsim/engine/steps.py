@@ -3,8 +3,8 @@
 from typing import Any
 
 from dynsim.engine.balance import balance, follow_profiles, iterate, respond, rest
-from dynsim.engine.compiling.struct import call
 from dynsim.engine.nodal import moved, solve
+from dynsim.engine.sharing import sweep
 from dynsim.engine.workspace import DEVICE_FAILED, DONE, LANES, NETWORK_FAILED, SWITCHED, group_at, step_at
 
 CORRECTOR_PASSES = 5  # of a block of devices at one voltage
@@ -67,7 +67,7 @@ def predict(w: Any, t_next: float) -> float:
     switching = 0
     for address in w.moving:
         group = group_at(address)
-        switching += call(group.predict, group, step, 0, group.blocks)
+        switching += sweep(w, group, group.predict)
     if switching:
         return -1.0
     step.t = t_next
@@ -82,7 +82,7 @@ def correct(w: Any, t_next: float, passes: int, tolerance: float) -> bool:
     weigh(w, (t_next - w.t) / 2, (t_next - w.t) / 2)
     for address in w.moving:
         group = group_at(address)
-        if group.continuous and call(group.correct, group, step, 0, group.blocks):
+        if group.continuous and sweep(w, group, group.correct):
             return False
     return True
 

@@ -3,19 +3,19 @@
 from typing import Any
 
 from dynsim.base.times import NEVER
-from dynsim.engine.compiling.struct import call
 from dynsim.engine.nodal import sense
+from dynsim.engine.sharing import sweep
 from dynsim.engine.workspace import GREATEST, MEAN, group_at, step_at
 
 
 def observe(w: Any, addresses: Any) -> None:
     """Bring those groups' signals up to date."""
-    step, memory = step_at(w.step), w.memory
+    memory = w.memory
     for address in addresses:
         group = group_at(address)
         if group.first_slot >= w.sensing_slots:
             sense(w, group)
-        call(group.observe, group, step, 0, group.blocks)
+        sweep(w, group, group.observe)
     for k in range(len(w.combined)):
         first, end, how = w.combine_start[k], w.combine_start[k + 1], w.combine_how[k]
         value = memory[w.combine_from[first]]

@@ -15,7 +15,7 @@ LANES = 16  # units in a block
 VECTOR = 4  # units are padded to a multiple of this
 
 # What Python asks of the loop.
-FACTORISE, LINEAR, BALANCE, SETTLE, SWITCH, PLAN, SAMPLE, ADVANCE = range(8)
+FACTORISE, LINEAR, BALANCE, SETTLE, SWITCH, PLAN, SAMPLE, ADVANCE, ASSIST = range(9)
 # What the loop answers.
 DONE, PAUSED, SWITCHED, STOPPED, DEVICE_FAILED, NETWORK_FAILED = range(6)
 # How the units of one device make its channel.
@@ -172,6 +172,12 @@ class Workspace(Struct):
     budget: int  # steps before the loop gives way to Python
     tolerance_pu: float
     slow_tolerance_pu: float
+
+    # The sweep that threads are sharing.
+    threads: int
+    shared: Counts
+    job_group: int
+    job_kernel: int
 
     # Counts for the summary.
     steps: int

@@ -39,6 +39,7 @@ def case_identity(scenario: Scenario) -> str:
     tables = {
         name: value for name, value in vars(case).items() if name not in ("path", "allow_code", "title")
     }
+    tables["run"] = {key: value for key, value in case.run.items() if key != "threads"}
     written = json.dumps(
         tables, sort_keys=True, default=lambda value: getattr(value, "__name__", type(value).__name__)
     )

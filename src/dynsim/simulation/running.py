@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -90,7 +91,9 @@ class _Stream:
         self, simulation: Simulation, writer: ResultWriter, saved: Path, written: Written | None
     ) -> None:
         self._simulation, self._writer, self._saved = simulation, writer, saved
-        self._resumed, self._written = written is not None, written or Written()
+        self._written = written or Written()
+        self._scribe = ThreadPoolExecutor(1, "dynsim-writer")  # writes one chunk while the next is computed
+        self._writing: Future[None] = self._scribe.submit(lambda: None)
         self._flush_s = time.perf_counter() + FLUSH_EVERY_WALL_S
         self._checkpoint_s = time.perf_counter() + CHECKPOINT_EVERY_WALL_S
         watched = sum(len(probe.names) for probe in simulation.scenario.watched)
@@ -98,6 +101,7 @@ class _Stream:
 
     def run(self, progress: Progress | None, began_s: float) -> None:
         simulation, plant = self._simulation, self._simulation.plant
+        simulation.begin()
         status, message, started_s = "failed", "", time.perf_counter()
         try:
             self._follow(progress)
@@ -113,14 +117,15 @@ class _Stream:
             message = str(error)
             raise
         finally:
-            self._flush()
+            with self._scribe:
+                self._flush().result()
             wall_s = started_s - began_s, time.perf_counter() - started_s
             self._writer.close(status, message, summary_of(simulation, *wall_s, message or status))
 
     def _follow(self, progress: Progress | None) -> None:
         simulation = self._simulation
         with _interrupts_held() as interrupts:
-            for goes_on in simulation.course(self._resumed):
+            for goes_on in simulation.course():
                 now_s = time.perf_counter()
                 if simulation.samples_are_full or now_s > self._flush_s:
                     self._flush()
@@ -134,18 +139,19 @@ class _Stream:
                     if interrupts:
                         raise KeyboardInterrupt
 
-    def _flush(self) -> None:
-        log = self._simulation.log
-        for entry in log:
-            self._writer.log(*entry)
+    def _flush(self) -> Future[None]:
+        self._writing.result()
+        log, self._simulation.log = self._simulation.log, []
         times, blocks = self._simulation.take_samples()
         self._written = Written(self._written.samples + len(times), self._written.events + len(log))
-        log.clear()
-        self._writer.append(times, blocks)
+        for entry in log:
+            self._writer.log(*entry)
+        self._writing = self._scribe.submit(self._writer.append, times, blocks)
         self._flush_s = time.perf_counter() + FLUSH_EVERY_WALL_S
+        return self._writing
 
     def _checkpoint(self) -> None:
-        self._flush()
+        self._flush().result()
         began_s = time.perf_counter()
         checkpoint.save(self._simulation, self._saved, self._written)
         ended_s = time.perf_counter()

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dynsim.base.arrays import Reals
+from dynsim.base.collector import collector_paused
 from dynsim.base.errors import SimulationError, listing
 from dynsim.base.times import NEVER
 from dynsim.case.events import Action
@@ -38,6 +39,7 @@ class Observer(Protocol):
 class Simulation:
     """Building one finds the operating point."""
 
+    @collector_paused()
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.plant = plant = Plant(_blueprint(scenario))
@@ -56,7 +58,7 @@ class Simulation:
         failures.warn_of_collapse(plant, scenario)
         self.notes["journal"] = []
 
-        self.stopped, self._live = False, plant.grid.live
+        self.stopped, self._begun, self._live = False, False, plant.grid.live
         self.controls, self.ups, self.tally = HuntingWatch(plant), UpsAccount(plant), Tally()
         self.windows = Windows(plant, scenario)
         self.observers: list[Observer] = []
@@ -87,16 +89,18 @@ class Simulation:
     def hold_samples(self, rows: int) -> None:
         """Make room for so many samples between two calls of `take_samples`."""
         w = self.plant.w
-        w.samples, w.sample_times_s = np.zeros(rows * w.series_start[-1]), np.zeros(rows)
+        w.samples, self._other_samples = np.zeros((2, rows * w.series_start[-1]))
+        w.sample_times_s = np.zeros(rows)
 
     def take_samples(self) -> tuple[Reals, list[Reals]]:
-        """Times, and a [time, name] block for each recorded probe. They are valid until the run goes on."""
+        """Times, and a [time, name] block for each recorded probe. They last until the next call but one."""
         w = self.plant.w
         rows, room, starts = w.sample_rows, len(w.sample_times_s), w.series_start.tolist()
         w.sample_rows = 0
         blocks = [
             w.samples[a * room : a * room + (b - a) * rows].reshape(rows, b - a) for a, b in pairwise(starts)
         ]
+        w.samples, self._other_samples = self._other_samples, w.samples
         times = w.sample_times_s[:rows].copy()
         for every_s in filter(None, (w.dense_every_s, w.every_s)):
             on_grid = np.round(times / every_s) * every_s
@@ -110,15 +114,20 @@ class Simulation:
     def samples_are_full(self) -> bool:
         return self.plant.w.sample_rows == len(self.plant.w.sample_times_s)
 
-    def course(self, resumed: bool = False) -> Iterator[bool]:
+    def begin(self) -> None:
+        """Enter the run's mode, unless that has been done or a checkpoint has been taken up."""
+        if not self._begun:
+            self._begun = True
+            self.windows.begin()
+
+    def course(self) -> Iterator[bool]:
         """Run to the end, with frequent pauses. In each, the caller takes the samples if they are full.
 
         Each pause says whether the run has more to do.
         """
         plant, actions, end_s = self.plant, self.scenario.actions, self.scenario.run.duration
+        self.begin()
         at_once = UNIT_STEPS_AT_ONCE // (20 + sum(units.count for units in plant.groups))
-        if not resumed:
-            self.windows.begin()
         try:
             while not self.stopped:
                 done = self.notes["actions_done"]
@@ -173,6 +182,7 @@ class Simulation:
 
     def take_up(self, solve: bool) -> None:
         """Go on from states that have been put in place."""
+        self._begun = True
         self.plant.adopt_states(solve)
         if self.scenario.run.mode == "auto":
             self.plant.disturbed = self.windows.open
@@ -208,5 +218,6 @@ def _blueprint(scenario: Scenario) -> Blueprint:
         + [b for order in orders for b in order.batches],
         recorded=[*scenario.recorded, *scenario.watched],
         stops=scenario.stops,
+        threads=run.threads,
         start_s=run.start,
     )

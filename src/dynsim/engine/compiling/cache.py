@@ -13,8 +13,10 @@ import numba
 from numba import types
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
 from numba.extending import overload
 
+from dynsim.base.collector import collector_paused
 from dynsim.base.errors import InputError
 from dynsim.base.places import cache_folder
 from dynsim.engine.compiling import foreign, replace  # noqa: F401
@@ -44,6 +46,11 @@ class _CacheByName(FunctionCache):
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return codegen.magic_tuple()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Without first loading all that numba knows how to compile, which is a fifth of a short run."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
     def has_code(self, code: CFunc) -> bool:
         name = self._cache_file._load_index().get(code._targetdescr.target_context.codegen().magic_tuple())
@@ -76,7 +83,8 @@ def compiled(
             for called in set(functions[1:] + reachable(*foreign.FASTER_FUNCTIONS)) - _known:
                 _register(called, inline)
         try:
-            code.compile()
+            with collector_paused():
+                code.compile()
         except Exception as error:
             if not any(map(foreign.is_foreign, functions)):
                 raise

@@ -135,6 +135,11 @@ def finder(struct: type[Struct]) -> Any:
 
 
 @intrinsic
+def address_of(typing: Any, struct: Any) -> Any:
+    return types.int64(struct), lambda _, builder, __, arguments: builder.ptrtoint(arguments[0], WORD)
+
+
+@intrinsic
 def call(typing: Any, address: Any, group: Any, step: Any, first: Any, last: Any) -> Any:
     """Call the kernel at `address`. The stepping loop is thus compiled once for all models."""
 

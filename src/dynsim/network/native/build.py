@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from dynsim.base.arrays import Reals
+from dynsim.base.collector import collector_paused
 from dynsim.base.errors import InputError, listing
 from dynsim.base.text import read_toml
 from dynsim.network.circuit import Customer, Network
@@ -33,19 +34,7 @@ def read_native(path: Path) -> Network:
     return build_native(read_toml(path), str(path), path.parent)
 
 
-@contextmanager
-def _no_collections() -> Iterator[None]:
-    """The garbage collector would rescan a large network again and again as it grows, and find nothing."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_no_collections()
+@collector_paused()
 def build_native(tables: Mapping[str, Any], origin: str, folder: Path = Path()) -> Network:
     """`tables` is what a TOML file would hold. `origin` names it in messages; paths start from `folder`."""
     document = read_document(tables, origin, folder)

@@ -1,0 +1,45 @@
+"""How the cost of a step follows threads, size and what is recorded."""
+
+from statistics import median
+
+from measuring import in_turns, main, one_core, report, summary_of
+from peers import SHARED
+from synthetic import fleet_case
+
+import dynsim
+
+
+def stepping(*cases: dynsim.Case, repeats: int = 5) -> list[list[float]]:
+    summary_of(fleet_case(10))  # compiles, the first time
+    return in_turns(
+        *(lambda case=case: summary_of(case)["stepping_wall_s"] for case in cases), repeats=repeats
+    )
+
+
+def threads() -> None:
+    one, two = stepping(fleet_case(10_000), fleet_case(10_000).set("run.threads", 2))
+    report(
+        "Two threads against one, 10,000 chargers", one, two, f"A step: {1e3 * median(two):.0f} µs on two."
+    )
+
+
+def size() -> None:
+    with one_core():
+        small, large = stepping(fleet_case(1000), fleet_case(100_000), repeats=2)
+    small_ns, large_ns = [1e3 * s for s in small], [10 * s for s in large]
+    detail = f"{median(large_ns):.0f} ns against {median(small_ns):.0f} ns."
+    report("Cost of a device-step, 100,000 chargers against 1,000", large_ns, small_ns, detail)
+
+
+def recording() -> None:
+    nothing = dynsim.load_case(SHARED / "cases/ieee8500_fault.toml").set("record.channels", [])
+    main_signals = [f"ev*.{signal}" for signal in ("v_pu", "p_kw", "q_kvar", "soc")]
+    everything = nothing.copy().set("record.channels", main_signals).set("record.every", "1 ms")
+    summary_of(everything)
+    report("Cost of recording four signals of 1,177 chargers at every step", *stepping(everything, nothing))
+    with one_core():
+        report("The same with the writer on the same core", *stepping(everything, nothing))
+
+
+if __name__ == "__main__":
+    main({"threads": threads, "recording": recording, "size": size})

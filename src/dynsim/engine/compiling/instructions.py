@@ -1,0 +1,70 @@
+"""Single operations that numba has no word for: atomic ones, and complex products in one register."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from dynsim.engine.compiling.struct import WORD
+
+_PAIR, _INDEX = ir.VectorType(ir.DoubleType(), 2), ir.IntType(32)
+_FUSED = ("contract",)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, k: int, element: Any) -> Any:
+    """Of the element that arguments k and k + 1, an array and a place in it, name."""
+    start = context.make_array(signature.args[k])(context, builder, arguments[k]).data
+    place = context.cast(builder, arguments[k + 1], signature.args[k + 1], types.int64)
+    return builder.gep(builder.bitcast(start, element.as_pointer()), [place])
+
+
+@intrinsic
+def subtract_product(typing: Any, x: Any, i: Any, a: Any, j: Any, b: Any, k: Any) -> Any:
+    """`x[i] -= a[j] * b[k]` for complex arrays, in half the instructions."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        places = [_address(context, builder, signature, arguments, k, _PAIR) for k in (0, 2, 4)]
+        total, left, right = (builder.load(place, align=8) for place in places)
+
+        def lanes(pair: Any, *order: int) -> Any:
+            return builder.shuffle_vector(pair, pair, ir.Constant(ir.VectorType(_INDEX, 2), order))
+
+        crossed = builder.fmul(lanes(left, 1, 1), ir.Constant(_PAIR, [1.0, -1.0]))
+        total = builder.fsub(total, builder.fmul(lanes(left, 0, 0), right, flags=_FUSED), flags=_FUSED)
+        total = builder.fadd(total, builder.fmul(crossed, lanes(right, 1, 0), flags=_FUSED), flags=_FUSED)
+        builder.store(total, places[0], align=8)
+
+    return types.none(x, i, a, j, b, k), generate
+
+
+@intrinsic
+def read_shared(typing: Any, counters: Any, k: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, signature, arguments, 0, WORD), "acquire", 8)
+
+    return types.int64(counters, k), generate
+
+
+@intrinsic
+def add_shared(typing: Any, counters: Any, k: Any, amount: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.atomic_rmw(
+            "add", _address(context, builder, signature, arguments, 0, WORD), arguments[2], "acq_rel"
+        )
+
+    return types.none(counters, k, types.int64), generate
+
+
+@intrinsic
+def claim_shared(typing: Any, counters: Any, k: Any, expected: Any) -> Any:
+    """Add one to a counter that is still as expected. Says whether it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place, following = (
+            _address(context, builder, signature, arguments, 0, WORD),
+            builder.add(arguments[2], WORD(1)),
+        )
+        return builder.extract_value(builder.cmpxchg(place, arguments[2], following, "acq_rel", "acquire"), 1)
+
+    return types.boolean(counters, k, types.int64), generate

@@ -1,0 +1,39 @@
+import os
+import runpy
+import subprocess
+import sys
+
+import numpy as np
+from samples import ROOT
+
+from dynsim.base.places import cache_folder
+
+
+def test_results_do_not_depend_on_the_threads(run):
+    case = runpy.run_path(ROOT / "benchmarks/synthetic.py")["fleet_case"](1100, 0.3)
+    one, two = run(case), run(case, {"run.threads": 2})
+    for (_, ours), (_, theirs) in zip(one.blocks(), two.blocks(), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+    assert np.ptp(one["ev1099.p_kw"]) > 0.5
+
+
+def test_several_processes_fill_one_cache_at_once(tmp_path):
+    (tmp_path / "small.py").write_text(
+        "from numba import types\n"
+        "from dynsim.engine.compiling.cache import compiled\n"
+        "def helper(n):\n    return 3 * n\n"
+        "def triple(n):\n    return helper(n)\n"
+        "print(compiled(triple, (types.int64,), 'a test', inline=True).call(14))\n"
+    )
+    options = {"env": os.environ | {"DYNSIM_CACHE": str(tmp_path / "cache")}, "text": True}
+    command = [sys.executable, tmp_path / "small.py"]
+    together = [subprocess.Popen(command, stdout=subprocess.PIPE, **options) for _ in range(3)]
+    assert [process.communicate()[0] for process in together] == ["42\n"] * 3
+    later = subprocess.run(command, capture_output=True, **options)
+    assert (later.stdout, later.stderr) == ("42\n", "")
+
+
+def test_a_cache_that_cannot_be_written_falls_back_on_a_temporary_one(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("DYNSIM_CACHE", str(tmp_path / "file"))
+    assert cache_folder("compiled").is_dir()
