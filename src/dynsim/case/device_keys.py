@@ -91,6 +91,23 @@ class DeviceReader:
                 raise InputError(f"{where(row)}: {key} = {str(given).lower()}: it should be a number.")
         return values
 
+    def rating(self, rows: Rows, keys: Sequence[str]) -> tuple[type[Parameters], dict[str, Any]]:
+        """The type that `rows` share, and some of its keys, before the devices have a bus."""
+        where, kind = rows.where, rows.shared["type"]
+        kind = kind if callable(kind) else str(kind)
+        kind, declared, _ = declared_by(kind, None, rows.folder, lambda _: where, self._allow_code)
+        written = {key: info.default for key, info in declared.model_fields.items() if not info.is_required()}
+        for name in (declared.default_preset, rows.shared.get("preset")):
+            written |= {} if name is None else read_preset(name, kind, rows.folder, where)
+        written |= rows.shared
+        for key in (key for key in keys if key not in written):
+            raise InputError(
+                f"{where}: the key {key!r} is missing. {declared.model_fields[key].description}."
+            )
+        return declared, {
+            key: self.values(declared, key, [written[key]], rows.folder, lambda _: where)[0] for key in keys
+        }
+
     def read(self, rows: Rows, fleet: str = "") -> list[DeviceSet]:
         for key in ("type", "name", "bus"):
             for row, cell in enumerate(rows.column(key)):

@@ -33,7 +33,8 @@ def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
             next((f", not {key!r}" for key in fleet if key.startswith("ta")), "") if table is None else ""
         )
         raise InputError(
-            f"{where}: a fleet needs a 'table'{misspelt}: a CSV file with a row for each device."
+            f"{where}: a fleet needs a 'table'{misspelt}: a CSV file with a row for each device. "
+            "To place it by rule, give a 'share' or a 'count' of the customers."
         )
     if "name" not in rows.columns and "name" in fleet:
         rows.columns["name"] = [f"{fleet['name']}{row + 1}" for row in range(rows.count)]

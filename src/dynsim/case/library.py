@@ -11,6 +11,8 @@ from dynsim.base.places import bundled
 from dynsim.base.text import find_path, read_toml
 from dynsim.network.circuit import Network
 
+GENERATED = "generated_town"
+
 
 @cache
 def _library(folder: str) -> dict[str, Path]:
@@ -54,13 +56,16 @@ def read_network(network: Any, folder: Path, where: str) -> Network:
         raise InputError(f"{where}: network = {network!r} should be a library name or a path.")
     if str(network).casefold() in _library("networks"):
         return read_native(_library("networks")[str(network).casefold()])
+    if str(network).casefold() == GENERATED:
+        from dynsim.network.town_feeder import town_feeder
+
+        return town_feeder()
     file = find_path(str(network), folder)
     if file.suffix.lower() == ".toml":
         return read_native(file)
     if not file.suffix and not file.is_file():
-        raise InputError(
-            f"{where}: unknown network {str(network)!r}. {suggestion(str(network), _library('networks'))}"
-        )
+        names = [*_library("networks"), GENERATED]
+        raise InputError(f"{where}: unknown network {str(network)!r}. {suggestion(str(network), names)}")
     from dynsim.network.opendss import read_opendss
 
     return read_opendss(file)

@@ -18,6 +18,7 @@ from dynsim.case.inventory import Inventory, inventory_of, judged_channels
 from dynsim.case.library import read_network
 from dynsim.case.metering import network_owners
 from dynsim.case.names import Names
+from dynsim.case.placement import is_placed_by_rule, placed_rows
 from dynsim.case.schema import Condition, Record, Run
 from dynsim.case.standards import limits_from
 from dynsim.case.supervisors import Supervisor, SupervisorReader
@@ -69,11 +70,12 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     reader = DeviceReader(run, buses, case.allow_code)
     devices, replaced = [], set()
     for fleet, where in numbered("fleet", case.fleets):
-        rows = (
-            replacing_rows(fleet, network, shapes, folder, where)
-            if "replaces" in fleet
-            else fleet_rows(fleet, folder, where)
-        )
+        if "replaces" in fleet:
+            rows = replacing_rows(fleet, network, shapes, folder, where)
+        elif is_placed_by_rule(fleet):
+            rows = placed_rows(fleet, reader, folder, where)
+        else:
+            rows = fleet_rows(fleet, folder, where)
         devices += reader.read(rows, fleet=str(fleet.get("name", "")))
         replaced |= set(rows.columns["name"] if "replaces" in fleet else ())
     customers = reader.read(customer_rows(network, shapes, without=replaced))

@@ -27,7 +27,7 @@ from dynsim.network.circuit import EARTH
 
 # What a car keeps when it charges from the grid; its gains then are level1's.
 _OF_THE_CAR = ("rating_kva", "kv", "dc_kv", "l_ac_mh", "i_max_pu", "battery_kwh", "soc", "soc_min", "soc_max")
-_OF_THE_STAY = ("arrival", "departure", "connected", "phases", "connection")
+_OF_THE_STAY = ("arrival", "departure", "daily", "soc_arrival", "connected", "phases", "connection")
 
 
 class TransferTable(Table):

@@ -22,11 +22,14 @@ class Buses:
             self.nodes[bus][number] = node
         self._place = {name.casefold(): place for place, name in enumerate(network.buses)}
 
-    def _look_up(self, terminal: str) -> tuple[dict[int, int], tuple[int, ...]]:
-        bus, numbers = parse_terminal(terminal)
+    def place(self, bus: str) -> int:
         if bus.casefold() not in self._place:
             raise InputError(f"the network has no bus {bus!r}. {suggestion(bus, self.network.buses)}")
-        return self.nodes[self._place[bus.casefold()]], numbers
+        return self._place[bus.casefold()]
+
+    def _look_up(self, terminal: str) -> tuple[dict[int, int], tuple[int, ...]]:
+        bus, numbers = parse_terminal(terminal)
+        return self.nodes[self.place(bus)], numbers
 
     @staticmethod
     def _numbered(terminal: str, nodes: dict[int, int], numbers: tuple[int, ...]) -> list[int]:

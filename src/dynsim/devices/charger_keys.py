@@ -15,10 +15,11 @@ from dynsim.devices.converter import CURRENT_LIMITS, Converter
 from dynsim.devices.ev_charger import Blocks, charger_equations
 from dynsim.devices.parked_car import ParkedCar
 from dynsim.devices.ride_through import HOLDS, RideThrough, protected, unprotected
+from dynsim.devices.schedule import Schedule, planned, unplanned
 from dynsim.modelling import Equations, key
 
 
-class Charger(RideThrough, Battery, Converter, ParkedCar):
+class Charger(Schedule, RideThrough, Battery, Converter, ParkedCar):
     """A grid-following, bidirectional EV charger."""
 
     default_preset = "level1"
@@ -36,7 +37,7 @@ class Charger(RideThrough, Battery, Converter, ParkedCar):
     )
     bidirectional: bool = key("Whether it can feed the network", True)
 
-    control: Literal["uncontrolled", "smart", "droop"] = key("The charging law", "uncontrolled")
+    control: Literal["uncontrolled", "smart", "droop", "schedule"] = key("The charging law", "uncontrolled")
     soc_target: float | None = key("Charge wanted at departure; by default soc_max", None, ge=0, le=1)
     v_charge_pu: float = key("smart: above this voltage it charges faster than it must", gt=0, lt=2)
     v_discharge_pu: float = key("smart: below this voltage it slows, then discharges", gt=0, lt=2)
@@ -52,13 +53,18 @@ class Charger(RideThrough, Battery, Converter, ParkedCar):
             CURRENT_LIMITS[self.current_limit],
         )
         guard = unprotected if self.protection == "none" else protected
-        return charger_equations(Blocks(law, battery, limits, HOLDS[self.holds], guard))
+        plan = planned if self.control == "schedule" else unplanned
+        return charger_equations(Blocks(law, battery, limits, HOLDS[self.holds], guard, self.stay, plan))
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield from super().rules()
         yield self.v_discharge_pu <= self.v_charge_pu, "v_discharge_pu must not be above v_charge_pu"
         yield len(self.droop_v_pu) == len(self.droop_p_pu), "droop_v_pu and droop_p_pu must be equally long"
         yield all(low < high for low, high in pairwise(self.droop_v_pu)), "droop_v_pu must rise"
+        yield (
+            self.control != "schedule" or self.has_a_plan,
+            "the schedule law needs charge_windows, discharge_windows, p_profile or q_profile",
+        )
 
     @property
     def soc_wanted(self) -> float:

@@ -18,7 +18,7 @@ from dynsim.devices.converter import (
     steady_i_d,
     through_resistance,
 )
-from dynsim.devices.parked_car import charge_limit_s, is_parked, next_move_s
+from dynsim.devices.parked_car import Stay, charge_limit_s, is_parked
 from dynsim.devices.ride_through import next_deadline_s
 from dynsim.modelling import Equations, angle, between, clip, magnitude, pi
 
@@ -59,13 +59,15 @@ class State(NamedTuple):
     i_d: float
     i_q: float
     soc: float
-    # Discrete: the status, and the times at which the protection's timers run out.
+    # Discrete: the status, the times at which the protection's timers run out, and a schedule's steps.
     status: float = 0.0
     deep_s: float = 0.0
     low_s: float = 0.0
     high_s: float = 0.0
     back_s: float = 0.0
     ramped_s: float = 0.0
+    p_step: float = 0.0
+    q_step: float = 0.0
 
 
 class Signals(NamedTuple):
@@ -88,14 +90,16 @@ class Blocks(NamedTuple):
     current_limits: Callable[..., tuple[float, float]]
     holding: Callable[..., float]
     protection: Callable[..., tuple[Any, bool, float]]
+    stay: Stay
+    plan: Callable[..., tuple[Any, float]]
 
 
 @cache
 def charger_equations(blocks: Blocks) -> Equations:
-    law, battery, current_limits, holding, protection = blocks
+    law, battery, current_limits, holding, protection, stay, plan = blocks
 
     def references(t: float, x: State, p: "Charger") -> tuple[float, float]:
-        p_ref, q_ref = law(t, x, p)
+        p_ref, q_ref = law(stay(t, x.soc, p)[0], x, p)
         share = holding(x.v_m, p) * protection(t, x, p, x.v_m, False)[2] if x.status == RUNNING else 0.0
         return share * max(p_ref, p.p_min_pu), share * q_ref
 
@@ -200,7 +204,10 @@ def charger_equations(blocks: Blocks) -> Equations:
         )
 
     def switch(t: float, x: State, p: "Charger", v: complex) -> State:
-        p_ref, was = max(law(t, x, p)[0], p.p_min_pu), x.status
+        t_stay, soc_on_arrival, _ = stay(t, x.soc, p)
+        parked, was = is_parked(t_stay, p), x.status
+        x = plan(t, x, p)[0]._replace(soc=soc_on_arrival if parked and was == AWAY else x.soc)
+        p_ref = max(law(t_stay, x, p)[0], p.p_min_pu)
         x, out, _ = protection(t, x, p, magnitude(v), was <= CEASED)
         status = RUNNING
         if (x.soc >= p.soc_max and p_ref > 0) or (was == FULL and p_ref >= 0 and x.soc > p.soc_max - 1e-3):
@@ -215,13 +222,14 @@ def charger_equations(blocks: Blocks) -> Equations:
             status = TRIPPED
         if not p.connected:
             status = OFF
-        if not is_parked(t, p):
+        if not parked:
             status = AWAY
         return (x if status > 0 and was > 0 else at_rest(x, p, v))._replace(status=status)
 
     def due(t: float, x: State, p: "Charger", v: complex) -> float:
         soc_rate = battery(x.soc, p)[0] * x.i_b * p.soc_per_pu_s
-        return min(next_move_s(t, p), charge_limit_s(t, x.soc, soc_rate, p), next_deadline_s(x))
+        by_the_clock_s = min(stay(t, x.soc, p)[2], plan(t, x, p)[1])
+        return min(by_the_clock_s, charge_limit_s(t, x.soc, soc_rate, p), next_deadline_s(x))
 
     return Equations(
         State,

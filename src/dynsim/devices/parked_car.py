@@ -1,12 +1,17 @@
 """What every charger knows of its car: the battery's charge, and when it is plugged in."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from dynsim.base.times import DAY_S, HOUR_S
 from dynsim.modelling import NEVER, Moment, Parameters, key
+
+SLACK_S = 1e-6  # so that rounding cannot hide a move when it is due
+
+# Of (t, soc, p): the time as if this were the first stay, the charge it would arrive with, and its next move.
+Stay = Callable[..., tuple[float, float, float]]
 
 
 class ParkedCar(Parameters):
@@ -16,11 +21,25 @@ class ParkedCar(Parameters):
     soc_max: float = key("It stops charging here", ge=0, le=1)
     arrival: Moment | None = key("When it is plugged in; by default the run's start", None)
     departure: Moment | None = key("When it leaves; by default never", None)
+    daily: bool = key("Whether the stay repeats every day", False)
+    soc_arrival: float | None = key("daily: its charge at each arrival; by default soc", None, ge=0, le=1)
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield from super().rules()
         yield self.soc_min < self.soc_max, "soc_min must be below soc_max"
         yield self.arrival_s < self.departure_s, "departure must be later than arrival"
+        yield (
+            np.logical_not(self.daily) | (self.departure_s - self.arrival_s < DAY_S),
+            "a daily stay needs a departure less than 24 h after its arrival",
+        )
+
+    @property
+    def stay(self) -> "Stay":
+        return every_day if np.any(self.daily) else once
+
+    @property
+    def soc_on_arrival(self) -> float:
+        return self.soc if self.soc_arrival is None else self.soc_arrival
 
     @property
     def soc_per_pu_s(self) -> float:
@@ -49,8 +68,17 @@ def is_parked(t: float, p: ParkedCar) -> bool:
     return (t >= p.arrival_s) & (t < p.departure_s)
 
 
-def next_move_s(t: float, p: ParkedCar) -> float:
-    return p.arrival_s if t < p.arrival_s else p.departure_s if t < p.departure_s else NEVER
+def once(t: float, soc: float, p: ParkedCar) -> tuple[float, float, float]:
+    return t, soc, p.arrival_s if t < p.arrival_s else p.departure_s if t < p.departure_s else NEVER
+
+
+def every_day(t: float, soc: float, p: ParkedCar) -> tuple[float, float, float]:
+    if not p.daily:  # a table may mix both kinds
+        return once(t, soc, p)
+    days_s = DAY_S * np.floor((t + SLACK_S - p.arrival_s) / DAY_S)
+    t_stay = max(t + SLACK_S - days_s, p.arrival_s)
+    move_s = p.departure_s if t_stay < p.departure_s else p.arrival_s + DAY_S
+    return t_stay, p.soc_on_arrival, days_s + move_s
 
 
 def charge_limit_s(t: float, soc: float, soc_rate: float, p: ParkedCar) -> float:

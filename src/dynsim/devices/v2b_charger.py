@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, Literal, NamedTuple
 
 from dynsim.devices.converter import BLIND_PU, DC_LINK_HIGH_PU, DC_LINK_LOW_PU
-from dynsim.devices.parked_car import ParkedCar, charge_limit_s, is_parked, next_move_s
+from dynsim.devices.parked_car import ParkedCar, Stay, charge_limit_s, is_parked
 from dynsim.devices.ride_through import deadline, has_passed
 from dynsim.modelling import NEVER, Equations, angle, key, magnitude, phasor, pi, sqrt, squared
 
@@ -60,7 +60,7 @@ class V2bCharger(ParkedCar):
     t_dc_meter_s: float = key("Time constant of the DC-link meter", gt=0)
 
     def equations(self) -> Equations:
-        return v2b_equations(three_phase if self.phases == 3 else single_phase)
+        return v2b_equations(three_phase if self.phases == 3 else single_phase, self.stay)
 
     @property
     def x_ac_pu(self) -> float:
@@ -159,15 +159,8 @@ def limit(x: State, before: State, p: V2bCharger, v: Any) -> State:
     return x._replace(x_full=max(x.x_full, 0.0) if x.status == FULL else 0.0, peak_pu=peak_pu)
 
 
-def due(t: float, x: State, p: V2bCharger, v: Any) -> float:
-    at_limit_s = x.limit_s if x.limit_s > 0 else NEVER
-    return min(
-        next_move_s(t, p), charge_limit_s(t, x.soc, -x.i_b * p.soc_per_pu_s * (x.status > 0), p), at_limit_s
-    )
-
-
 @cache
-def v2b_equations(sequences: Callable[[Any], Phasors]) -> Equations:
+def v2b_equations(sequences: Callable[[Any], Phasors], stay: Stay) -> Equations:
     ports = 3 if sequences is three_phase else 1
 
     def rates(t: float, x: State, p: V2bCharger, terminal: Any) -> tuple[State, Signals]:
@@ -225,6 +218,9 @@ def v2b_equations(sequences: Callable[[Any], Phasors]) -> Equations:
 
     def switch(t: float, x: State, p: V2bCharger, terminal: Any) -> State:
         v, was = sequences(terminal), x.status
+        t_stay, soc_on_arrival, _ = stay(t, x.soc, p)
+        parked = is_parked(t_stay, p)
+        x = x._replace(soc=soc_on_arrival if parked and was == AWAY else x.soc)
         limited = was > 0 and delivered(x, p, v, True)[1] < 1 and not p.settling
         x = x._replace(limit_s=deadline(t, x.limit_s, limited, p.t_limit_s))
         status = FORMING
@@ -240,11 +236,16 @@ def v2b_equations(sequences: Callable[[Any], Phasors]) -> Equations:
             status = was
         if not p.connected:
             status = OFF
-        if not is_parked(t, p):
+        if not parked:
             status = AWAY
         # It closes matched to the bus's voltage, so that no current flows; a dead bus it starts.
         e = v[0] if magnitude(v[0]) > BLIND_PU else p.v_set_pu * phasor(p.start_rad)
         return (x if status > 0 and was > 0 else carrying(x, p, e, 0j, 0.0))._replace(status=status)
+
+    def due(t: float, x: State, p: V2bCharger, v: Any) -> float:
+        at_limit_s = x.limit_s if x.limit_s > 0 else NEVER
+        soc_rate = -x.i_b * p.soc_per_pu_s * (x.status > 0)
+        return min(stay(t, x.soc, p)[2], charge_limit_s(t, x.soc, soc_rate, p), at_limit_s)
 
     return Equations(
         State,
