@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from itertools import combinations
 from pathlib import Path
@@ -138,10 +138,10 @@ def _too_few(customers: list[Premises], suited: int, rule: Rule, rating: dict[st
         return (
             f"count = {rule.count}, but only {suited} of {len(customers)} customers suit {device}. Lower it."
         )
-    levels = Counter(f"{one.base_volts / 1e3:.3g}" for one in customers)
+    levels = sorted({f"{one.base_volts / 1e3:.3g}" for one in customers})
     return (
-        f"none of the {len(customers)} customers suits {device}. They are at {listing(levels)} kV to neutral. "
-        "Check these keys and the preset."
+        f"none of the {len(customers)} customers suits {device}. They are at {listing(levels)} kV to "
+        "neutral. Check these keys and the preset."
     )
 
 
