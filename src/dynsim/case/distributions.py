@@ -33,7 +33,7 @@ def drawn(written: Any, quantiles: Reals, limits: tuple[float, float], where: st
     try:
         if table.choice:
             return _choice(table.choice, table.weights, quantiles)
-        first, second = table.uniform or table.normal or ()
+        first, second = table.uniform or table.normal or []
         values = _uniform(first, second, quantiles) if table.uniform else _normal(table, limits, quantiles)
     except ValueError as error:
         raise InputError(f"{where}: {error}.") from None
@@ -58,7 +58,7 @@ def _uniform(first: Any, last: Any, quantiles: Reals) -> Reals:
 def _normal(table: Distribution, limits: tuple[float, float], quantiles: Reals) -> Reals:
     from scipy.special import ndtr, ndtri
 
-    middle, spread = table.normal or ()
+    middle, spread = table.normal or []
     on_clock = _is_clock(middle)
     mean, deviation = _number(middle, on_clock), _number(spread, False)
     low = limits[0] if table.min is None else _number(table.min, on_clock)

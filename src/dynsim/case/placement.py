@@ -96,7 +96,7 @@ def premises(buses: Buses, among: str | list[str], where: str) -> list[Premises]
     }
     if not loads:
         raise InputError(f"{where}: the network has no loads to place devices at. Give the fleet a 'table'.")
-    nodes = defaultdict(set)
+    nodes: dict[int, set[int]] = defaultdict(set)
     for written in [among] if isinstance(among, str) else among:
         whole, own = matcher(written), matcher(f"load.{written}")
         matching = [keys for name, keys in loads.items() if whole.match(name) or own.match(name)]

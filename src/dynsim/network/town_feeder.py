@@ -10,7 +10,7 @@ import numpy as np
 
 from dynsim.base.errors import InputError
 from dynsim.base.profile import Profile
-from dynsim.base.times import DAY_S, HOUR_S
+from dynsim.base.times import DAY_S
 from dynsim.network.circuit import Network
 from dynsim.network.native import build_native
 
@@ -47,7 +47,7 @@ def town_feeder(customers: int = 2867, seed: int = 0) -> Network:
     town.trunk()
     town.laterals(customers)
     network = build_native(town.tables, f"the generated town feeder (seed {seed})")
-    day = Profile(HOUR_S * np.arange(25), np.array([*DAY, DAY[0]]), period_s=DAY_S, on_clock=True)
+    day = Profile(np.linspace(0, DAY_S, 25), np.array([*DAY, DAY[0]]), period_s=DAY_S, on_clock=True)
     for house in network.customers:
         house.shapes["daily"] = {"profile": day}
     return network
