@@ -38,7 +38,8 @@ class Figures(NamedTuple):
 
 def evening(feeder, law, feeders, out):
     script, volts = FEEDERS[feeder]
-    case = dynsim.load_case("evening_charging").set("fleet.control", law)
+    case = dynsim.load_case("evening_charging")
+    case.set(*(("fleet.control", law) if law else ("fleet.connected", False)))
     if script:
         case.set("network", str(feeders / feeder / script)).set("fleet.share", 0.2)
         case.set("fleet.kv", volts / 1e3).set("fleet.dc_kv", 0.28 * volts / 120)
@@ -82,6 +83,6 @@ def test_uncontrolled_cars_add_their_rating_to_the_generated_feeder(run):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for feeder in list(FEEDERS)[: None if sys.argv[1:] else 1]:
-            for law in ("uncontrolled", "droop", "smart"):
+            for law in (None, "uncontrolled", "droop", "smart"):
                 figures = evening(feeder, law, Path(*sys.argv[1:]).resolve(), Path(folder, "out.h5"))
                 print(feeder, law, figures, f"{100 * figures.outside / figures.customers:.2f} %", flush=True)
