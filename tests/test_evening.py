@@ -74,10 +74,14 @@ def test_smart_charging_keeps_more_customers_in_band_and_fills_the_cars(feeder, 
 
 def test_uncontrolled_cars_add_their_rating_to_the_generated_feeder(run):
     settings = {"fleet.control": "uncontrolled", "run.start": "17:59", "run.duration": "5 min"}
-    results = run("evening_charging", settings | {"record.channels": ["ev*.p_kw"]})
-    assert len(results.channels) == 577
-    assert sum(at(results, channel, 0) for channel in results.channels) == 0
-    assert sum(at(results, channel, 60) for channel in results.channels) == pytest.approx(577 * 1.92)
+    results = run("evening_charging", settings | {"record.channels": ["ev*.p_kw", "ev*.v_pu"]})
+    before_kw, p_kw, v_pu = (
+        np.array([at(results, f"ev{k + 1}.{signal}", time_s) for k in range(577)])
+        for signal, time_s in (("p_kw", 0), ("p_kw", 60), ("v_pu", 60))
+    )
+    assert len(results.channels) == 2 * 577
+    assert not before_kw.any()
+    assert p_kw == pytest.approx(1.92 * np.minimum(1, 1.5 * v_pu), rel=1e-4)  # the current limit is 1.5 pu
 
 
 if __name__ == "__main__":
