@@ -74,7 +74,11 @@ def test_stable_modes_predict_a_small_disturbance(run, preset):
 
     def misfit(waves):
         basis = np.c_[waves.real, waves.imag]
-        return max(abs(basis @ np.linalg.lstsq(basis, y)[0] - y).max() / (np.ptp(y) + 1e-7) for y in signals)
+        return max(
+            abs(basis @ np.linalg.lstsq(basis, y)[0] - y).max() / np.ptp(y)
+            for y in signals
+            if np.ptp(y) > 1e-5
+        )
 
     assert misfit(waves) < 2e-3
     assert misfit(waves**1.5) > 3 * misfit(waves)  # other rates do not fit

@@ -119,6 +119,10 @@ def test_an_unstable_mode_grows_in_a_run_as_its_eigenvalue_says(run):
     assert abs(seen.imag) == pytest.approx(modes.eigenvalues[0].imag, rel=1e-3)
 
 
+def as_it_is(t, x, p, v):
+    return x
+
+
 class Flux(NamedTuple):
     real: float
     imag: float
@@ -135,7 +139,7 @@ def flux_current(t, x, p, v):
 
 def test_a_phasor_on_a_second_port_in_a_turning_frame(monkeypatch):
     ports, phasors = ("positive", "negative"), (("real", "imag"),)
-    equations = Equations(Flux, Nothing, flux_rates, flux_current, phasors=phasors, ports=ports)
+    equations = Equations(Flux, Nothing, flux_rates, flux_current, as_it_is, phasors=phasors, ports=ports)
     monkeypatch.setattr(Load, "equations", lambda self: equations)
     monkeypatch.setattr(Load, "per_branch", False)
     plant = plant_of(stiff(load(kv=1, kw=1000, kvar=0), kv=1, phases=3, ohm=0.1))
@@ -157,7 +161,7 @@ def droop_rates(t, x, p, v):
 
 
 def test_the_common_angle_of_an_island_is_not_unstable(monkeypatch):
-    equations = Equations(Angle, Nothing, droop_rates, droop_current, angles=("theta",), forms=True)
+    equations = Equations(Angle, Nothing, droop_rates, droop_current, as_it_is, angles=("theta",), forms=True)
     monkeypatch.setattr(Load, "equations", lambda self: equations)
     modes = dynsim.modes(stiff(load("one", kw=0, kvar=1), load("two", kw=0, kvar=1), ohm=1e12))
     assert modes.eigenvalues == pytest.approx([0, -20], abs=1e-6)

@@ -35,8 +35,8 @@ def test_the_tutorial_s_file_runs_only_when_allowed(cli, tmp_path):
     assert not (tmp_path / "mine/__pycache__").exists()
     results = dynsim.open_results(tmp_path / "own_models.h5")
     for time_s in (0, 0.74):
-        v_car, v_statcom = at(results, "ev14.v_pu", time_s), at(results, "statcom.v_pu", time_s)
-        assert at(results, "ev14.p_kw", time_s) == pytest.approx(
+        v_car, v_statcom = at(results, "ev14.v_m", time_s), at(results, "statcom.v_pu", time_s)
+        assert at(results, "ev14.p_ref_kw", time_s) == pytest.approx(
             1.92 * np.tanh(25 * (v_car - 0.92)), abs=0.01
         )
         assert at(results, "statcom.q_kvar", time_s) == pytest.approx(

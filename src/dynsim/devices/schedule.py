@@ -138,9 +138,7 @@ def schedule(t: float, x: Any, p: Any) -> tuple[float, float]:
 
 def planned(t: float, x: Any, p: Any) -> tuple[Any, float]:
     """The state with the plan's present steps taken up, and the time of the next."""
-    # A kernel's spare lanes follow no profile, and would be due every second. They are never connected.
-    wait_s = min(p.p_wait_s, p.q_wait_s) if p.connected else NEVER
-    return x._replace(p_step=p.p_steps, q_step=p.q_steps), t + wait_s
+    return x._replace(p_step=p.p_steps, q_step=p.q_steps), t + min(p.p_wait_s, p.q_wait_s)
 
 
 def unplanned(t: float, x: Any, p: Any) -> tuple[Any, float]:

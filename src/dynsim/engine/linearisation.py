@@ -33,7 +33,7 @@ def linearise(plant: Plant) -> Linearisation:
     states: list[tuple[str, str]] = []
     parts = []
     for units in plant.groups:
-        if units.equations.continuous or units.is_algebraic:
+        if units.has_terminal and (units.equations.continuous or units.is_algebraic):  # meters only listen
             names = [name for name in units.equations.continuous if name not in units.equations.slow]
             blocks, free = _Sampler(plant, units, names).differentiate()
             number = np.where(free, len(states) + np.cumsum(free).reshape(free.shape) - 1, -1)

@@ -15,8 +15,8 @@ def factorise(w: Any) -> None:
         pivot, size, coupling = pivots[k], w.pivot_size[k], 0.0
         first, end = int(start[k]), int(start[k + 1])
         for a in range(first, end):
-            coupling = max(coupling, abs(lower[a].real) + abs(lower[a].imag))
-        left = abs(pivot.real) + abs(pivot.imag)
+            coupling = max(coupling, min(_size(lower[a]), _size(upper[a])))  # a source's node couples one way
+        left = _size(pivot)
         if left < 1e-15 * size and coupling < 1e-12 * size:
             pivot = complex(size, 0)  # the last node of a floating section: earth it, and no current flows
         elif left < 1e-9 * coupling:
@@ -35,6 +35,10 @@ def factorise(w: Any) -> None:
                 upper[entry] -= lower[a] * upper[b]
         for a in range(first, end):
             upper[a] *= inverse
+
+
+def _size(z: complex) -> float:
+    return abs(z.real) + abs(z.imag)
 
 
 def solve(w: Any) -> None:

@@ -149,7 +149,7 @@ def switch(w: Any) -> int:
     for address in w.switching:
         group = group_at(address)
         changed += sweep(w, group, group.switch)
-        for lane in range(group.lanes):
+        for lane in range(group.units):
             due_s = min(
                 due_s, group.states[((lane // LANES + 1) * group.state_rows - 1) * LANES + lane % LANES]
             )

@@ -25,7 +25,8 @@ SUM, MEAN, GREATEST = range(3)
 class Group(Struct):
     """The units of one model, in blocks of LANES with a row for each field."""
 
-    lanes: int
+    units: int
+    lanes: int  # with the spare ones that fill the last vector
     blocks: int
     parameters: Reals
     row_start: Counts  # of each parameter row
