@@ -9,6 +9,7 @@ from dynsim.base.version import __version__
 if TYPE_CHECKING:
     from dynsim.analysis.compliance import compliance
     from dynsim.analysis.modes import Modes, modes
+    from dynsim.analysis.report import report
     from dynsim.case.case import Case, load_case
     from dynsim.network.parking_lot import cars_on_a_circuit, parking_lot
     from dynsim.results import Results, open_results, plot
@@ -33,6 +34,7 @@ __all__ = [
     "parking_lot",
     "plot",
     "powerflow",
+    "report",
     "run",
 ]
 
@@ -41,6 +43,7 @@ _HOMES = {
     "compliance": "analysis.compliance",
     "Modes": "analysis.modes",
     "modes": "analysis.modes",
+    "report": "analysis.report",
     "Case": "case.case",
     "load_case": "case.case",
     "cars_on_a_circuit": "network.parking_lot",

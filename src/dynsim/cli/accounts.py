@@ -2,13 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from dynsim.analysis.accounts import account_of_compliance, account_of_island
 from dynsim.base.errors import listing
 from dynsim.base.times import spoken
-from dynsim.cli.compliance import account_of_compliance
 from dynsim.results import Results
 from dynsim.simulation.simulation import Simulation
 from dynsim.simulation.terminals import terminal_voltages
@@ -31,7 +30,7 @@ def account_of_run(results: Results) -> Iterator[str]:
         spans = listing((f"{a:.6g} to {b:.6g} s" for a, b in windows), 3)
         yield f"Dynamic windows: {len(windows):,} ({spans})"
     if ups := summary.get("ups"):
-        yield from _account_of_island(ups)
+        yield from account_of_island(ups)
     if figures := summary.get("compliance"):
         yield from account_of_compliance(figures, brief=True)
     cut = f", {summary['cut_steps']:,} of them cut short" if summary["cut_steps"] else ""
@@ -40,17 +39,6 @@ def account_of_run(results: Results) -> Iterator[str]:
         f"{summary['stepping_wall_s']:.2f} s for {summary['steps']:,} steps{cut}"
     )
     yield f"Result: {results.path} ({len(results.time):,} samples of {len(results.channels):,} channels)"
-
-
-def _account_of_island(ups: dict[str, Any]) -> Iterator[str]:
-    yield f"Island: carried for {spoken(ups['autonomy_s'])}; ended by {ups['ended_by']}"
-    if ups["without_supply_s"] is not None:
-        yield f"  Without supply at the transfer: {ups['without_supply_s']:.3f} s"
-    energy = ups["energy_kwh"]
-    each = listing((f"{name} {energy[name]:.4g}" for name in sorted(energy, key=energy.get, reverse=True)), 3)
-    yield f"  Energy from the cars: {sum(energy.values()):.4g} kWh ({each})"
-    yield f"  Sharing error: {ups['sharing_error_percent']:.2f} % of a rating"
-    yield "  Most loaded: {device}, at up to {peak_percent:.0f} %".format(**ups["most_loaded"])
 
 
 def account_of_case(simulation: Simulation) -> Iterator[str]:

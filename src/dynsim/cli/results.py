@@ -42,10 +42,13 @@ def plot(
         Path | None, typer.Option("--out", "-o", help="PNG, SVG or PDF; by default OUT.png.")
     ] = None,
     channels: Globs = None,
+    between: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="START END", help="Only this span, in seconds.")
+    ] = None,
 ) -> None:
     """Draw results, a panel for each quantity."""
     from dynsim.results import plot
 
     out = out or results[0].with_suffix(".png")
-    plot([opened(path) for path in results], channels, out)
+    plot([opened(path) for path in results], channels, out, between_s=between)
     print(f"Wrote {out}")

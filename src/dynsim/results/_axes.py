@@ -1,17 +1,18 @@
 """How a figure names its quantities, tells the time and marks events."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
-
-from dynsim.base.arrays import Reals
+from matplotlib.ticker import MultipleLocator
 
 # In the order of their panels.
 QUANTITIES = {
     "v_pu": "Voltage",
+    "v_neutral_pu": "Voltage to neutral",
     "v_volts": "Voltage",
     "p_kw": "Active power",
     "q_kvar": "Reactive power",
@@ -23,10 +24,14 @@ QUANTITIES = {
     "p_ref_kw": "Active power\nreference",
     "q_ref_kvar": "Reactive power\nreference",
     "angle_deg": "Angle",
+    "loading_percent": "Loading",
+    "unbalance_percent": "Unbalance",
     "loss_kw": "Losses",
 }
 _HOUR_S, _DAY_S = 3600.0, 86400.0
 _MOST_EVENT_LINES = 12
+_BARS = 300
+_TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360)
 _GREY = "0.35"
 
 
@@ -48,46 +53,56 @@ def label_quantity(axes: Axes, signal: str, units: str, count: int) -> None:
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """Seconds for a short run, the clock for hours, days beyond three."""
+    """Seconds for a short span, the clock for hours, days beyond three."""
 
-    end_s: float
+    length_s: float
+    start_s: float  # on the clock, if all runs share it; otherwise 0
 
-    def position(self, time_s: Reals, start_s: float) -> Reals:
-        if self.end_s < _HOUR_S:
+    @property
+    def _in_seconds(self) -> bool:
+        return self.length_s < (600 if self.start_s else _HOUR_S)
+
+    def position(self, time_s: Any, start_s: float) -> Any:
+        if self._in_seconds:
             return time_s
-        return (time_s + start_s) / (_HOUR_S if self.end_s <= 3 * _DAY_S else _DAY_S)
+        return (time_s + start_s) / (_HOUR_S if self.length_s <= 3 * _DAY_S else _DAY_S)
 
     def label(self, axes: Axes) -> None:
-        if self.end_s < _HOUR_S:
-            axes.set_xlabel("Time (s)")
-        elif self.end_s <= 3 * _DAY_S:
+        if self._in_seconds:
+            axes.set_xlabel(f"Time (s) from {_clock(self.start_s / _HOUR_S)}" if self.start_s else "Time (s)")
+            axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+        elif self.length_s <= 3 * _DAY_S:
             axes.set_xlabel("Time of day")
-            steps = [1, 2.5, 5, 10] if self.end_s < 4 * _HOUR_S else [1, 2, 3, 6, 10]
-            axes.xaxis.set_major_locator(MaxNLocator(12, steps=steps, integer=self.end_s >= 4 * _HOUR_S))
+            tick_minutes = next(step for step in _TICK_MINUTES if self.length_s <= 12 * 60 * step)
+            axes.xaxis.set_major_locator(MultipleLocator(tick_minutes / 60))
             axes.xaxis.set_major_formatter(lambda hours, _: _clock(hours))
         else:
             axes.set_xlabel("Time (days)")
 
 
-def mark_events(panels: Sequence[Axes], events: Sequence[tuple[float, str]]) -> None:
-    """A labelled line through every panel for each `(position, text)`; for very many, ticks along the top."""
+def mark_events(panels: Sequence[Axes], events: Iterable[tuple[float, str]]) -> None:
+    """A labelled line through every panel for each `(position, text)`; for very many, bars along the top."""
     top = panels[0]
     left, right = top.get_xlim()
-    texts: dict[float, list[str]] = {}
-    for position, text in sorted(dict.fromkeys(events), key=lambda event: event[0]):
+    texts: dict[float, dict[str, None]] = {}
+    bars: Counter[int] = Counter()
+    for position, text in events:
         if left <= position <= right:
-            texts.setdefault(position, []).append(text)
+            bars[round(_BARS * (position - left) / (right - left))] += 1
+            if len(texts) <= _MOST_EVENT_LINES:
+                texts.setdefault(position, {})[text] = None
     if len(texts) > _MOST_EVENT_LINES:
-        ticks = np.unique(np.round((np.array(list(texts)) - left) / (right - left), 3))
-        top.vlines(ticks, 1.0, 1.04, transform=top.transAxes, color=_GREY, linewidth=0.6, clip_on=False)
-        _note(top, right, f"{sum(map(len, texts.values())):,} events", 8, "right")
+        places, counts = np.array(list(bars.items())).T
+        tops = 1.02 + 0.08 * counts / counts.max()
+        top.vlines(places / _BARS, 1, tops, transform=top.transAxes, color=_GREY, linewidth=1, clip_on=False)
+        _note(top, right, f"{bars.total():,} events", 15, "right")
         return
 
     taken: list[float] = []  # for each row of labels, how far across it is full, from 0 to 1
-    for position, together in texts.items():
+    for position, together in sorted(texts.items()):
         for axes in panels:
             axes.axvline(position, color=_GREY, linewidth=0.7, linestyle=":")
-        text = shortened(together[0], 40) + (f" (+{len(together) - 1})" if len(together) > 1 else "")
+        text = shortened(next(iter(together)), 40) + (f" (+{len(together) - 1})" if len(together) > 1 else "")
         at, length = (position - left) / (right - left), 0.0075 * (len(text) + 2)
         start = at if at + length <= 1 else at - length
         row = next((row for row, full in enumerate(taken) if full <= start), len(taken))

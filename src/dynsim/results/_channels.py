@@ -26,6 +26,10 @@ class Channel(NamedTuple):
     units: str
     column: int
 
+    @property
+    def owner(self) -> str:
+        return self.name.removesuffix(f".{self.signal}")
+
 
 class Catalogue:
     """The recorded channels of a file. Case is ignored, and `line.mv.i_a` also answers to `mv.i_a`."""

@@ -1,14 +1,14 @@
 """The standard figure of one or more runs: a panel a quantity over a common time axis."""
 
+import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -16,6 +16,8 @@ from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, warn
 from dynsim.results._axes import QUANTITIES, TimeAxis, label_quantity, mark_events, shortened
 from dynsim.results._channels import Channel, ChannelError
+from dynsim.results._feeder_map import draw_maps, lowest_by_bus
+from dynsim.results._limits import mark_limits, mark_windows
 from dynsim.results._reader import Results
 from dynsim.results._thinning import PERCENTILES, Curves, percentiles, thinned
 from dynsim.results.outputs import save_figure
@@ -25,30 +27,89 @@ _NEUTRAL = "#2f4a68"
 _DASHES = ("-", "--", ":", "-.")
 _DEFAULT_PANELS = 6
 _MOST_PANELS = 40
+_MOST_MAPS = 4
+_MAP_INCHES = 4.5
 # Names are the user's own, and a `$` in one is not mathematics.
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.xmargin": 0}
 
 Quantity = tuple[str, str]  # signal, units
 
 
-def draw(runs: Sequence[Results], globs: Sequence[str] | None, out: Path | None) -> Figure:
-    chosen = _choose(runs, globs)
-    clock = TimeAxis(max(run._end_s for run in runs))
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Without this, a notebook shows only the figures that pyplot made."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
+
+
+def draw(
+    runs: Sequence[Results],
+    globs: Sequence[str] | None,
+    out: Path | None,
+    between_s: tuple[float, float] | None,
+) -> Figure:
+    chosen, span_s = _choose(runs, globs), _span_s(runs, between_s)
+    maps = {} if globs else _maps(runs, span_s)
+    inches = [1.2 + 1.8 * max(len(chosen), 1.6), *[_MAP_INCHES] * bool(maps)]
     with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(9, 1.2 + 1.8 * max(len(chosen), 1.6)), dpi=150, layout="constrained")
-        panels = list(figure.subplots(len(chosen), sharex=True, squeeze=False)[:, 0])
-        painter = _Painter(runs, clock)
-        for axes, (quantity, by_run) in zip(panels, chosen.items(), strict=True):
-            count = painter.panel(axes, by_run)
-            label_quantity(axes, *quantity, count)
-        clock.label(panels[-1])
-        mark_events(panels, [event for run in runs for event in _events(run, clock)])
-        painter.legend(figure)
-        figure.align_ylabels()
+        figure = _Figure(figsize=(9, sum(inches)), dpi=150, layout="constrained")
+        if maps:
+            above, below = figure.subfigures(2, height_ratios=inches)
+            draw_maps(below, maps)
+        _draw_panels(above if maps else figure, runs, chosen, span_s)
         figure.suptitle(_title(runs))
         if out is not None:
             save_figure(figure, out)
     return figure
+
+
+def _draw_panels(
+    figure: FigureBase,
+    runs: Sequence[Results],
+    chosen: dict[Quantity, list[list[Channel]]],
+    span_s: tuple[float, float],
+) -> None:
+    starts_s = {_start_s(run) for run in runs}
+    clock = TimeAxis(span_s[1] - span_s[0], starts_s.pop() if len(starts_s) == 1 else 0.0)
+    panels = list(figure.subplots(len(chosen), sharex=True, squeeze=False)[:, 0])
+    painter = _Painter(runs, clock, span_s)
+    keys = []
+    for axes, ((signal, units), by_run) in zip(panels, chosen.items(), strict=True):
+        label_quantity(axes, signal, units, painter.panel(axes, by_run))
+        keys += mark_limits(axes, signal, runs)
+    clock.label(panels[-1])
+    windows = [
+        (clock.position(opens_s, _start_s(run)), clock.position(closes_s, _start_s(run)))
+        for run in runs
+        for opens_s, closes_s in run.summary.get("windows", ())
+    ]
+    keys += mark_windows(panels, windows)
+    mark_events(panels, (event for run in runs for event in _events(run, clock)))
+    painter.legend(figure, keys)
+    figure.align_ylabels(panels)
+
+
+def _span_s(runs: Sequence[Results], between_s: tuple[float, float] | None) -> tuple[float, float]:
+    end_s = max(run.end_s for run in runs)
+    if between_s is None:
+        return 0.0, end_s
+    first_s, last_s = between_s
+    if not first_s < last_s or not any(run._rows_between(first_s, last_s) for run in runs):
+        raise InputError(
+            f"{runs[0].path}: there is no sample between {first_s:g} and {last_s:g} s. "
+            f"Give a start and a later end, in seconds from 0 to {end_s:g}."
+        )
+    return max(first_s, 0.0), min(last_s, end_s)
+
+
+def _maps(runs: Sequence[Results], span_s: tuple[float, float]) -> dict[str, tuple[Results, Reals]]:
+    labels = run_labels(runs) if len(runs) > 1 else [""]
+    return {
+        label: (run, lowest_pu)
+        for label, run in zip(labels, runs[:_MOST_MAPS], strict=False)
+        if (lowest_pu := lowest_by_bus(run, span_s)) is not None
+    }
 
 
 def _choose(runs: Sequence[Results], globs: Sequence[str] | None) -> dict[Quantity, list[list[Channel]]]:
@@ -87,15 +148,15 @@ class _Painter:
     With one run a colour is a name. With several a colour is a run, and a dash pattern is a name.
     """
 
-    def __init__(self, runs: Sequence[Results], clock: TimeAxis) -> None:
-        self._runs, self._clock = runs, clock
+    def __init__(self, runs: Sequence[Results], clock: TimeAxis, span_s: tuple[float, float]) -> None:
+        self._runs, self._clock, self._span_s = runs, clock, span_s
         self._overlay = len(runs) > 1
         self._names: dict[str, dict[str, Any]] = {}
         self._banded = False
 
     def panel(self, axes: Axes, by_run: Sequence[Sequence[Channel]]) -> int:
         """Draw lines, or bands if there would be too many. Returns how many names a band stands for."""
-        names = {_owner(channel).casefold() for channels in by_run for channel in channels}
+        names = {channel.owner.casefold() for channels in by_run for channel in channels}
         crowded = len(names) > len(_DASHES if self._overlay else _COLOURS)
         for index, (run, channels) in enumerate(zip(self._runs, by_run, strict=True)):
             if channels:
@@ -104,17 +165,17 @@ class _Painter:
         return len(names) if crowded else 0
 
     def _lines(self, axes: Axes, run: Results, channels: Sequence[Channel], colour: str) -> None:
-        blocks = run.blocks([channel.name for channel in channels])
-        curves = thinned(blocks, run._rows, run._end_s, len(channels))
+        rows = run._rows_between(*self._span_s)
+        curves = thinned(run._blocks(channels, rows), len(rows), self._span_s, len(channels))
         for channel, values in zip(channels, curves.values.T, strict=True):
             [line] = axes.plot(self._position(run, curves), values, color=colour, linewidth=1)
-            line.set(**self._style(_owner(channel)))
+            line.set(**self._style(channel.owner))
             line.set(label=channel.name, marker="." if len(values) == 1 else "")
 
     def _band(self, axes: Axes, run: Results, channels: Sequence[Channel], colour: str) -> None:
-        blocks = run.blocks([channel.name for channel in channels])
-        spread = ((time, percentiles(values)) for time, values in blocks)
-        curves = thinned(spread, run._rows, run._end_s, len(PERCENTILES))
+        rows = run._rows_between(*self._span_s)
+        spread = ((time, percentiles(values)) for time, values in run._blocks(channels, rows))
+        curves = thinned(spread, len(rows), self._span_s, len(PERCENTILES))
         x = self._position(run, curves)
         for low, high, alpha in ((0, 4, 0.15), (1, 3, 0.25)):
             edge = (colour, 0.0 if low else 0.6)  # an outline keeps a brief extreme in sight
@@ -134,12 +195,12 @@ class _Painter:
             style = {"linestyle": _DASHES[turn % len(_DASHES)], "color": _COLOURS[colour]}
         return self._names.setdefault(name.casefold(), style | {"label": name})
 
-    def legend(self, figure: Figure) -> None:
+    def legend(self, figure: FigureBase, more: Sequence[Line2D | Patch]) -> None:
         keys: list[Line2D | Patch] = []
         if self._overlay:
             keys += [
                 Line2D([], [], color=_COLOURS[index % len(_COLOURS)], label=label)
-                for index, label in enumerate(_run_labels(self._runs))
+                for index, label in enumerate(run_labels(self._runs))
             ]
         for style in self._names.values():
             keys.append(Line2D([], [], color=_NEUTRAL, linewidth=1.2))
@@ -150,6 +211,7 @@ class _Painter:
                 Patch(color=_NEUTRAL, alpha=0.36, linewidth=0, label="5 to 95 %"),
                 Patch(color=_NEUTRAL, alpha=0.15, linewidth=0, label="lowest to highest"),
             ]
+        keys += {key.get_label(): key for key in more}.values()
         labels = [shortened(str(key.get_label()), 50) for key in keys]
         rows = math.ceil(len(keys) / (130 // (max(map(len, labels)) + 9)))
         columns = math.ceil(len(keys) / rows)
@@ -160,21 +222,18 @@ class _Painter:
             text.set_text(label)  # given at first, one that starts with "_" would be dropped
 
 
-def _owner(channel: Channel) -> str:
-    return channel.name.removesuffix(f".{channel.signal}")
-
-
 def _start_s(run: Results) -> float:
     return run.details.get("start_s") or 0.0
 
 
-def _events(run: Results, clock: TimeAxis) -> list[tuple[float, str]]:
-    positions = clock.position(np.array([event.time_s for event in run.events]), _start_s(run))
-    texts = (f"{event.target}: {event.what}" if event.target else event.what for event in run.events)
-    return list(zip(positions.tolist(), texts, strict=True))
+def _events(run: Results, clock: TimeAxis) -> Iterator[tuple[float, str]]:
+    shaded = "windows" in run.summary
+    for time_s, target, what in run.iter_events():
+        if not (shaded and target == "run" and what.startswith("dynamic window")):
+            yield clock.position(time_s, _start_s(run)), f"{target}: {what}" if target else what
 
 
-def _run_labels(runs: Sequence[Results]) -> list[str]:
+def run_labels(runs: Sequence[Results]) -> list[str]:
     labels = [run.path.stem for run in runs]
     if len(set(labels)) < len(runs):
         labels = [str(Path(*run.path.parts[-2:])) for run in runs]

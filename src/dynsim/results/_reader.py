@@ -2,6 +2,7 @@
 
 import json
 import os
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -14,12 +15,14 @@ import numpy as np
 
 from dynsim.base.arrays import Indices, Reals
 from dynsim.base.errors import InputError, suggestion
-from dynsim.results import _disk
+from dynsim.results import _disk, _notebooks
 from dynsim.results._channels import Catalogue, Channel
 from dynsim.results._format import FORMAT_VERSION, Event
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from xarray import DataTree
 
 _BLOCK_BYTES = 16 << 20
 _EVENTS_AT_ONCE = 4096
@@ -32,14 +35,19 @@ def open_results(path: str | Path) -> "Results":
 
 
 def plot(
-    results: Sequence["Results"], channels: str | Sequence[str] | None = None, out: str | Path | None = None
+    results: Sequence["Results"],
+    channels: str | Sequence[str] | None = None,
+    out: str | Path | None = None,
+    *,
+    between_s: tuple[float, float] | None = None,
 ) -> "Figure":
     """The runs overlaid, a panel for each quantity that the globs match. `out` is a PNG, SVG or PDF file."""
     from dynsim.results._figure import draw  # matplotlib is slow to import
 
     if not results:
         raise InputError("There is no result to plot.")
-    return draw(results, [channels] if isinstance(channels, str) else channels, Path(out) if out else None)
+    globs = [channels] if isinstance(channels, str) else channels
+    return draw(results, globs, Path(out) if out else None, between_s)
 
 
 class Results:
@@ -68,6 +76,7 @@ class Results:
                 self.message: str = file.attrs["message"]
                 self.details: dict[str, Any] = json.loads(file["run/details"][()])
                 self.summary: dict[str, Any] = json.loads(file["run/summary"][()])
+                self.dynsim_version: str = file.attrs["dynsim_version"]
                 self._created = file.attrs["created"]
                 self._rows = len(file["time"])
                 self._end_s = float(file["time"][self._rows - 1]) if self._rows else 0.0
@@ -103,13 +112,24 @@ class Results:
 
     @cached_property
     def events(self) -> list[Event]:
-        events: list[Event] = []
+        return list(self.iter_events())
+
+    def iter_events(self) -> Iterator[Event]:
+        """The log, without holding all of it."""
         with self._reading() as file:
             for start in range(0, self._event_count, _EVENTS_AT_ONCE):
                 rows = slice(start, min(start + _EVENTS_AT_ONCE, self._event_count))
                 time_s, target, what = (file["events"][key][rows].tolist() for key in Event._fields)
-                events += map(Event, time_s, map(bytes.decode, target), map(bytes.decode, what))
-        return events
+                yield from map(Event, time_s, map(bytes.decode, target), map(bytes.decode, what))
+
+    @property
+    def samples(self) -> int:
+        return self._rows
+
+    @property
+    def end_s(self) -> float:
+        """The time of the last sample."""
+        return self._end_s
 
     @property
     def channels(self) -> list[str]:
@@ -140,9 +160,18 @@ class Results:
 
         `values` has a column for each of `select(*channels)`, or for every channel.
         """
-        chosen = self._chosen(channels)
         if rows is not None and rows < 1:
             raise ValueError("rows must be at least 1")
+        return self._blocks(self._chosen(channels), range(self._rows), rows)
+
+    def _rows_between(self, start_s: float, end_s: float) -> range:
+        with self._reading() as file:
+            time, rows = file["time"], self._rows
+            return range(bisect_left(time, start_s, hi=rows), bisect_right(time, end_s, hi=rows))
+
+    def _blocks(
+        self, chosen: Sequence[Channel], within: range, rows: int | None = None
+    ) -> Iterator[tuple[Reals, Reals]]:
         with self._reading() as file:
             spans = _spans(file, chosen)
             widest = max([len(chosen), *(across.stop - across.start for _, across, _, _ in spans)])
@@ -150,8 +179,8 @@ class Results:
                 rows = max(_BLOCK_BYTES // (8 * (widest + 1)), 1)
                 chunk = (file["time"].chunks or (1,))[0]
                 rows = rows // chunk * chunk or rows
-            for start in range(0, self._rows, rows):
-                down = slice(start, min(start + rows, self._rows))
+            for start in within[::rows]:
+                down = slice(start, min(start + rows, within.stop))
                 values = np.empty((down.stop - start, len(chosen)))
                 for dataset, across, taken, places in spans:
                     values[:, places] = dataset[down, across][:, taken]
@@ -163,9 +192,23 @@ class Results:
 
         export_csv(self, Path(path), channels)
 
-    def plot(self, channels: str | Sequence[str] | None = None, out: str | Path | None = None) -> "Figure":
+    def plot(
+        self,
+        channels: str | Sequence[str] | None = None,
+        out: str | Path | None = None,
+        *,
+        between_s: tuple[float, float] | None = None,
+    ) -> "Figure":
         """A panel for each quantity that the globs match. `out` is a PNG, SVG or PDF file."""
-        return plot([self], channels, out)
+        return plot([self], channels, out, between_s=between_s)
+
+    def to_pandas(self, channels: str | Sequence[str] | None = None) -> "DataFrame":
+        """A row a sample and a column a channel, in memory."""
+        return _notebooks.data_frame(self, self._chosen(channels))
+
+    def to_xarray(self, channels: str | Sequence[str] | None = None) -> "DataTree":
+        """A node a group, and in it a `[time, name]` variable a signal, in memory."""
+        return _notebooks.data_tree(self, self._chosen(channels))
 
     def close(self) -> None:
         self._closed = True
@@ -183,6 +226,9 @@ class Results:
             f"<Results {str(self.path)!r}: {self.status}, {self._rows:,} samples of "
             f"{len(self._catalogue.channels):,} channels, {self._event_count:,} events>"
         )
+
+    def _repr_html_(self) -> str:
+        return _notebooks.display(self)
 
     def _chosen(self, globs: str | Sequence[str] | None) -> list[Channel]:
         if not globs:

@@ -28,7 +28,9 @@ def percentiles(values: Reals) -> Reals:
     return np.take_along_axis(ordered, ranks, axis=1)
 
 
-def thinned(blocks: Iterable[tuple[Reals, Reals]], samples: int, end_s: float, width: int) -> Curves:
+def thinned(
+    blocks: Iterable[tuple[Reals, Reals]], samples: int, span_s: tuple[float, float], width: int
+) -> Curves:
     """Short runs whole. Of long ones the first, least, greatest and last value in each slice of time."""
     if samples <= 4 * _BINS:
         table = np.vstack([np.empty((0, width + 1)), *(np.column_stack(block) for block in blocks)])
@@ -38,7 +40,7 @@ def thinned(blocks: Iterable[tuple[Reals, Reals]], samples: int, end_s: float, w
     first, low, high, last = (np.full((_BINS + 1, width + 1), np.nan) for _ in range(4))
     for block in blocks:
         table = np.column_stack(block)
-        bins, starts = np.unique((table[:, 0] / end_s * _BINS).astype(int), return_index=True)
+        bins, starts = np.unique(np.interp(table[:, 0], span_s, (0, _BINS)).astype(int), return_index=True)
         new = np.isnan(first[bins, 0])
         first[bins[new]] = table[starts[new]]
         low[bins] = np.fmin(low[bins], np.fmin.reduceat(table, starts))

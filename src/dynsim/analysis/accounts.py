@@ -1,0 +1,58 @@
+"""The figures of compliance and of an island, in words. An indented line belongs to the one above."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from dynsim.base.errors import listing
+from dynsim.base.times import spoken
+from dynsim.case.standards import STANDARDS
+
+_WORST = {
+    "customers": "{name} (DRP {drp_percent:.3g} %, DRC {drc_percent:.3g} %)",
+    "unbalance": "{name} ({highest_percent:.2f} %)",
+    "transformers": "{name} ({highest_percent:.0f} %)",
+    "lines": "{name} ({highest_percent:.0f} %)",
+    "losses": "{name} ({energy_kwh:.4g} kWh)",
+    "operations": "{name} ({operations:,})",
+    "cars": "{name} ({soc:.3f} of {soc_target:.3f})",
+}
+_HEADLINES = {
+    "customers": "Customers outside the band: {outside_band:,} of {judged:,} ({outside_band_percent:.2f} %); "
+    "{outside_outer_band:,} beyond the outer band; {failing:,} failing; {interrupted:,} interrupted",
+    "unbalance": "Buses with too much unbalance: {failing:,} of {judged:,}",
+    "transformers": "Overloaded transformers: {overloaded:,} of {judged:,}",
+    "lines": "Overloaded lines: {overloaded:,} of {judged:,}, {overloaded_km:,.3f} of {judged_km:,.3f} km",
+    "losses": "Losses: {energy_kwh:,.3f} kWh in {judged:,} of {total:,} elements",
+    "operations": "Operations: {taps:,} of taps, {capacitors:,} of capacitors",
+    "cars": "Cars short of their target: {short:,} of {judged:,} that left; {still_parked:,} still parked",
+}
+
+
+def account_of_compliance(figures: dict[str, Any], brief: bool = False) -> Iterator[str]:
+    limits = figures["limits"]
+    title = STANDARDS[limits["standard"]]["title"]
+    yield f"Compliance with {title}: {figures['readings']:,} readings of {spoken(limits['reading_s'])}"
+    for name, headline in _HEADLINES.items():
+        if not (topic := figures[name]) or (brief and name == "operations"):
+            continue
+        yield f"  {headline.format(**topic)}"
+        if brief:
+            continue
+        for end in ("lowest", "highest"):
+            if at := topic.get(end):
+                yield f"    {end.title()}: {at['v_pu']:.4f} pu at {at['node']}, t = {spoken(at['time_s'])}"
+        if topic["worst"]:
+            yield f"    Worst: {listing(_WORST[name].format(**place) for place in topic['worst'][:3])}"
+    for note in figures["notes"]:
+        yield f"  Note: {note}"
+
+
+def account_of_island(ups: dict[str, Any]) -> Iterator[str]:
+    yield f"Island: carried for {spoken(ups['autonomy_s'])}; ended by {ups['ended_by']}"
+    if ups["without_supply_s"] is not None:
+        yield f"  Without supply at the transfer: {ups['without_supply_s']:.3f} s"
+    energy = ups["energy_kwh"]
+    each = listing((f"{name} {energy[name]:.4g}" for name in sorted(energy, key=energy.get, reverse=True)), 3)
+    yield f"  Energy from the cars: {sum(energy.values()):.4g} kWh ({each})"
+    yield f"  Sharing error: {ups['sharing_error_percent']:.2f} % of a rating"
+    yield "  Most loaded: {device}, at up to {peak_percent:.0f} %".format(**ups["most_loaded"])

@@ -1,0 +1,137 @@
+"""What a report says of one run. Every list is bounded, whatever the size of the run."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from dynsim.analysis.accounts import account_of_compliance, account_of_island
+from dynsim.analysis.sags import beyond_itic, sags_of
+from dynsim.base.errors import listing
+from dynsim.base.times import spoken
+from dynsim.results import Event, Results
+
+_MOST_EVENTS, _MOST_OF_A_KIND, _MOST_KINDS = 200, 20, 30
+_READING_S = 600
+_NUMBER = re.compile(r"\d+(\.\d+)?(e[-+]?\d+)?")
+
+
+class Findings:
+    def __init__(self, results: Results, label: str) -> None:
+        self.results, self.label = results, label
+        self.title = str(results.details.get("title") or results.path.stem)
+        self.unfinished = results.status not in ("complete", "stopped")
+        self.sags = sags_of(results)
+        self.ups = results.summary.get("ups")
+        self.compliance = _compliance(results)
+        self.events, self.kinds = _digest(results)
+
+    def when(self, time_s: float) -> str:
+        """Seconds from the start, with the clock where the run has a start or is long."""
+        start_s = self.results.details.get("start_s") or 0
+        seconds = f"{time_s:,.3f}".rstrip("0").rstrip(".") + " s"
+        if not start_s and self.results.end_s < 3600:
+            return seconds
+        day, clock_s = divmod(int(start_s + time_s), 86400)
+        clock = f"{clock_s // 3600:02}:{clock_s // 60 % 60:02}:{clock_s % 60:02}"
+        return f"{f'day {day + 1}, ' if day else ''}{clock} ({seconds})"
+
+    def headlines(self) -> Iterator[tuple[str, str]]:
+        summary, sags = self.results.summary, self.sags
+        why = f": {self.results.message}" if self.results.message else ""
+        yield "Outcome", f"{self.results.status.capitalize()} at {self.when(self.results.end_s)}{why}"
+        if low := summary.get("lowest_voltage"):
+            yield "Lowest voltage", f"{low['v_pu']:.4f} pu at {low['node']}, {self.when(low['time_s'])}"
+        if sags.counts:
+            classes = listing(f"{name.lower()}: {count:,}" for name, count in sags.counts.most_common())
+            beyond = f"{sags.beyond_itic.total():,} of {sags.counts.total():,} beyond the ITIC curve"
+            yield "Sags and swells", f"{beyond} ({classes})"
+        else:
+            yield (
+                "Sags and swells",
+                "None in the samples" if sags.channels else "No per-unit voltage was recorded",
+            )
+        if "trips" in summary:
+            first = [
+                f"{trip['device']} at {self.when(trip['time_s'])}" for trip in summary["first_trips"][:3]
+            ]
+            yield "Trips", f"{summary['trips']:,}, first {listing(first)}" if first else "None"
+        if operations := summary.get("control_operations"):
+            hunting = f"; hunting: {listing(summary['hunting'])}" if summary.get("hunting") else ""
+            yield "Tap and capacitor operations", f"{sum(operations.values()):,}{hunting}"
+        if self.ups:
+            yield _split(next(account_of_island(self.ups)))
+        if self.compliance:
+            lines = list(account_of_compliance(self.compliance, brief=True))[1:]
+            yield from (_split(line) for line in lines if not line.startswith("  Note"))
+
+    def set_up(self) -> Iterator[tuple[str, str]]:
+        results, case, summary = self.results, self.results.case, self.results.summary
+        yield "Case", self.title
+        yield "File", f"{results.path.name}, written by dynsim {results.dynsim_version}"
+        if buses := results.network.get("buses"):
+            name = case["network"] if isinstance(case.get("network"), str) else "Given in the case"
+            yield "Network", f"{name}: {len(buses['name']):,} buses, {self.sags.frequency_hz:g} Hz"
+        devices: Counter[str] = Counter()
+        for some in case.get("devices", ()):
+            control = f" ({some['control']})" if isinstance(some.get("control"), str) else ""
+            devices[some["type"] + control] += len(some["name"])
+        yield "Devices", listing((f"{count:,} {kind}" for kind, count in devices.items()), 12) or "None"
+        if run := case.get("run"):
+            keys = {"dynamic": ["step"], "quasi_static": ["slow_step"]}.get(
+                run["mode"], ["step", "slow_step"]
+            )
+            steps = " or ".join(spoken(run[key]) for key in keys)
+            yield "Run", f"{spoken(run['duration'])}, {run['mode']}, in steps of {steps}"
+        if windows := summary.get("windows"):
+            yield "Dynamic windows", f"{len(windows):,}, {spoken(sum(b - a for a, b in windows))} in all"
+        yield "Record", f"{results.samples:,} samples of {len(results.channels):,} channels"
+        if "steps" in summary:
+            yield "Work", f"{summary['steps']:,} steps in {summary['stepping_wall_s']:.2f} s"
+
+    def worst_sags(self) -> Iterator[tuple[str, ...]]:
+        worst = self.sags.worst
+        for one, kind, beyond in zip(worst, self.sags.classes(worst), beyond_itic(worst), strict=True):
+            duration = ("" if one["ended"] else "at least ") + spoken(one["duration_s"])
+            channel, start = self.sags.channels[one["column"]], self.when(one["start_s"])
+            yield channel, start, duration, f"{one['v_pu']:.3f}", kind, "beyond" if beyond else "within"
+
+    def compliance_rows(self) -> list[tuple[str, str]]:
+        return list(map(_split, account_of_compliance(self.compliance))) if self.compliance else []
+
+    def island_rows(self) -> list[tuple[str, str]]:
+        return list(map(_split, account_of_island(self.ups))) if self.ups else []
+
+
+def _compliance(results: Results) -> dict[str, Any] | None:
+    if kept := results.summary.get("compliance"):
+        return kept
+    if results.end_s < _READING_S or not results.network:
+        return None
+    from dynsim.analysis.compliance import compliance  # slow to import
+
+    return compliance(results)
+
+
+def _digest(results: Results) -> tuple[list[Event], Counter[str]]:
+    """The events to list, and a count by kind. In a long log, a frequent kind must not hide a rare one."""
+    first: list[Event] = []
+    varied: list[Event] = []
+    kinds: Counter[str] = Counter()
+    for event in results.iter_events():
+        kind = _NUMBER.sub("#", event.what)
+        kind = kind if kind in kinds or len(kinds) < _MOST_KINDS else "others"
+        kinds[kind] += 1
+        if len(first) <= _MOST_EVENTS:
+            first.append(event)
+        if kinds[kind] <= _MOST_OF_A_KIND:
+            varied.append(event)
+    return first if len(first) <= _MOST_EVENTS else varied, kinds
+
+
+def _split(line: str) -> tuple[str, str]:
+    """A line of an account as a heading and a text. A detail of the line above has no heading."""
+    if line.startswith("    "):
+        return "", line.strip()
+    heading, _, text = line.strip().partition(": ")
+    return heading, text

@@ -1,0 +1,104 @@
+"""One self-contained HTML page on one or more runs."""
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from dynsim.analysis.findings import Findings
+from dynsim.analysis.sag_figure import draw_itic
+from dynsim.base.errors import DynsimWarning, InputError
+from dynsim.base.version import __version__
+from dynsim.results import Results, open_results, plot
+from dynsim.results.outputs import replacing
+
+_MOST_WINDOWS_DRAWN = 3
+
+Result = Results | str | os.PathLike[str]
+
+
+def report(
+    results: Result | Sequence[Result],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    channels: str | Sequence[str] | None = None,
+) -> Path:
+    """Write the page, by default beside the first result, and give its path. Several results are overlaid.
+
+    `channels` are globs that choose what the figures show; the findings always cover all that was recorded.
+    """
+    given = [results] if isinstance(results, Results | str | os.PathLike) else list(results)
+    if not given:
+        raise InputError("There is no result to report on.")
+    with ExitStack() as stack:
+        runs = [
+            one if isinstance(one, Results) else stack.enter_context(open_results(Path(one))) for one in given
+        ]
+        path = Path(out) if out else runs[0].path.with_suffix(".html")
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{path}: a report is an HTML page. Give a name that ends in .html.")
+        with replacing(path) as draft:
+            draft.write_text(_page(runs, channels), encoding="utf-8", errors="replace")
+    return path
+
+
+def _page(runs: Sequence[Results], channels: str | Sequence[str] | None) -> str:
+    distinct = len({run.path.stem for run in runs}) == len(runs)
+    findings = [Findings(run, run.path.stem if distinct else str(Path(*run.path.parts[-2:]))) for run in runs]
+    any_sags = any(run.sags.counts for run in findings)
+    pages = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    pages.filters["counted"] = "{:,}".format
+    template = pages.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
+    return template.render(
+        runs=findings,
+        title=findings[0].title
+        if len({run.title for run in findings}) == 1
+        else f"{len(runs)} runs compared",
+        headlines=_side_by_side([dict(run.headlines()) for run in findings]),
+        set_up=_side_by_side([dict(run.set_up()) for run in findings]),
+        figures=list(_figures(findings, channels)),
+        itic=_embedded(draw_itic([(run.label, run.sags) for run in findings])) if any_sags else None,
+        version=__version__,
+    )
+
+
+def _side_by_side(columns: Sequence[dict[str, str]]) -> list[tuple[str, ...]]:
+    headings = dict.fromkeys(heading for column in columns for heading in column)
+    return [(heading, *(column.get(heading, "–") for column in columns)) for heading in headings]
+
+
+def _figures(findings: Sequence[Findings], channels: str | Sequence[str] | None) -> Iterator[tuple[str, str]]:
+    """Captions and pictures: the whole, then the first dynamic windows that are too brief to see in it."""
+    runs, first = [run.results for run in findings], findings[0]
+    if not channels and not any(run.channels for run in runs):
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DynsimWarning)
+        whole = _embedded(plot(runs, channels))
+        notes = [str(one.message) for one in caught if one.category is DynsimWarning]
+        pictures = [(" ".join(["The whole run.", *notes]), whole)]
+        windows = runs[0].summary.get("windows", ())
+        brief = [(a, b) for a, b in windows if 0 < b - a < runs[0].end_s / 20]
+        for opens_s, closes_s in brief[:_MOST_WINDOWS_DRAWN]:
+            try:
+                picture = _embedded(plot(runs, channels, between_s=(opens_s, closes_s)))
+            except InputError:  # no sample fell in it
+                continue
+            pictures.append((f"The dynamic window from {first.when(opens_s)}.", picture))
+    yield from pictures
+
+
+def _embedded(figure: Figure) -> str:
+    """As a PNG, whose size is bounded however many points were drawn."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=150, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()

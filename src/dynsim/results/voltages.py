@@ -1,0 +1,15 @@
+"""Which channels are supply voltages."""
+
+from dynsim.results._channels import Channel
+from dynsim.results._reader import Results
+
+
+def phase_voltages(run: Results) -> list[Channel]:
+    """A per-unit voltage for each device and node but the neutrals; to the neutral, if that was recorded."""
+    found = {
+        (channel.group, channel.owner): channel
+        for signal in ("v_pu", "v_neutral_pu")
+        for channel in run._chosen(None)
+        if channel.signal == signal and not (channel.group == "node" and channel.owner.endswith(".4"))
+    }
+    return list(found.values())
