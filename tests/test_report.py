@@ -76,6 +76,11 @@ def test_classes_of_ieee_1159_and_the_itic_curve(path, monkeypatch, v_pu, durati
     assert found.worst[0].tolist() == pytest.approx((2, 1.1, duration_s, v_pu, True))
 
 
+def test_a_collapse_counts_where_the_voltage_was_low_from_the_start(path):
+    found = sags.sags_of(written(path, {"a.1": np.repeat([0.85, 0], 100)}))
+    assert found.counts == {"Momentary interruption": 1} and not found.worst[0]["ended"]
+
+
 def test_thirty_cycles_are_longer_at_50_hz(path):
     found = sags.sags_of(written(path, {"a.1": dip(0.8, 0.55)}, frequency_hz=50))
     assert found.counts == {"Instantaneous sag": 1}

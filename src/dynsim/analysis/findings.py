@@ -41,11 +41,14 @@ class Findings:
         why = f": {self.results.message}" if self.results.message else ""
         yield "Outcome", f"{self.results.status.capitalize()} at {self.when(self.results.end_s)}{why}"
         if low := summary.get("lowest_voltage"):
-            yield "Lowest voltage", f"{low['v_pu']:.4f} pu at {low['node']}, {self.when(low['time_s'])}"
+            yield (
+                "Lowest voltage of a live node",
+                f"{low['v_pu']:.4f} pu at {low['node']}, {self.when(low['time_s'])}",
+            )
         if sags.counts:
-            classes = listing(f"{name.lower()}: {count:,}" for name, count in sags.counts.most_common())
+            classes = listing(f"{name}: {count:,}" for name, count in sags.counts.most_common())
             beyond = f"{sags.beyond_itic.total():,} of {sags.counts.total():,} beyond the ITIC curve"
-            yield "Sags and swells", f"{beyond} ({classes})"
+            yield "Sags and swells", f"{classes}; {beyond}"
         else:
             yield (
                 "Sags and swells",

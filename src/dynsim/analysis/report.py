@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from importlib.resources import files
+from itertools import islice
 from pathlib import Path
 
 import jinja2
@@ -20,6 +21,7 @@ from dynsim.results import Results, open_results, plot
 from dynsim.results.outputs import replacing
 
 _MOST_WINDOWS_DRAWN = 3
+_LEAST_SAMPLES = 10  # in a window that is worth drawing
 
 Result = Results | str | os.PathLike[str]
 
@@ -86,15 +88,19 @@ def _figures(findings: Sequence[Findings], channels: str | Sequence[str] | None)
         whole = _embedded(plot(runs, channels))
         notes = [str(one.message) for one in caught if one.category is DynsimWarning]
         pictures = [(" ".join(["The whole run.", *notes]), whole)]
-        windows = runs[0].summary.get("windows", ())
-        brief = [(a, b) for a, b in windows if 0 < b - a < runs[0].end_s / 20]
-        for opens_s, closes_s in brief[:_MOST_WINDOWS_DRAWN]:
-            try:
-                picture = _embedded(plot(runs, channels, between_s=(opens_s, closes_s)))
-            except InputError:  # no sample fell in it
-                continue
+        for opens_s, closes_s in islice(_brief_windows(runs[0]), _MOST_WINDOWS_DRAWN):
+            picture = _embedded(plot(runs, channels, between_s=(opens_s, closes_s)))
             pictures.append((f"The dynamic window from {first.when(opens_s)}.", picture))
     yield from pictures
+
+
+def _brief_windows(run: Results) -> Iterator[tuple[float, float]]:
+    for opens_s, closes_s in run.summary.get("windows", ()):
+        if (
+            closes_s - opens_s < run.end_s / 20
+            and len(run._rows_between(opens_s, closes_s)) >= _LEAST_SAMPLES
+        ):
+            yield opens_s, closes_s
 
 
 def _embedded(figure: Figure) -> str:

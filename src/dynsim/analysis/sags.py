@@ -62,10 +62,11 @@ class Sags:
 def sags_of(results: Results) -> Sags:
     names = [channel.name for channel in phase_voltages(results)]
     sags = Sags(names, results.details.get("frequency_hz", 60))
-    if names:
+    if names and results.samples:
+        _, [first_pu] = next(results.blocks(names, rows=1))
         for found in _excursions(results.blocks(names)):
             # What is dead from the start has lost no supply.
-            sags.add(found[(found["start_s"] > 0) | (found["v_pu"] >= INTERRUPTION_PU)])
+            sags.add(found[(found["start_s"] > 0) | (first_pu[found["column"]] >= INTERRUPTION_PU)])
     return sags
 
 

@@ -98,11 +98,17 @@ def mark_events(panels: Sequence[Axes], events: Iterable[tuple[float, str]]) -> 
         _note(top, right, f"{bars.total():,} events", 15, "right")
         return
 
-    taken: list[float] = []  # for each row of labels, how far across it is full, from 0 to 1
-    for position, together in sorted(texts.items()):
+    labels: list[tuple[float, list[str]]] = []
+    for position, alike in sorted(texts.items()):
         for axes in panels:
             axes.axvline(position, color=_GREY, linewidth=0.7, linestyle=":")
-        text = shortened(next(iter(together)), 40) + (f" (+{len(together) - 1})" if len(together) > 1 else "")
+        if not labels or position - labels[-1][0] > (right - left) / 100:  # closer lines share a label
+            labels.append((position, []))
+        labels[-1][1].extend(alike)
+
+    taken: list[float] = []  # for each row of labels, how far across it is full, from 0 to 1
+    for position, together in labels:
+        text = shortened(together[0], 40) + (f" (+{len(together) - 1})" if len(together) > 1 else "")
         at, length = (position - left) / (right - left), 0.0075 * (len(text) + 2)
         start = at if at + length <= 1 else at - length
         row = next((row for row, full in enumerate(taken) if full <= start), len(taken))

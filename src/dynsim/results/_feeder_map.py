@@ -1,6 +1,6 @@
 """The feeder from above, each bus coloured by its lowest voltage."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -16,7 +16,10 @@ from dynsim.results.voltages import phase_voltages
 def lowest_by_bus(run: Results, span_s: tuple[float, float]) -> Reals | None:
     """Each bus's lowest recorded voltage, or NaN. None if no bus has both that and a place on the map."""
     buses = run.network.get("buses")
-    if not buses or np.count_nonzero(placed := np.isfinite(_places(run)).all(axis=1)) < 2:
+    if not buses:
+        return None
+    placed = ~np.isnan(_places(run).sum(axis=1))
+    if placed.sum() < 2:
         return None
     numbers = {name.casefold(): number for number, name in enumerate(buses["name"])}
     terminals = {
@@ -36,12 +39,12 @@ def lowest_by_bus(run: Results, span_s: tuple[float, float]) -> Reals | None:
     return lowest_pu if np.isfinite(lowest_pu).any() else None
 
 
-def draw_maps(figure: FigureBase, maps: Mapping[str, tuple[Results, Reals]]) -> None:
-    """Side by side, on one scale. `maps` has a run and its `lowest_by_bus` for each title."""
-    every_pu = np.concatenate([lowest_pu for _, lowest_pu in maps.values()])
+def draw_maps(figure: FigureBase, maps: Sequence[tuple[str, Results, Reals]]) -> None:
+    """Side by side, on one scale. `maps` has a title, a run and its `lowest_by_bus` for each."""
+    every_pu = np.concatenate([lowest_pu for _, _, lowest_pu in maps])
     scale = Normalize(np.nanmin(every_pu), max(np.nanmax(every_pu), np.nanmin(every_pu) + 0.01))
     panels = figure.subplots(1, len(maps), squeeze=False)[0]
-    for axes, (title, (run, lowest_pu)) in zip(panels, maps.items(), strict=True):
+    for axes, (title, run, lowest_pu) in zip(panels, maps, strict=True):
         places, branches = _places(run), run.network["branches"]
         ends = [
             pair for pair in zip(branches["from_bus"], branches["to_bus"], strict=True) if None not in pair

@@ -50,12 +50,13 @@ def draw(
     between_s: tuple[float, float] | None,
 ) -> Figure:
     chosen, span_s = _choose(runs, globs), _span_s(runs, between_s)
-    maps = {} if globs else _maps(runs, span_s)
+    maps = [] if globs else _maps(runs, span_s)
     inches = [1.2 + 1.8 * max(len(chosen), 1.6), *[_MAP_INCHES] * bool(maps)]
     with matplotlib.rc_context(_STYLE):
         figure = _Figure(figsize=(9, sum(inches)), dpi=150, layout="constrained")
         if maps:
-            above, below = figure.subfigures(2, height_ratios=inches)
+            grid = figure.add_gridspec(2, height_ratios=inches)
+            above, below = map(figure.add_subfigure, (grid[0], grid[1]))
             draw_maps(below, maps)
         _draw_panels(above if maps else figure, runs, chosen, span_s)
         figure.suptitle(_title(runs))
@@ -73,6 +74,8 @@ def _draw_panels(
     starts_s = {_start_s(run) for run in runs}
     clock = TimeAxis(span_s[1] - span_s[0], starts_s.pop() if len(starts_s) == 1 else 0.0)
     panels = list(figure.subplots(len(chosen), sharex=True, squeeze=False)[:, 0])
+    # From the span's start, not the first sample in it, or an event at that start would be out of view.
+    panels[0].update_datalim([(clock.position(span_s[0], _start_s(run)), 0) for run in runs], updatey=False)
     painter = _Painter(runs, clock, span_s)
     keys = []
     for axes, ((signal, units), by_run) in zip(panels, chosen.items(), strict=True):
@@ -103,13 +106,13 @@ def _span_s(runs: Sequence[Results], between_s: tuple[float, float] | None) -> t
     return max(first_s, 0.0), min(last_s, end_s)
 
 
-def _maps(runs: Sequence[Results], span_s: tuple[float, float]) -> dict[str, tuple[Results, Reals]]:
-    labels = run_labels(runs) if len(runs) > 1 else [""]
-    return {
-        label: (run, lowest_pu)
+def _maps(runs: Sequence[Results], span_s: tuple[float, float]) -> list[tuple[str, Results, Reals]]:
+    labels = _run_labels(runs) if len(runs) > 1 else [""]
+    return [
+        (label, run, lowest_pu)
         for label, run in zip(labels, runs[:_MOST_MAPS], strict=False)
         if (lowest_pu := lowest_by_bus(run, span_s)) is not None
-    }
+    ]
 
 
 def _choose(runs: Sequence[Results], globs: Sequence[str] | None) -> dict[Quantity, list[list[Channel]]]:
@@ -200,7 +203,7 @@ class _Painter:
         if self._overlay:
             keys += [
                 Line2D([], [], color=_COLOURS[index % len(_COLOURS)], label=label)
-                for index, label in enumerate(run_labels(self._runs))
+                for index, label in enumerate(_run_labels(self._runs))
             ]
         for style in self._names.values():
             keys.append(Line2D([], [], color=_NEUTRAL, linewidth=1.2))
@@ -233,7 +236,7 @@ def _events(run: Results, clock: TimeAxis) -> Iterator[tuple[float, str]]:
             yield clock.position(time_s, _start_s(run)), f"{target}: {what}" if target else what
 
 
-def run_labels(runs: Sequence[Results]) -> list[str]:
+def _run_labels(runs: Sequence[Results]) -> list[str]:
     labels = [run.path.stem for run in runs]
     if len(set(labels)) < len(runs):
         labels = [str(Path(*run.path.parts[-2:])) for run in runs]

@@ -12,7 +12,8 @@ from dynsim.results._reader import Results
 
 _BEYOND: Any = {"color": "#c0392b", "alpha": 0.08, "linewidth": 0}
 _STOP: Any = {"color": "#c0392b", "linestyle": "--", "linewidth": 0.8}
-_WINDOW: Any = {"color": "#fbe7b2", "linewidth": 1.5}  # the outline keeps a brief one in sight
+# The outline keeps a brief window in sight.
+_WINDOW: Any = {"facecolor": "#fef8e7", "edgecolor": "#f7dc9a", "linewidth": 1.2}
 _SAG_AND_SWELL_PU = (0.9, 1.1)  # of IEEE 1159
 _PIXELS = 1000
 
