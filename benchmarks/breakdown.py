@@ -28,7 +28,7 @@ def breakdown() -> None:
     summary = min((summary_of(case) for _ in range(5)), key=lambda run: run["stepping_wall_s"])
     plant = Simulation(resolve(case)).plant
     plant.step.now = plant.step.before = plant.step.slow_now = plant.step.slow_before = 0.0
-    plant.step.passes, plant.step.tolerance = 1, 1.0
+    plant.step.passes, plant.step.tolerance, plant.step.steady_rates = 1, 1.0, -1.0
 
     def sweep_us(type: str, name: str) -> float:
         units = next(units for units in plant.groups if units.type == type)
@@ -45,9 +45,7 @@ def breakdown() -> None:
         summary["network_solves"] / summary["steps"],
     )
     print(f"A step: {step_us:.0f} µs, with {solves:.2f} solves.")
-    print(
-        f"Two charger kernels: {chargers_us:.0f} µs. A solve: {solve_us:.0f} µs. The loads' kernel: {loads_us:.0f} µs."
-    )
+    print(f"Two charger kernels: {chargers_us:.0f} µs; a solve: {solve_us:.0f}; the loads': {loads_us:.0f}.")
     print(f"The floor, two kernels and one solve, is {(chargers_us + solve_us) / step_us:.0%} of a step.")
 
 

@@ -102,19 +102,21 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
         """Start a step. Counts the units that should have switched first."""
         switching = 0
         for number in range(first, last):
-            block = locate(group, number)
+            block, unsteady = locate(group, number), 0
             for lane in range(lanes_in(group, number)):
                 x, p = read_state(block, lane), read_parameters(block, lane)
                 v = voltage(read_ports(block, lane))
                 switching += not same_mode(x, switched(step.t, x, p, v), 0.0)
-                f = rates(step.t, x, p, v)[0]
-                ahead = stepped(x, read_rates(block, lane), step.before, step.slow_before)
+                f, f_before = rates(step.t, x, p, v)[0], read_rates(block, lane)
+                unsteady += (coasts | is_on(x, p)) & (not near(f_before, f, step.steady_rates))
+                ahead = stepped(x, f_before, step.before, step.slow_before)
                 ahead = limit(stepped(ahead, f, step.now, step.slow_now), x, p, v)
                 ahead = choose(coasts | is_on(x, p), ahead, x)
                 write_start(block, lane, x)
                 write_rates(block, lane, f)
                 write_continuous(block, lane, ahead)
                 draw(block, lane, step.t_next, ahead, p, v)
+            group.unsteady[number] = unsteady
         return switching
 
     def correct(group: Any, step: Any, first: int, last: int) -> int:
@@ -123,7 +125,7 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
         for number in range(first, last):
             block = locate(group, number)
             unsettled = 0
-            for _ in range(step.passes):
+            for _ in range(step.passes if group.unsteady[number] else 0):
                 unsettled = 0
                 for lane in range(lanes_in(group, number)):
                     x, p = read_state(block, lane), read_parameters(block, lane)

@@ -9,7 +9,7 @@ from dynsim.engine.compiling.instructions import add_shared, claim_shared, read_
 from dynsim.engine.compiling.struct import address_of, call
 from dynsim.engine.workspace import group_at, step_at
 
-LEAST_BLOCKS = 32  # below this, handing out costs more than it saves
+LEAST_BLOCKS = 16  # below this, handing out costs more than it saves
 PIECES_A_THREAD = 6
 
 # Places in `w.shared`, a cache line apart. The first three only ever count up.

@@ -11,6 +11,7 @@ CORRECTOR_PASSES = 5  # of a block of devices at one voltage
 CORRECTOR_ROUNDS = 5  # of all devices, with the network solved between
 STATE_TOLERANCE = 30  # times the network's
 ROUND_TOLERANCE = 300  # a current that the corrector moves by more calls for another round
+PREDICTOR_TOLERANCE = 0.05  # where the predictor's second-order term is less, it needs no correction
 CHATTER_CUTS = 5  # from here the tolerance widens: a relay that chatters converges at no step
 
 
@@ -64,6 +65,7 @@ def predict(w: Any, t_next: float) -> float:
     ratio = h / w.last_step_s if h < 2.5 * w.last_step_s else 0.0
     step.t, step.t_next = w.t, t_next
     weigh(w, h * (1 + ratio / 2), -h * ratio / 2)
+    step.steady_rates = PREDICTOR_TOLERANCE * w.tolerance_pu * 2 / h if ratio and not w.slow else -1.0
     switching = 0
     for address in w.moving:
         group = group_at(address)

@@ -52,7 +52,12 @@ class Units:
         current = self.equations.current
         self.is_algebraic = current is not None and (reads_argument(current, 3) or bool(self.all_profiles))
         self.responds = current is not None and (self.is_algebraic or bool(self.equations.states))
-        self.group = Group(units=self.count, lanes=-(-self.count // VECTOR) * VECTOR, blocks=self.blocks)
+        self.group = Group(
+            unsteady=np.ones(self.blocks),
+            units=self.count,
+            lanes=-(-self.count // VECTOR) * VECTOR,
+            blocks=self.blocks,
+        )
 
     def _seat(self, batch: Batch) -> Wiring:
         """Seat a batch's new devices, and give their wiring."""

@@ -11,7 +11,7 @@ Phasors: TypeAlias = Annotated[Any, np.complex128]
 Places: TypeAlias = Annotated[Any, np.uint32]  # unsigned, so that indexing needs no test for negatives
 Counts: TypeAlias = Annotated[Any, np.int64]
 
-LANES = 16  # units in a block
+LANES = 32  # units in a block
 VECTOR = 4  # units are padded to a multiple of this
 
 # What Python asks of the loop.
@@ -34,6 +34,7 @@ class Group(Struct):
     states: Reals  # rows: states now, continuous states at the step's start, their rates there, time due
     state_rows: int
     continuous: int
+    unsteady: Counts  # of each block, the units whose rates changed enough to need the corrector
     signals: Reals
     volts: Phasors  # a row for each port
     amps: Phasors
@@ -59,6 +60,7 @@ class Step(Struct):
     slow_now: float
     slow_before: float
     tolerance: float
+    steady_rates: float  # a change of rates since the last step that needs no corrector
     passes: int  # of the corrector, at most
 
 
