@@ -1,0 +1,142 @@
+"""The test bench: one device through a fixed set of disturbances."""
+
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dynsim.analysis.disturbances import ONSET_S, WEAK_X_OVER_R, Disturbance, disturbances
+from dynsim.analysis.rig import SOURCE, STIFF_PU, Device, Rig, rig_of
+from dynsim.base.arrays import Reals
+from dynsim.base.errors import InputError, SimulationError, suggestion, warn
+from dynsim.case.names import matcher
+from dynsim.results.outputs import replacing
+from dynsim.simulation.in_memory import Trace, run_in_memory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WATCH_S = 3.0  # after the source is steady again
+QUIET_S = 0.5  # the end of that, which a settled device spends inside the band
+BAND_PU = 0.02
+_SIGNALS = ("v_pu", "p_kw", "q_kvar", "i_a")
+_FIGURES = ("peak_current_pu", "lowest_p_pu", "highest_p_pu", "final_p_pu", "final_q_pu", "settling_s")
+
+
+@dataclass(frozen=True)
+class Bench:
+    """Powers and currents are per unit of the device's rating."""
+
+    device: str
+    rating_kva: float
+    tests: dict[str, dict[str, Any]]  # by name: the group, the outcome, the figures and the log
+    traces: dict[str, dict[str, Reals]] = field(repr=False)  # by name: time_s, v_pu, p_pu, q_pu, i_pu
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write all but the traces as JSON."""
+        figures = {"device": self.device, "rating_kva": self.rating_kva, "tests": self.tests}
+        with replacing(Path(path)) as draft:
+            draft.write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
+
+    def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
+        """A column for each group of tests, and a row for each quantity."""
+        from dynsim.analysis.bench_figure import draw_bench
+
+        return draw_bench(self, Path(out) if out else None)
+
+
+def bench(
+    device: Device,
+    *,
+    tests: str | Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    nominal_hz: float | None = None,
+    allow_code: bool = False,
+    progress: Callable[[float, float], None] | None = None,
+) -> Bench:
+    """Put a device through voltage steps, sags, phase jumps, frequency ramps and a weak grid.
+
+    `tests` are names or globs. A test that diverges, or cannot start, has that as its outcome.
+    """
+    rig = rig_of(device, None, nominal_hz, allow_code)
+    rig.home.events.clear()
+    rig.keys.pop("arrival", None)
+    rig = rig.changed({"connected": True, **(settings or {})})
+    rated = rig.checked()
+    kva = float(rated.keys.base_kva)
+    amperes = 1e3 * kva / (rated.phases * float(rated.base_volts[0]))
+    chosen = _chosen(disturbances(rated.phases, rig.frequency_hz), tests)
+
+    label = rig.home._origin + (f":{rig.name}" if rig.name != "device" else "")
+    found = Bench(label, kva, {}, {})
+    for done, test in enumerate(chosen):
+        if progress:
+            progress(done, len(chosen))
+        entry = found.tests[test.name] = {"group": test.group, "outcome": "", **dict.fromkeys(_FIGURES)}
+        try:
+            trace = _run(rig, test, kva)
+        except SimulationError as error:
+            entry |= {"outcome": "cannot start", "events": [], "message": str(error)}
+            continue
+        v, p, q, i = (trace.channels[f"{rig.name}.{signal}"] for signal in _SIGNALS)
+        curves = {"time_s": trace.time, "v_pu": v, "p_pu": p / kva, "q_pu": q / kva, "i_pu": i / amperes}
+        found.traces[test.name] = curves
+        entry |= _judged(trace, curves, ONSET_S + test.length_s)
+        entry["events"] = [{"time_s": e.time_s, "what": e.what} for e in trace.events if e.target == rig.name]
+        entry["message"] = trace.message
+    if found.traces and not any(curves["i_pu"].any() for curves in found.traces.values()):
+        warn(f"{label}: the device draws no current in any test. Check that its keys have it running.")
+    return found
+
+
+def _chosen(known: list[Disturbance], wanted: str | Sequence[str] | None) -> list[Disturbance]:
+    globs = [wanted] if isinstance(wanted, str) else wanted or ["*"]
+    names = [test.name for test in known]
+    for glob in globs:
+        if not any(map(matcher(glob).match, names)):
+            raise InputError(f"no test matches {glob!r}. {suggestion(glob, names)}")
+    return [test for test in known if any(matcher(glob).match(test.name) for glob in globs)]
+
+
+def _run(rig: Rig, test: Disturbance, kva: float) -> Trace:
+    def run(rig: Rig, duration_s: float, supply: dict[str, Any], z_pu: complex) -> Trace:
+        case = rig.case(duration_s, supply, z_pu)
+        case.record = {"every": case.run.get("step", 0.001), "channels": [f"{rig.name}.{s}" for s in _SIGNALS]}
+        return run_in_memory(case, keep_failed=True)
+
+    supply, z_pu = {}, STIFF_PU
+    if test.short_circuit_ratio:
+        z_pu = np.exp(1j * np.arctan(WEAK_X_OVER_R)).item() / test.short_circuit_ratio
+        # The source makes up the drop, so that only the grid's strength differs from the other tests.
+        at_rest = run(rig, 0.0, {}, STIFF_PU).channels
+        i_pu = complex(at_rest[f"{rig.name}.p_kw"][0], -at_rest[f"{rig.name}.q_kvar"][0]) / kva
+        supply = {"v_pu": abs(1 + z_pu * i_pu)}
+    events = [
+        {"type": "set", "at": at_s, "target": SOURCE, "values": values}
+        for at_s, values in ((ONSET_S, test.change), (ONSET_S + test.length_s, test.undo))
+        if values
+    ]
+    disturbed = replace(rig, home=replace(rig.home, events=events))
+    return run(disturbed, ONSET_S + test.length_s + WATCH_S, supply, z_pu)
+
+
+def _judged(trace: Trace, curves: dict[str, Reals], steady_from_s: float) -> dict[str, Any]:
+    time, p, q = curves["time_s"], curves["p_pu"], curves["q_pu"]
+    if trace.status == "failed" or not np.isfinite(p + q).all():
+        return {"outcome": "diverged"}
+    away = np.maximum(abs(p - p[-1]), abs(q - q[-1])) > BAND_PU
+    inside_from_s = time[np.flatnonzero(away)[-1] + 1] if away.any() else 0.0
+    settled = inside_from_s <= time[-1] - QUIET_S
+    if trace.summary["trips"]:
+        outcome = "tripped"
+    elif not settled:
+        outcome = "unsettled"
+    else:
+        outcome = "shifted" if away[0] else "recovered"
+    settling_s = round(max(float(inside_from_s) - steady_from_s, 0.0), 9) if settled else None
+    figures = map(float, (curves["i_pu"].max(), p.min(), p.max(), p[-1], q[-1]))
+    return {"outcome": outcome, **dict(zip(_FIGURES, (*figures, settling_s), strict=True))}
