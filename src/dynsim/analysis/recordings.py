@@ -1,0 +1,169 @@
+"""Channels against time, from a CSV, COMTRADE or result file."""
+
+import os
+import re
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from dynsim.base.arrays import Reals
+from dynsim.base.errors import InputError
+from dynsim.base.tables import Sheet, key_of, read_table
+from dynsim.base.text import find_path, read_text
+from dynsim.base.times import clock_seconds
+from dynsim.results import Results, open_results
+
+_HEADING = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")  # such as "Va (kV)"
+_TIME_NAMES = ("time", "t", "timestamp", "seconds")
+_PER_SECOND = {"": 1, "s": 1, "sec": 1, "ms": 1e3, "us": 1e6, "μs": 1e6, "min": 1 / 60, "h": 1 / 3600}
+_MISSING = ("", "nan", "na", "n/a", "#n/a")
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Samples in memory. A missing one is NaN."""
+
+    time: Reals  # seconds, rising
+    channels: dict[str, Reals]
+    units: dict[str, str] = field(default_factory=dict)  # by channel; empty text where the file gives none
+    origin: str = "the recording"  # for messages
+    frequency_hz: float | None = None  # nominal, where the file gives it
+
+
+def read_recording(path: str | os.PathLike[str]) -> Recording:
+    """A result (`.h5`), a COMTRADE record (`.cfg` or `.cff`), or a table with a column of time."""
+    path = Path(path).expanduser()
+    suffix = path.suffix.lower()
+    if suffix in (".h5", ".hdf5"):
+        with open_results(path) as results:
+            return recording_of(results)
+    if suffix == ".dat" and (header := find_path(f"{path.stem}.cfg", path.parent)).exists():
+        return _from_comtrade(header)
+    return _from_comtrade(path) if suffix in (".cfg", ".cff") else _from_table(read_table(path))
+
+
+def recording_of(results: Results, globs: Sequence[str] = ()) -> Recording:
+    """The channels of a result that match the globs; with none, all."""
+    names = results.select(*globs)
+    values = np.vstack([np.empty((0, len(names))), *(block for _, block in results.blocks(globs))])
+    return Recording(
+        results.time,
+        dict(zip(names, values.T, strict=True)),
+        {name: results.units(name) for name in names},
+        str(results.path),
+        results.details.get("frequency_hz"),
+    )
+
+
+def _from_table(sheet: Sheet) -> Recording:
+    headings = sheet.header or [f"column{k + 1}" for k in range(len(sheet.rows[0]))]
+    if len(headings) < 2:
+        raise InputError(f"{sheet.path}: a recording needs a column of time and a column for each channel.")
+    names, units = zip(*map(_name_and_unit, headings), strict=True)
+    clock = next((k for k, name in enumerate(names) if key_of(name).split("_")[0] in _TIME_NAMES), 0)
+    time = _times_s(sheet, clock, units[clock] or key_of(names[clock]).partition("_")[2])
+    if (back := np.flatnonzero(np.diff(time) < 0)).size:
+        raise InputError(
+            f"{sheet.where(back[0] + 1)}: the time in {names[clock]!r} goes back. Sort the rows by time, "
+            "and head that column time_s."
+        )
+    columns = [(names[k], units[k], _samples(sheet, k)) for k in range(len(names)) if k != clock and names[k]]
+    return _assembled(sheet.path, time, columns)
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    heading = re.sub(r"^'(?=[-=+@])", "", heading)  # the guard that an export puts before a formula
+    parts = _HEADING.fullmatch(heading)
+    # SPICE writes "V(out)", where the brackets hold a node.
+    return (parts[1], parts[2].strip()) if parts and parts[1].upper() not in ("V", "I") else (heading, "")
+
+
+def _times_s(sheet: Sheet, column: int, unit: str) -> Reals:
+    """Clock times and timestamps count from the first row."""
+    texts = sheet.texts(column)
+    if isinstance(sheet.value(texts[0]), float):
+        if unit.casefold() not in _PER_SECOND:
+            raise InputError(
+                f"{sheet.path}: {sheet.header[column]!r} is not a time in s, ms, us, min or h. "
+                "Head the column of time time_s or time_ms."
+            )
+        return sheet.numbers(column) / _PER_SECOND[unit.casefold()]
+    times_s = []
+    for row, text in enumerate(texts):
+        try:
+            clock_s = clock_seconds(text)
+            if clock_s is None:
+                clock_s = (datetime.fromisoformat(text) - datetime.fromisoformat(texts[0])).total_seconds()
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{sheet.where(row)}: {text!r} is not a time. Write seconds, 18:00:05 or 2030-01-31 18:00:05."
+            ) from None
+        times_s.append(clock_s)
+    return np.array(times_s) - times_s[0]
+
+
+def _samples(sheet: Sheet, column: int) -> Reals:
+    values = [np.nan if text.casefold() in _MISSING else sheet.value(text) for text in sheet.texts(column)]
+    for row, value in enumerate(values):
+        if not isinstance(value, float):
+            raise InputError(
+                f"{sheet.where(row)}: column {column + 1} holds {value!r}, not a number. "
+                "Leave the cell of a missing sample empty."
+            )
+    return np.array(values, float)
+
+
+def _from_comtrade(path: Path) -> Recording:
+    """In primary values, with each channel's skew taken out. Time counts from the first sample."""
+    import comtrade
+
+    record = comtrade.Comtrade(use_numpy_arrays=True, use_double_precision=True, ignore_warnings=True)
+    header = read_text(path)  # the package would take only UTF-8
+    try:
+        if path.suffix.lower() == ".cff":
+            record.load(str(path))
+        elif (data := find_path(f"{path.stem}.dat", path.parent)).is_file():
+            record.read(header, data.read_bytes())
+        else:
+            raise InputError(
+                f"{path}: its samples belong in {data.name}, which is missing. Put it beside it."
+            )
+    except (comtrade.ComtradeError, ValueError, TypeError, IndexError, struct.error) as error:
+        raise InputError(f"{path}: not a valid COMTRADE record: {error}. Export it again.") from None
+    time = np.asarray(record.time, float)
+    if not time.size or (np.diff(time) < 0).any() or (time.size > 1 and time[-1] == time[0]):
+        raise InputError(
+            f"{path}: the data do not hold {time.size:,} samples in order of time, as the header says. "
+            "The file may be cut short: copy it again."
+        )
+    columns = []
+    for channel, values in zip(record.cfg.analog_channels, record.analog, strict=True):
+        if channel.pors.upper() == "S" and channel.primary and channel.secondary:
+            values = values * channel.primary / channel.secondary
+        if channel.skew:
+            values = np.interp(time, time + channel.skew * 1e-6, values)
+        columns.append((channel.name, channel.uu, values))
+    columns += [
+        (name, "", values) for name, values in zip(record.status_channel_ids, record.status, strict=True)
+    ]
+    return _assembled(path, time, columns, record.frequency or None)
+
+
+def _assembled(
+    path: Path, time: Reals, columns: Iterable[tuple[str, str, Reals]], frequency_hz: float | None = None
+) -> Recording:
+    """Of two samples at one time the later stays: the value after an event. A repeated name gets `#2`."""
+    kept = np.append(np.diff(time) > 0, True)
+    channels: dict[str, Reals] = {}
+    units = {}
+    for written, unit, values in columns:
+        name, count = written, 1
+        while name in channels:
+            count += 1
+            name = f"{written}#{count}"
+        channels[name], units[name] = np.asarray(values, float)[kept], unit
+    return Recording(time[kept], channels, units, str(path), frequency_hz)
