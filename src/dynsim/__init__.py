@@ -7,8 +7,11 @@ from dynsim.base.errors import DynsimError, DynsimWarning, InputError, Simulatio
 from dynsim.base.version import __version__
 
 if TYPE_CHECKING:
+    from dynsim.analysis.comparison import Comparison, compare
     from dynsim.analysis.compliance import compliance
     from dynsim.analysis.modes import Modes, modes
+    from dynsim.analysis.phasors import phasors
+    from dynsim.analysis.recordings import Recording, read_recording
     from dynsim.case.case import Case, load_case
     from dynsim.network.parking_lot import cars_on_a_circuit, parking_lot
     from dynsim.results import Results, open_results, plot
@@ -17,27 +20,37 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case",
+    "Comparison",
     "DynsimError",
     "DynsimWarning",
     "InputError",
     "Modes",
     "PowerFlow",
+    "Recording",
     "Results",
     "SimulationError",
     "__version__",
     "cars_on_a_circuit",
+    "compare",
     "compliance",
     "load_case",
     "modes",
     "open_results",
     "parking_lot",
+    "phasors",
     "plot",
     "powerflow",
+    "read_recording",
     "run",
 ]
 
 # Imported on first use, so that `dynsim --help` and reading a result do not wait for numba.
 _HOMES = {
+    "Comparison": "analysis.comparison",
+    "compare": "analysis.comparison",
+    "phasors": "analysis.phasors",
+    "Recording": "analysis.recordings",
+    "read_recording": "analysis.recordings",
     "compliance": "analysis.compliance",
     "Modes": "analysis.modes",
     "modes": "analysis.modes",

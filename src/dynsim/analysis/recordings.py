@@ -34,8 +34,11 @@ class Recording:
     frequency_hz: float | None = None  # nominal, where the file gives it
 
 
-def read_recording(path: str | os.PathLike[str]) -> Recording:
-    """A result (`.h5`), a COMTRADE record (`.cfg` or `.cff`), or a table with a column of time."""
+def read_recording(path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None) -> Recording:
+    """A result (`.h5`), a COMTRADE record (`.cfg` or `.cff`), or a table with a column of time.
+
+    `data` holds the samples of a `.cfg` file, where they are not in the `.dat` file of the same name.
+    """
     path = Path(path).expanduser()
     suffix = path.suffix.lower()
     if suffix in (".h5", ".hdf5"):
@@ -43,7 +46,9 @@ def read_recording(path: str | os.PathLike[str]) -> Recording:
             return recording_of(results)
     if suffix == ".dat" and (header := find_path(f"{path.stem}.cfg", path.parent)).exists():
         return _from_comtrade(header)
-    return _from_comtrade(path) if suffix in (".cfg", ".cff") else _from_table(read_table(path))
+    if suffix in (".cfg", ".cff"):
+        return _from_comtrade(path, Path(data) if data else None)
+    return _from_table(read_table(path))
 
 
 def recording_of(results: Results, globs: Sequence[str] = ()) -> Recording:
@@ -117,7 +122,7 @@ def _samples(sheet: Sheet, column: int) -> Reals:
     return np.array(values, float)
 
 
-def _from_comtrade(path: Path) -> Recording:
+def _from_comtrade(path: Path, data: Path | None = None) -> Recording:
     """In primary values, with each channel's skew taken out. Time counts from the first sample."""
     import comtrade
 
@@ -126,7 +131,7 @@ def _from_comtrade(path: Path) -> Recording:
     try:
         if path.suffix.lower() == ".cff":
             record.load(str(path))
-        elif (data := find_path(f"{path.stem}.dat", path.parent)).is_file():
+        elif (data := data or find_path(f"{path.stem}.dat", path.parent)).is_file():
             record.read(header, data.read_bytes())
         else:
             raise InputError(

@@ -9,7 +9,7 @@ import typer
 
 from dynsim.base.errors import DynsimWarning, InputError, SimulationError
 from dynsim.base.version import __version__
-from dynsim.cli import cases, compliance, modes, networks, results
+from dynsim.cli import cases, compare, compliance, modes, networks, results, validate
 from dynsim.cli.options import Allowed
 
 BAD_INPUT, CANNOT_GO_ON = 2, 3
@@ -28,6 +28,8 @@ for command in (
     cases.examples,
     results.export,
     results.plot,
+    compare.compare,
+    validate.validate,
     compliance.compliance,
     networks.powerflow,
     modes.modes,

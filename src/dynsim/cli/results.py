@@ -26,10 +26,12 @@ def opened(path: Path) -> "Results":
 
 def export(
     result: ResultFile,
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="The CSV file; by default OUT.csv.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="CSV, or .cfg for COMTRADE; by default OUT.csv.")
+    ] = None,
     channels: Globs = None,
 ) -> None:
-    """Write a result as CSV: a row a sample, a column a channel."""
+    """Write a result as CSV or COMTRADE: a row a sample, a column a channel."""
     out = out or result.with_suffix(".csv")
     with opened(result) as results:
         results.export(out, channels)

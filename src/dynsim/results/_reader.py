@@ -158,10 +158,10 @@ class Results:
                 yield file["time"][down], values
 
     def export(self, path: str | Path, channels: str | Sequence[str] | None = None) -> None:
-        """Write a CSV file: `time_s`, then a column for each channel that matches the globs."""
-        from dynsim.results._export import export_csv
+        """Write the channels that match the globs: as COMTRADE to a `.cfg` file, otherwise as CSV."""
+        from dynsim.results._export import export
 
-        export_csv(self, Path(path), channels)
+        export(self, Path(path), channels)
 
     def plot(self, channels: str | Sequence[str] | None = None, out: str | Path | None = None) -> "Figure":
         """A panel for each quantity that the globs match. `out` is a PNG, SVG or PDF file."""

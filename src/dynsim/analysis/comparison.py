@@ -1,0 +1,254 @@
+"""A result against a reference, channel by channel."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dynsim.analysis.matching import ChannelMap, Match, check_tolerances, matches, tolerance
+from dynsim.analysis.recordings import Recording, read_recording, recording_of
+from dynsim.analysis.sampling import SAME_TIME_S, Resampling, distance_s, interval_s, wrapped
+from dynsim.analysis.steps import StepResponse, step_response
+from dynsim.base.arrays import Reals
+from dynsim.base.errors import InputError, listing
+from dynsim.base.times import spoken
+from dynsim.results import Results, open_results
+from dynsim.results.outputs import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_STEPS = 20
+_LEAST_STEP_IN_TOLERANCES = 5
+
+
+@dataclass(frozen=True)
+class Step:
+    at_s: float
+    result: StepResponse | None
+    reference: StepResponse | None
+
+
+@dataclass(frozen=True)
+class ChannelErrors:
+    reference: str  # its name there
+    scale: float
+    units: str
+    tolerance: float
+    largest_error: float  # NaN where a value is missing
+    at_s: float
+    rms_error: float
+    missing: int  # samples at which either side has no finite value
+    steps: list[Step]
+    simulated: Reals = field(repr=False)  # at the comparison's times
+    expected: Reals = field(repr=False)
+
+    @property
+    def passed(self) -> bool:
+        return self.largest_error <= self.tolerance
+
+    @property
+    def severity(self) -> float:
+        """The largest error, in tolerances."""
+        return math.inf if math.isnan(self.largest_error) else self.largest_error / (self.tolerance or 1e-300)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """It is true if it passed."""
+
+    result: str
+    reference: str
+    time: Reals = field(repr=False)  # that was compared, on the result's clock
+    channels: dict[str, ChannelErrors] = field(repr=False)
+    events_s: Reals = field(repr=False)
+    shortfall: str  # why it fails whatever the errors: the run ended before the reference
+    notes: list[str]
+
+    @property
+    def passed(self) -> bool:
+        return not self.shortfall and all(errors.passed for errors in self.channels.values())
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def worst_first(self) -> list[str]:
+        return sorted(self.channels, key=lambda name: -self.channels[name].severity)
+
+    def worst_by_signal(self) -> dict[str, str]:
+        """The channel of each signal that is furthest out, the worst first."""
+        worst: dict[str, str] = {}
+        for name in self.worst_first():
+            worst.setdefault(name.rpartition(".")[2], name)
+        return worst
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures, without the samples. NaN becomes None."""
+        channels = {
+            name: {"passed": errors.passed}
+            | {key: _plain(value) for key, value in vars(errors).items() if not isinstance(value, np.ndarray)}
+            for name, errors in self.channels.items()
+        }
+        span = {"samples": len(self.time), "from_s": float(self.time[0]), "to_s": float(self.time[-1])}
+        texts = {key: getattr(self, key) for key in ("passed", "result", "reference", "shortfall", "notes")}
+        return texts | span | {"channels": channels}
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_dict()` as JSON."""
+        with replacing(Path(path)) as draft:
+            draft.write_text(json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+    def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
+        """The worst channels over the reference and its tolerance band, each beside its error."""
+        from dynsim.analysis.comparison_figure import draw_comparison
+
+        return draw_comparison(self, Path(out) if out else None)
+
+
+def compare(
+    results: Results | str | os.PathLike[str],
+    reference: Recording | Results | str | os.PathLike[str],
+    *,
+    channels: str | Sequence[str] | None = None,
+    mapping: ChannelMap | None = None,
+    tolerances: Mapping[str, float | str] | None = None,
+    offset_s: float = 0.0,
+    blank_s: float = 0.0,
+    from_s: float = -math.inf,
+    to_s: float = math.inf,
+    skip_missing: bool = False,
+) -> Comparison:
+    """Judge a result by a CSV, COMTRADE or result file.
+
+    `mapping` gives a channel's name in the reference, or that name and a factor for it. `tolerances` go by
+    signal, channel or glob, as a number or as "2%" of the reference's largest magnitude. `offset_s` is added
+    to the reference's times. Samples within `blank_s` of an event are left out, and with `skip_missing` so
+    are those where the reference has no value.
+    """
+    globs = [channels] if isinstance(channels, str) else list(channels or ())
+    if not isinstance(reference, Recording):
+        reference = recording_of(reference) if isinstance(reference, Results) else read_recording(reference)
+    if not (math.isfinite(offset_s) and blank_s >= 0):
+        raise InputError(f"{reference.origin}: the offset must be finite, and the blanking 0 or more.")
+    reference = replace(reference, time=reference.time + offset_s)
+    with nullcontext(results) if isinstance(results, Results) else open_results(Path(results)) as run:
+        pairs = matches(run, reference, mapping or {}, globs)
+        check_tolerances(tolerances or {}, (pair.channel for pair in pairs), reference.origin)
+        events_s = np.unique([event.time_s for event in run.events])
+        time, notes = _shared_times(run, reference, from_s, to_s)
+        if blank_s:
+            time = time[distance_s(time, events_s) > blank_s + SAME_TIME_S]
+        if not time.size:
+            raise InputError(f"{reference.origin}: blanking {blank_s:g} s leaves no sample. Shorten it.")
+        ours, theirs = Resampling(run.time, time, events_s), Resampling(reference.time, time, events_s)
+        errors = {}
+        for pair in pairs:
+            units = run.units(pair.channel)
+            period = 360.0 if pair.channel.endswith("_deg") else None
+            simulated = ours(run[pair.channel], period)
+            expected = theirs(pair.scale * reference.channels[pair.reference], period)
+            if period:
+                simulated = expected + wrapped(simulated - expected, period)
+            allowed = tolerance(run, pair.channel, expected, tolerances or {})
+            errors[pair.channel] = _errors(
+                pair, units, allowed, time, simulated, expected, events_s, skip_missing
+            )
+        used = {pair.reference for pair in pairs}
+        if not globs and (unused := [name for name in reference.channels if name not in used]):
+            notes.append(f"The result has nothing for the reference's {listing(unused)}.")
+        shortfall = _shortfall(run, reference, to_s)
+        return Comparison(str(run.path), reference.origin, time, errors, events_s, shortfall, notes)
+
+
+def _shared_times(run: Results, reference: Recording, from_s: float, to_s: float) -> tuple[Reals, list[str]]:
+    """Those of the side that is sampled less often, since interpolating it would invent errors."""
+    for origin, time in ((run.path, run.time), (reference.origin, reference.time)):
+        if not time.size:
+            raise InputError(f"{origin}: it holds no samples. Run or record it again.")
+    first_s = max(run.time[0], reference.time[0], from_s) - SAME_TIME_S
+    last_s = min(run.time[-1], reference.time[-1], to_s) + SAME_TIME_S
+    ours, theirs = (time[(time >= first_s) & (time <= last_s)] for time in (run.time, reference.time))
+    notes = []
+    time = theirs
+    if ours.size and (not theirs.size or interval_s(ours) > 1.01 * interval_s(theirs) > 0):
+        time = ours
+        notes.append(
+            f"The result's times are used: it has {ours.size:,} samples to the reference's {theirs.size:,}."
+        )
+    if not time.size:
+        raise InputError(
+            f"{run.path} ({run.time[0]:g} to {run.time[-1]:g} s) and {reference.origin} "
+            f"({reference.time[0]:g} to {reference.time[-1]:g} s) share no time. "
+            "Shift the reference with --offset, or widen --from and --to."
+        )
+    outside = ((reference.time >= from_s) & (reference.time <= to_s)).sum() - theirs.size
+    if outside > 0:
+        notes.append(f"{outside:,} of the reference's samples lie outside the run.")
+    return time, notes
+
+
+def _shortfall(run: Results, reference: Recording, to_s: float) -> str:
+    """A run that was meant to be short is judged on what it has. One that ended early is not."""
+    wanted_s = reference.time[reference.time <= to_s].max(initial=-np.inf)
+    slack_s = min(interval_s(run.time), interval_s(reference.time)) / 2 + SAME_TIME_S
+    if run.status == "complete" or wanted_s <= run.time[-1] + slack_s:
+        return ""
+    return (
+        f"The run is {run.status!r} and ends at {spoken(run.time[-1])}, "
+        f"but the reference goes on to {spoken(wanted_s)}."
+    )
+
+
+def _errors(
+    pair: Match,
+    units: str,
+    allowed: float,
+    time: Reals,
+    simulated: Reals,
+    expected: Reals,
+    events_s: Reals,
+    skip_missing: bool,
+) -> ChannelErrors:
+    known = np.isfinite(simulated) & np.isfinite(expected)
+    error = np.full(len(time), np.nan)
+    error[known] = abs(simulated[known] - expected[known])
+    judged = np.isfinite(expected) if skip_missing and known.any() else np.full(len(time), True)
+    worst = np.argmax(error[judged])  # the first NaN, if there is one
+    return ChannelErrors(
+        reference=pair.reference,
+        scale=pair.scale,
+        units=units,
+        tolerance=allowed,
+        largest_error=float(error[judged][worst]),
+        at_s=float(time[judged][worst]),
+        rms_error=float(np.sqrt(np.mean(error[judged] ** 2))),
+        missing=int((~known).sum()),
+        steps=list(_steps(time, simulated, expected, events_s, _LEAST_STEP_IN_TOLERANCES * allowed)),
+        simulated=simulated,
+        expected=expected,
+    )
+
+
+def _steps(time: Reals, simulated: Reals, expected: Reals, events_s: Reals, least: float) -> Iterator[Step]:
+    """From each event to the next."""
+    starts = np.searchsorted(time, events_s[: _MOST_STEPS + 1] - SAME_TIME_S)
+    for at_s, start, end in zip(events_s[:_MOST_STEPS], starts, [*starts[1:], len(time)], strict=False):
+        if start > 0:
+            ours, theirs = (
+                step_response(time[start:end] - at_s, values[start:end], values[start - 1], least)
+                for values in (simulated, expected)
+            )
+            if ours or theirs:
+                yield Step(float(at_s), ours, theirs)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [asdict(step) for step in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,114 @@
+"""Which channels of a reference stand for which of a result, and how near they must be."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+import numpy as np
+
+from dynsim.analysis.recordings import Recording
+from dynsim.base.arrays import Reals
+from dynsim.base.errors import InputError, listing, suggestion
+from dynsim.results import Results
+
+ChannelMap = Mapping[str, str | tuple[str, float]]
+
+# What dynsim holds at a step of 1 ms against an exact integration of the same equations.
+_BY_SIGNAL = {
+    "v_pu": 1e-4,
+    "p_kw": 2e-3,
+    "q_kvar": 1e-2,
+    "vdc_pu": 5e-5,
+    "f_hz": 1e-4,
+    "speed_pu": 1e-3,
+    "soc": 1e-3,
+    "angle_deg": 0.1,
+}
+_BY_TYPE = {"v2b_charger": {"p_kw": 1e-3, "q_kvar": 1e-3, "vdc_pu": 2e-4}, "induction_motor": {"i_a": 30.0}}
+_WITH_SLOW_STEPS = {"v_pu": 5e-4}
+_OTHER_SHARE = 1e-3  # of the reference's largest magnitude
+_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "m": 1e-3}
+
+
+class Match(NamedTuple):
+    channel: str  # the result's
+    reference: str
+    scale: float  # multiplies the reference
+
+
+def matches(results: Results, reference: Recording, mapping: ChannelMap, globs: Sequence[str]) -> list[Match]:
+    """By the mapping, and for the rest by name."""
+    spelling = {name.casefold(): name for name in reference.channels}
+
+    def match(channel: str, written: str, scale: float | None = None) -> Match:
+        name = written if written in reference.channels else spelling.get(written.casefold())
+        if name is None:
+            hint = suggestion(written, reference.channels)
+            raise InputError(f"{reference.origin}: there is no channel {written!r}. {hint}")
+        if scale is None:
+            scale = _conversion(reference.units.get(name, ""), results.units(channel))
+        if not math.isfinite(scale) or scale == 0:
+            raise InputError(
+                f"{reference.origin}: {name!r} cannot be scaled by {scale:g}. Give another factor."
+            )
+        return Match(results.select(channel)[0], name, scale)
+
+    mapped = []
+    for channel, source in mapping.items():
+        results.units(channel)  # refuses a wrong name, with the nearest
+        mapped.append(match(channel, source) if isinstance(source, str) else match(channel, *source))
+    taken = {one.reference for one in mapped}
+    named = [match(name, name) for name in reference.channels if name in results and name not in taken]
+    wanted = set(results.select(*globs))
+    found = {one.channel: one for one in (*named, *mapped) if one.channel in wanted}
+    if not found:
+        raise InputError(
+            f"{results.path} and {reference.origin} share no channel. The first has "
+            f"{listing(results.select(*globs))}; the second has {listing(reference.channels)}. "
+            "Pair them with --map CHANNEL=NAME."
+        )
+    return list(found.values())
+
+
+def _conversion(theirs: str, ours: str) -> float:
+    """Between units that differ only by a prefix; otherwise 1."""
+    for base in ("V", "A", "W", "var"):
+        sizes = {prefix + base: size for prefix, size in _PREFIXES.items()}
+        if theirs in sizes and ours in sizes:
+            return sizes[theirs] / sizes[ours]
+    return 1.0
+
+
+def _covers(key: str, channel: str) -> bool:
+    key, channel = key.casefold(), channel.casefold()
+    return f".{channel}".endswith(f".{key}") or fnmatchcase(channel, key)
+
+
+def check_tolerances(given: Mapping[str, float | str], channels: Iterable[str], origin: str) -> None:
+    channels = list(channels)
+    for key, written in given.items():
+        if not any(_covers(key, channel) for channel in channels):
+            hint = suggestion(key, [*(channel.rpartition(".")[2] for channel in channels), *channels])
+            raise InputError(f"{origin}: the tolerance for {key!r} fits no compared channel. {hint}")
+        try:
+            valid = 0 <= float(str(written).removesuffix("%")) < math.inf
+        except ValueError:
+            valid = False
+        if not valid:
+            raise InputError(
+                f"{origin}: {written!r} is no tolerance for {key!r}. Write a number from 0 up, or as in 2%."
+            )
+
+
+def tolerance(results: Results, channel: str, expected: Reals, given: Mapping[str, float | str]) -> float:
+    """The last of `given` that covers the channel, or else the default."""
+    largest = float(abs(expected[np.isfinite(expected)]).max(initial=0))
+    for key, written in reversed(list(given.items())):
+        if _covers(key, channel):
+            text = str(written)
+            return float(text[:-1]) / 100 * largest if text.endswith("%") else float(text)
+    is_dynamic = results.case.get("run", {}).get("mode", "dynamic") == "dynamic"
+    own = _BY_TYPE.get(results._catalogue.find(channel).group, {})
+    defaults = _BY_SIGNAL | own | ({} if is_dynamic else _WITH_SLOW_STEPS)
+    return defaults.get(channel.rpartition(".")[2], max(_OTHER_SHARE * largest, 1e-9))

@@ -1,0 +1,184 @@
+"""Running a folder of `validation/` and judging it by its `expected.toml`."""
+
+import math
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from dynsim.analysis.comparison import compare
+from dynsim.analysis.sampling import SAME_TIME_S
+from dynsim.base.checking import Table, checked
+from dynsim.base.errors import InputError, SimulationError, suggestion
+from dynsim.base.places import bundled
+from dynsim.base.text import read_toml
+from dynsim.base.times import Duration
+from dynsim.case.case import Case
+from dynsim.results import Results
+from dynsim.simulation.powerflow import as_case, powerflow
+from dynsim.simulation.running import run
+
+EXPECTED = "expected.toml"
+HEADINGS = ("Folder", "What", "Kind", "Reference", "dynsim", "Error", "Tolerance", "Verdict")
+PASS, NOT_REPRODUCED, FAIL = VERDICTS = ("pass", "not reproduced", "FAIL")
+Kind = Literal["published", "other tool", "independent computation", "measured"]
+
+
+class Figure(Table):
+    """One number that a source gives."""
+
+    what: str = ""
+    channel: str
+    take: Literal["lowest", "highest"] = "lowest"
+    from_s: Duration = Field(0.0, alias="from")
+    to_s: Duration = Field(math.inf, alias="to")
+    at: Duration | None = None
+    value: float | None = None
+    tolerance: float | None = Field(None, ge=0)
+    above: float | None = None
+    below: float | None = None
+    not_reproduced: str = ""
+
+    @model_validator(mode="after")
+    def _one_claim(self) -> Self:
+        claims = sum(claim is not None for claim in (self.value, self.above, self.below))
+        if claims != 1 or (self.value is None) != (self.tolerance is None):
+            raise ValueError("give value with tolerance, or above, or below")
+        return self
+
+
+class Expected(Table):
+    kind: Kind
+    note: str
+    case: str = "case.toml"
+    set: dict[str, Any] = Field(default_factory=dict)
+    steady_state: bool = False
+    reference: str = "reference.csv"
+    tolerances: dict[str, float | str] = Field(default_factory=dict)
+    figure: list[dict[str, Any]] = Field(default_factory=list)
+
+
+class Check(NamedTuple):
+    """A row of the table."""
+
+    folder: str
+    what: str
+    kind: str
+    reference: str
+    found: float | None
+    error: float | None
+    tolerance: float | None
+    verdict: str
+    reason: str = ""
+
+    def cells(self) -> tuple[str, ...]:
+        figures = ((self.found, ".6g"), (self.error, ".2g"), (self.tolerance, ".3g"))
+        shown = ("" if number is None else format(number, form) for number, form in figures)
+        return self.folder, self.what, self.kind, self.reference, *shown, self.verdict
+
+
+def find_folders(named: Sequence[Path] = ()) -> list[Path]:
+    """Each of `named` is a validation folder, a folder of them, or a bundled one's name."""
+    root = bundled("validation")
+    folders = []
+    for path in named or [root]:
+        found = _within(path) or _within(root / path)
+        if not found:
+            hint = suggestion(path.name, (folder.name for folder in _within(root)))
+            raise InputError(f"{path}: neither a folder with an {EXPECTED} nor a bundled one. {hint}")
+        folders += found
+    return folders
+
+
+def _within(path: Path) -> list[Path]:
+    return (
+        [path] if (path / EXPECTED).is_file() else sorted(file.parent for file in path.glob(f"*/{EXPECTED}"))
+    )
+
+
+def read_expected(folder: Path) -> Expected:
+    return checked(Expected, read_toml(folder / EXPECTED), str(folder / EXPECTED))
+
+
+def validate(folder: Path, allow_code: bool = False) -> list[Check]:
+    """A case that cannot be solved fails; it is no error, so that the other folders still run."""
+    expected, name, file = read_expected(folder), folder.resolve().name, folder / EXPECTED
+    figures = [checked(Figure, keys, f"{file}, figure {k}") for k, keys in enumerate(expected.figure, 1)]
+    has_waveforms = bool(expected.tolerances) or not figures or (folder / expected.reference).exists()
+    if expected.steady_state and has_waveforms:
+        raise InputError(f"{file}: a steady state is judged by [[figure]] tables alone. Give one or more.")
+    if expected.kind != "published" and any(figure.not_reproduced for figure in figures):
+        raise InputError(f"{file}: only a published figure can be not_reproduced. Remove that key.")
+    own = folder / expected.case
+    case = as_case(own if own.suffix or own.exists() else expected.case)
+    case.allow_code = allow_code
+    for key, value in expected.set.items():
+        case.set(key, value)
+    try:
+        if expected.steady_state:
+            state = _steady_state(case)
+            return [_judged(name, expected.kind, one, _looked_up(state, one, file)) for one in figures]
+        with tempfile.TemporaryDirectory() as scratch, run(case, Path(scratch, f"{name}.h5")) as results:
+            checks = list(_waveforms(name, expected, results, folder)) if has_waveforms else []
+            return checks + [_judged(name, expected.kind, one, _measured(results, one)) for one in figures]
+    except SimulationError as error:
+        return [Check(name, "the run", expected.kind, "", None, None, None, FAIL, str(error))]
+
+
+def _waveforms(name: str, expected: Expected, results: Results, folder: Path) -> Iterator[Check]:
+    comparison = compare(results, folder / expected.reference, tolerances=expected.tolerances)
+    for signal, channel in sorted(comparison.worst_by_signal().items()):
+        worst = comparison.channels[channel]
+        figures = None, worst.largest_error, worst.tolerance
+        yield Check(name, signal, expected.kind, expected.reference, *figures, PASS if worst.passed else FAIL)
+    if lacking := comparison.shortfall or " ".join(comparison.notes):  # here a part will not do
+        yield Check(name, "every sample", expected.kind, expected.reference, None, None, None, FAIL, lacking)
+
+
+def _measured(results: Results, figure: Figure) -> float:
+    """NaN where the run has no sample in the figure's time."""
+    from_s, to_s = (figure.from_s, figure.to_s) if figure.at is None else (figure.at, figure.at)
+    rows = (results.time >= from_s - SAME_TIME_S) & (results.time <= to_s + SAME_TIME_S)
+    if figure.channel == "time_s":
+        values = results.time[rows]
+    else:
+        values = np.concatenate([results[name][rows] for name in results.select(figure.channel)])
+    return float(values.min() if figure.take == "lowest" else values.max()) if values.size else math.nan
+
+
+def _steady_state(case: Case) -> dict[str, float]:
+    flow = powerflow(case)
+    state = {"losses_kw": flow.losses_kva.real, "losses_kvar": flow.losses_kva.imag}
+    state |= {f"{name}.tap": tap for name, tap in flow.taps.items()}
+    for table in (flow.nodes, flow.buses, flow.branches, flow.devices):
+        (_, names), *columns = table.items()
+        for signal, values in columns:
+            state |= {f"{name}.{signal}": value for name, value in zip(names, values, strict=True)}
+    return {name.casefold(): float(value) for name, value in state.items()}
+
+
+def _looked_up(state: dict[str, float], figure: Figure, file: Path) -> float:
+    if figure.channel.casefold() not in state:
+        raise InputError(
+            f"{file}: the steady state has no {figure.channel!r}. {suggestion(figure.channel, state)}"
+        )
+    return state[figure.channel.casefold()]
+
+
+def _judged(folder: str, kind: str, figure: Figure, found: float) -> Check:
+    error = None
+    if figure.value is not None:
+        error = abs(found - figure.value)
+        claim, holds = f"{figure.value:.7g}", error <= (figure.tolerance or 0)
+    elif figure.above is not None:
+        claim, holds = f"above {figure.above:g}", found > figure.above
+    else:
+        claim, holds = f"below {figure.below:g}", found < (figure.below or 0)
+    excuse = figure.not_reproduced if not holds and math.isfinite(found) else ""
+    verdict = PASS if holds else NOT_REPRODUCED if excuse else FAIL
+    return Check(
+        folder, figure.what or figure.channel, kind, claim, found, error, figure.tolerance, verdict, excuse
+    )
