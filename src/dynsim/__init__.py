@@ -7,11 +7,15 @@ from dynsim.base.errors import DynsimError, DynsimWarning, InputError, Simulatio
 from dynsim.base.version import __version__
 
 if TYPE_CHECKING:
+    from dynsim.analysis.bench import Bench, bench
     from dynsim.analysis.comparison import Comparison, compare
     from dynsim.analysis.compliance import compliance
+    from dynsim.analysis.fitting import Fit, fit
     from dynsim.analysis.modes import Modes, modes
     from dynsim.analysis.phasors import phasors
+    from dynsim.analysis.playin import playin
     from dynsim.analysis.recordings import Recording, read_recording
+    from dynsim.analysis.response import Response
     from dynsim.case.case import Case, load_case
     from dynsim.network.parking_lot import cars_on_a_circuit, parking_lot
     from dynsim.results import Results, open_results, plot
@@ -19,25 +23,31 @@ if TYPE_CHECKING:
     from dynsim.simulation.running import run
 
 __all__ = [
+    "Bench",
     "Case",
     "Comparison",
     "DynsimError",
     "DynsimWarning",
+    "Fit",
     "InputError",
     "Modes",
     "PowerFlow",
     "Recording",
+    "Response",
     "Results",
     "SimulationError",
     "__version__",
+    "bench",
     "cars_on_a_circuit",
     "compare",
     "compliance",
+    "fit",
     "load_case",
     "modes",
     "open_results",
     "parking_lot",
     "phasors",
+    "playin",
     "plot",
     "powerflow",
     "read_recording",
@@ -54,6 +64,12 @@ _HOMES = {
     "compliance": "analysis.compliance",
     "Modes": "analysis.modes",
     "modes": "analysis.modes",
+    "Bench": "analysis.bench",
+    "bench": "analysis.bench",
+    "Fit": "analysis.fitting",
+    "fit": "analysis.fitting",
+    "playin": "analysis.playin",
+    "Response": "analysis.response",
     "Case": "case.case",
     "load_case": "case.case",
     "cars_on_a_circuit": "network.parking_lot",

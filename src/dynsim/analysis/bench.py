@@ -105,7 +105,10 @@ def _chosen(known: list[Disturbance], wanted: str | Sequence[str] | None) -> lis
 def _run(rig: Rig, test: Disturbance, kva: float) -> Trace:
     def run(rig: Rig, duration_s: float, supply: dict[str, Any], z_pu: complex) -> Trace:
         case = rig.case(duration_s, supply, z_pu)
-        case.record = {"every": case.run.get("step", 0.001), "channels": [f"{rig.name}.{s}" for s in _SIGNALS]}
+        case.record = {
+            "every": case.run.get("step", 0.001),
+            "channels": [f"{rig.name}.{s}" for s in _SIGNALS],
+        }
         return run_in_memory(case, keep_failed=True)
 
     supply, z_pu = {}, STIFF_PU

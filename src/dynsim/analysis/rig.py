@@ -143,7 +143,7 @@ def _found(device: Device, allow_code: bool) -> Rig:
         return alone(_library()[text.casefold()], text)
     if text.lower().endswith(".toml"):
         if "type" not in (preset := read_toml(Path(text).expanduser())):
-            raise InputError(f'{text}: the key \'type\' is missing. Add it, as in type = "ev_charger".')
+            raise InputError(f"{text}: the key 'type' is missing. Add it, as in type = \"ev_charger\".")
         return alone({"type": preset["type"], "preset": text}, text)
     case, colon, name = text.rpartition(":")
     if not colon:

@@ -9,7 +9,7 @@ import typer
 
 from dynsim.base.errors import DynsimWarning, InputError, SimulationError
 from dynsim.base.version import __version__
-from dynsim.cli import cases, compare, compliance, modes, networks, results, validate
+from dynsim.cli import cases, compare, compliance, controllers, modes, networks, results, validate
 from dynsim.cli.options import Allowed
 
 BAD_INPUT, CANNOT_GO_ON = 2, 3
@@ -33,6 +33,9 @@ for command in (
     compliance.compliance,
     networks.powerflow,
     modes.modes,
+    controllers.bench,
+    controllers.playin,
+    controllers.fit,
 ):
     app.command()(command)
 

@@ -38,12 +38,20 @@ def case_with(name: str, settings: list[str] | None) -> "Case":
 
 def changed(case: "Case", settings: list[str] | None) -> "Case":
     case.allow_code = Allowed.code
+    for key, value in settings_from(settings).items():
+        case.set(key, value)
+    return case
+
+
+def settings_from(settings: list[str] | None) -> dict[str, Any]:
+    values: dict[str, Any] = {}
     for setting in settings or ():
         key, equals, text = setting.partition("=")
         if not equals:
             raise InputError(f"--set {setting}: write a key and a value, as in --set run.step=0.0005.")
-        case.set(key.strip(), _value(text.strip()))
-    return case
+        values.pop(key.strip(), None)  # keys may overlap, so the last one written must act last
+        values[key.strip()] = _value(text.strip())
+    return values
 
 
 def _value(text: str) -> Any:

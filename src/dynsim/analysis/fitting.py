@@ -1,0 +1,182 @@
+"""Fitting keys to a recording, on a play-in or on a whole case."""
+
+import json
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dynsim.analysis.estimation import Estimate, estimate
+from dynsim.analysis.playin import Experiment, Recorded, chosen, played_in, prepared
+from dynsim.analysis.recordings import Recording
+from dynsim.analysis.response import Response
+from dynsim.analysis.rig import Device, is_case, rig_of
+from dynsim.analysis.unknowns import Guess, Unknown, unknown
+from dynsim.base.arrays import Reals
+from dynsim.base.errors import DynsimError, DynsimWarning, InputError, listing, suggestion, warn
+from dynsim.case.case import Case, load_case
+from dynsim.case.scenario import resolve
+from dynsim.results.outputs import replacing
+
+TOLERANCE_PU = 1e-9  # the usual one would show as noise in the sensitivities
+RESOLUTION = 1e-6  # of a channel's size
+VAGUE = 0.5  # a standard error, as a share of the value
+PERSISTENT = 0.9
+
+
+@dataclass(frozen=True)
+class Fit:
+    values: dict[str, float]
+    standard_errors: dict[str, float]  # infinite for a key with no effect
+    starts: dict[str, float]
+    correlation: Reals  # in the order of `values`
+    warnings: list[str]
+    converged: bool
+    runs: int
+    response: Response = field(repr=False)  # with the fitted values
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the figures as JSON, with null for an infinite standard error."""
+        figures = vars(self) | {
+            "standard_errors": {k: e if e < math.inf else None for k, e in self.standard_errors.items()},
+            "correlation": self.correlation.tolist(),
+            "errors": self.response.errors,
+        }
+        del figures["response"]
+        with replacing(Path(path)) as draft:
+            draft.write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
+
+
+def fit(
+    subject: Case | Device,
+    recording: Recorded,
+    vary: str | Sequence[str] | Mapping[str, Guess],
+    *,
+    mapping: Mapping[str, str] | None = None,
+    channels: str | Sequence[str] | None = None,
+    waves: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    nominal_hz: float | None = None,
+    allow_code: bool = False,
+) -> Fit:
+    """Fit keys to a recording by least squares. A case is run whole; a device is played in.
+
+    `vary` names the keys: `kp_q` of a device, or `fleet.kp_q` of a case. A dictionary gives each its start,
+    or `(start, low, high)`. The other arguments are those of `playin`.
+    """
+    read = prepared(recording, mapping, waves, nominal_hz)
+    if is_case(subject):
+        case = subject.copy() if isinstance(subject, Case) else load_case(str(subject))
+        case.allow_code |= allow_code
+        for key, value in (settings or {}).items():
+            case.set(key, value)
+        experiment, prefix = _whole(case, read, list(mapping or ()), channels), ""
+    else:
+        rig = rig_of(subject, settings, nominal_hz or read.frequency_hz, allow_code)  # type: ignore[arg-type]
+        experiment, prefix = played_in(rig, read, mapping or {}, channels), "device.1."
+    experiment.case.run.setdefault("tolerance_pu", TOLERANCE_PU)
+    guesses = vary if isinstance(vary, Mapping) else dict.fromkeys([vary] if isinstance(vary, str) else vary)
+    if not guesses:
+        raise InputError("say which keys to fit, as in --vary kp_q.")
+    unknowns = {key: unknown(experiment.case, prefix + key, guess) for key, guess in guesses.items()}
+    found = _fitted(experiment, unknowns)
+    for message in found.warnings:
+        warn(message)
+    return found
+
+
+def _whole(case: Case, recording: Recording, mapped: list[str], globs: Any) -> Experiment:
+    case.stops, case.compliance = [], None
+    signals = sorted({name.rpartition(".")[2].casefold() for name in recording.channels})
+    scenario = resolve(replace(case, record=case.record | {"channels": []}), also=signals)
+    names = [f"{name}.{probe.signal}" for probe in scenario.recorded for name in probe.names]
+    spelling = {name.casefold(): name for name in names}
+    for name in (name for name in mapped if name.casefold() not in spelling):
+        raise InputError(f"{case._origin}: there is no channel {name!r} to map. {suggestion(name, names)}")
+    shared = {spelling[n.casefold()]: v for n, v in recording.channels.items() if n.casefold() in spelling}
+    if not shared:
+        raise InputError(
+            f"{recording.origin}: none of {listing(recording.channels)} is a channel of {case._origin}. "
+            "Name one, as in --map ev5.p_kw=COLUMN."
+        )
+    recorded = chosen(replace(recording, channels=shared), globs, 0.0, scenario.run.duration)
+    case.record["channels"] = list(recorded.channels)
+    if scenario.run.mode == "dynamic":
+        case.record["every"] = scenario.run.step
+    return Experiment(case, recorded, 0.0, [])
+
+
+def _fitted(experiment: Experiment, unknowns: dict[str, Unknown]) -> Fit:
+    keys, *columns = zip(*unknowns.values(), strict=True)
+    start, low, high = (np.array(column, float) for column in columns)
+    recorded, runs = experiment.recorded.channels, 0
+
+    def run(values: Reals) -> Response:
+        nonlocal runs
+        runs += 1
+        return experiment.run(dict(zip(keys, values.tolist(), strict=True)))
+
+    first = run(start).simulated.channels  # what is wrong here is the user's to mend, so it is not caught
+    known = {name: np.isfinite(values + first[name]) for name, values in recorded.items()}
+    known = {name: rows for name, rows in known.items() if rows.any()}
+    if (samples := sum(rows.sum() for rows in known.values())) <= len(keys):
+        raise InputError(
+            f"{experiment.recorded.origin}: {samples} samples are too few to fit {len(keys)} keys. "
+            "Record for longer."
+        )
+
+    def misfit(values: Reals) -> list[Reals] | None:
+        try:
+            simulated = run(values).simulated.channels
+        except DynsimError:
+            return None
+        return [(simulated[name] - recorded[name])[rows] for name, rows in known.items()]
+
+    sizes = np.array([max(abs(recorded[name][rows]).max(), 1.0) for name, rows in known.items()])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DynsimWarning)  # the first run has given them
+        found = estimate(misfit, start, low, high, RESOLUTION * sizes)
+        response = run(found.values)
+
+    def named(values: Reals) -> dict[str, float]:
+        return dict(zip(unknowns, values.tolist(), strict=True))
+
+    return Fit(
+        values=named(found.values),
+        standard_errors=named(found.standard_errors),
+        starts=named(start),
+        correlation=found.correlation,
+        warnings=list(dict.fromkeys(_doubts(found, unknowns))),
+        converged=bool(found.converged),
+        runs=runs,
+        response=response,
+    )
+
+
+def _doubts(found: Estimate, unknowns: dict[str, Unknown]) -> Iterator[str]:
+    names = list(unknowns)
+    if not found.converged:
+        yield "the fit did not converge. Start nearer, or fit fewer keys."
+    for group in found.confounded:
+        yield (
+            f"the recording cannot tell {' and '.join(names[k] for k in group)} apart: a change of one is "
+            "made up for by the rest. Fix one, or record another disturbance or channel."
+        )
+    for k, (name, (_, start, low, high)) in enumerate(unknowns.items()):
+        value, error = found.values[k], found.standard_errors[k]
+        if error == math.inf:
+            yield f"{name} has no effect on these channels, so it is not fitted."
+        elif min(value - low, high - value) < 1e-4 * (abs(start) or 1):
+            yield f"{name} ended at a bound, {value:.4g}, so its standard error does not hold."
+        elif error > VAGUE * abs(value) and not any(k in group for group in found.confounded):
+            yield f"the recording hardly determines {name}: {value:.3g} with a standard error of {error:.2g}."
+    if found.persistence > PERSISTENT:
+        yield (
+            "what is left over is not noise: the model, or a key that was not fitted, differs from what was "
+            "recorded. The values may be off by more than their standard errors."
+        )

@@ -1,0 +1,145 @@
+"""Play-in: a recorded voltage drives a device's terminal."""
+
+import os
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from dynsim.analysis.phasors import phasors
+from dynsim.analysis.played_voltage import TERMINAL_CHANNELS, played_voltage
+from dynsim.analysis.recordings import Recording, read_recording, recording_of
+from dynsim.analysis.response import Response, response_of
+from dynsim.analysis.rig import Device, Rig, rig_of
+from dynsim.base.arrays import Reals
+from dynsim.base.errors import InputError, listing, suggestion
+from dynsim.case.case import Case
+from dynsim.case.names import matcher
+from dynsim.results import Results
+from dynsim.simulation.in_memory import run_in_memory
+
+Recorded = str | os.PathLike[str] | Results | Recording
+_SCALED = re.compile(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*\*\s*(.+)", re.IGNORECASE)
+_POWERS = ("p_kw", "q_kvar", "i_a")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A case, and what it should give. The recording's time `zero_s` is the run's start."""
+
+    case: Case
+    recorded: Recording  # under the case's names
+    zero_s: float
+    played: list[str]
+
+    def run(self, settings: Mapping[str, float] | None = None) -> Response:
+        case = self.case.copy()
+        for key, value in (settings or {}).items():
+            case.set(key, value)
+        return response_of(run_in_memory(case), self.recorded, self.zero_s, self.played)
+
+
+def playin(
+    device: Device,
+    recording: Recorded,
+    *,
+    mapping: Mapping[str, str] | None = None,
+    channels: str | Sequence[str] | None = None,
+    waves: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    nominal_hz: float | None = None,
+    allow_code: bool = False,
+) -> Response:
+    """Drive a device's terminal with a recorded voltage, and set its response beside the recorded one.
+
+    `mapping` gives the column for a channel, as in `{"terminal.v_volts": "U", "p_kw": "-0.001*P"}`.
+    `channels` are globs of the signals to compare. With `waves` the recording is instantaneous.
+    """
+    read = prepared(recording, mapping, waves, nominal_hz)
+    rig = rig_of(device, settings, nominal_hz or read.frequency_hz, allow_code)
+    experiment = played_in(rig, read, mapping or {}, channels)
+    return experiment.run()
+
+
+def prepared(
+    source: Recorded, mapping: Mapping[str, str] | None, waves: bool, nominal_hz: float | None
+) -> Recording:
+    """The recording as phasors, with the mapped channels added under their new names."""
+    if isinstance(source, Results):
+        source = recording_of(source)
+    recording = source if isinstance(source, Recording) else read_recording(source)
+    if len(recording.time) < 2:
+        raise InputError(f"{recording.origin}: it has under two samples. Record for longer.")
+    recording = phasors(recording, nominal_hz) if waves else recording
+    added = {name: _column(recording, written) for name, written in (mapping or {}).items()}
+    taken = set(map(str.casefold, added))
+    kept = {name: values for name, values in recording.channels.items() if name.casefold() not in taken}
+    return replace(recording, channels=kept | added)
+
+
+def _column(recording: Recording, written: str) -> Reals:
+    """`COLUMN`, `-COLUMN` or `0.001*COLUMN`."""
+    columns = {name.casefold(): values for name, values in recording.channels.items()}
+    scale, name = 1.0, written
+    if name.casefold() not in columns:
+        if scaled := _SCALED.fullmatch(written):
+            scale, name = float(scaled[1]), scaled[2]
+        elif written.startswith("-"):
+            scale, name = -1.0, written[1:]
+    if name.casefold() not in columns:
+        raise InputError(f"{recording.origin}: no column {name!r}. {suggestion(name, recording.channels)}")
+    return scale * columns[name.casefold()]
+
+
+def played_in(
+    rig: Rig, recording: Recording, mapped: Collection[str], channels: str | Sequence[str] | None
+) -> Experiment:
+    # The device's own events keep their times.
+    zero_s = 0.0 if rig.home.events else float(recording.time[0])
+    signals = [signal for signal in rig.signals() if signal != "v_pu"]
+    known = [*TERMINAL_CHANNELS, *signals, *(f"{rig.name}.{signal}" for signal in signals)]
+    for name in mapped:
+        if name.casefold() not in map(str.casefold, known):
+            raise InputError(f"{recording.origin}: {name!r} cannot be mapped. {suggestion(name, known)}")
+    supply, played = played_voltage(rig, recording, zero_s)
+
+    columns = {name.casefold(): values for name, values in recording.channels.items() if name not in played}
+    asked, responses = set(map(str.casefold, mapped)), {}
+    for signal in signals:
+        names = [f"{rig.name}.{signal}".casefold(), signal.casefold()]
+        names.sort(key=lambda name: name not in asked)
+        if signal == "f_hz" and signal not in asked:
+            names.remove(signal)  # alone it is the terminal's
+        if signal in _POWERS:
+            alike = [name for name in columns if name.endswith(f".{signal}")]
+            names += [f"total.{signal}", *alike * (len(alike) == 1)]
+        if found := next((name for name in names if name in columns), None):
+            responses[f"{rig.name}.{signal}"] = columns[found]
+    if not responses:
+        raise InputError(
+            f"{recording.origin}: none of {listing(recording.channels)} is a response of {rig.name}. "
+            "Name one, as in --map p_kw=COLUMN."
+        )
+    recorded = chosen(replace(recording, channels=responses), channels, zero_s, recording.time[-1])
+    case = rig.case(float(recording.time[-1] - zero_s), supply)
+    case.record = {"every": case.run.get("step", 0.001), "channels": list(recorded.channels)}
+    return Experiment(case, recorded, zero_s, played)
+
+
+def chosen(recording: Recording, globs: str | Sequence[str] | None, from_s: float, to_s: float) -> Recording:
+    """The channels that match, by their whole name or their signal, and have samples in that time."""
+    rows = (recording.time >= from_s - 1e-9) & (recording.time <= to_s + 1e-9)
+    there = {name: v[rows] for name, v in recording.channels.items() if np.isfinite(v[rows]).any()}
+    if not there:
+        raise InputError(
+            f"{recording.origin}: it has no response from {from_s:g} to {to_s:g} s, the time of the run."
+        )
+    channels = {}
+    for glob in [globs] if isinstance(globs, str) else globs or ["*"]:
+        names = [name for name in there if matcher(glob).match(name) or matcher(f"*.{glob}").match(name)]
+        if not names:
+            raise InputError(f"{recording.origin}: no response matches {glob!r}. {suggestion(glob, there)}")
+        channels |= {name: there[name] for name in names}
+    return replace(recording, time=recording.time[rows], channels=channels)

@@ -1,0 +1,75 @@
+"""Simulated channels beside recorded ones: what a play-in and a fit give."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dynsim.analysis.recordings import Recording
+from dynsim.results import Event
+from dynsim.results.outputs import save_figure, write_columns
+from dynsim.simulation.in_memory import Trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_PANELS = 8
+
+
+@dataclass(frozen=True, repr=False)
+class Response:
+    """Both have the same channels, at the recording's times."""
+
+    simulated: Recording
+    recorded: Recording
+    events: list[Event]
+    played: list[str]  # the recording's channels that drove the terminal
+
+    @property
+    def errors(self) -> dict[str, dict[str, float]]:
+        """By channel: `largest`, its time `at_s`, and `rms`."""
+        errors = {}
+        for name, recorded in self.recorded.channels.items():
+            error = abs(self.simulated.channels[name] - recorded)
+            if np.isfinite(error).any():
+                worst = np.nanargmax(error)
+                figures = error[worst], self.recorded.time[worst], np.sqrt(np.nanmean(error**2))
+                errors[name] = dict(zip(("largest", "at_s", "rms"), map(float, figures), strict=True))
+        return errors
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the simulated channels as CSV."""
+        write_columns(Path(path), {"time_s": self.simulated.time, **self.simulated.channels})
+
+    def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
+        """A panel for each of the first channels."""
+        from matplotlib.figure import Figure
+
+        names = list(self.recorded.channels)[:MOST_PANELS]
+        figure = Figure(figsize=(9, 1 + 2 * len(names)), layout="constrained")
+        panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+        for name, axes in zip(names, panels, strict=True):
+            axes.plot(self.recorded.time, self.recorded.channels[name], color="0.65", label="Recorded")
+            axes.plot(self.simulated.time, self.simulated.channels[name], linewidth=1, label="Simulated")
+            axes.set_ylabel(f"{name} ({self.simulated.units[name]})", parse_math=False)
+            axes.grid(alpha=0.3)
+        panels[0].set_title(Path(self.recorded.origin).name, parse_math=False)
+        panels[0].legend()
+        panels[-1].set_xlabel("Time (s)")
+        if out:
+            save_figure(figure, Path(out))
+        return figure
+
+
+def response_of(trace: Trace, recorded: Recording, zero_s: float, played: list[str]) -> Response:
+    channels = {}
+    for name, wanted in recorded.channels.items():
+        is_angle = trace.units[name] == "deg"
+        values = np.unwrap(trace.channels[name], period=360) if is_angle else trace.channels[name]
+        values = np.interp(recorded.time - zero_s, trace.time, values)
+        channels[name] = values + 360 * np.nan_to_num(np.round((wanted - values) / 360)) * is_angle
+    simulated = Recording(recorded.time, channels, trace.units, "the simulation", recorded.frequency_hz)
+    events = [event._replace(time_s=event.time_s + zero_s) for event in trace.events]
+    return Response(simulated, recorded, events, played)

@@ -1,0 +1,70 @@
+"""Where a fitted key starts, and between which bounds it moves."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dynsim.base.errors import InputError, suggestion
+from dynsim.case.case import Case
+from dynsim.case.device_set import DeviceSet
+from dynsim.case.fleets import fleet_rows
+from dynsim.case.scenario import resolve
+
+Guess = float | Sequence[float] | None  # a start, or a start and two bounds
+
+
+class Unknown(NamedTuple):
+    key: str  # as `Case.set` takes it
+    start: float
+    low: float
+    high: float
+
+
+def unknown(case: Case, key: str, guess: Guess) -> Unknown:
+    """By default it starts where the case has it, and keeps to the limits that its model declares."""
+    case.copy().set(key, 0.0)  # refuses a table that is not there
+    kind, _, rest = key.partition(".")
+    tables, name = ([getattr(case, kind)], rest) if kind in ("run", "record") else _tables(case, kind, rest)
+    present, low, high = tables[0], -math.inf, math.inf
+    for part in name.split("."):
+        present = present.get(part) if isinstance(present, dict) else None
+    if kind in ("device", "fleet") and "." not in name and (devices := _devices(case, kind, tables[0])):
+        fields = devices.declared.model_fields
+        if name not in fields:
+            raise InputError(f"{case._origin}: there is no key {name!r} to fit. {suggestion(name, fields)}")
+        present = np.ravel(devices.values[name])[0] if np.ndim(devices.values[name]) else devices.values[name]
+        for limit in fields[name].metadata:
+            low = getattr(limit, "gt", getattr(limit, "ge", low))
+            high = getattr(limit, "lt", getattr(limit, "le", high))
+
+    where = f"{case._origin}: {name}"
+    given = list(guess) if isinstance(guess, list | tuple) else [present if guess is None else guess]
+    if len(given) not in (1, 3) or not all(map(_is_number, given)) or not math.isfinite(given[0]):
+        cause = "has no number to start from" if guess is None else f"cannot start from {guess!r}"
+        raise InputError(f"{where} {cause}. Write --vary KEY=START, or KEY=START,LOW,HIGH.")
+    if len(given) == 3:
+        low, high = max(low, given[1]), min(high, given[2])
+    if not (low <= given[0] <= high and low < high):
+        raise InputError(f"{where} starts at {given[0]:g}, but must lie between {low:g} and {high:g}.")
+    return Unknown(key, float(given[0]), low, high)
+
+
+def _tables(case: Case, kind: str, rest: str) -> tuple[list[dict[str, Any]], str]:
+    if kind in ("network", "title", "compliance"):
+        raise InputError(f"{case._origin}: {kind} cannot be fitted. Name a key such as fleet.kp_q.")
+    return case._chosen(kind, rest)
+
+
+def _devices(case: Case, kind: str, table: dict[str, Any]) -> DeviceSet | None:
+    """Those that hold the table's first device."""
+    if "replaces" in table:
+        return None
+    sets = resolve(case).devices
+    name = table["name"] if kind == "device" else fleet_rows(table, case._folder, "").column("name")[0]
+    return next(some.taken([some.names.index(str(name))]) for some in sets if str(name) in some.names)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and not math.isnan(value)

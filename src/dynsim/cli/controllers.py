@@ -1,0 +1,183 @@
+"""The commands that try a controller: on the bench, against a recording, and fitted to one."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dynsim.base.errors import InputError
+from dynsim.cli.options import Allowed, Globs, settings_from
+from dynsim.cli.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from dynsim.analysis.bench import Bench
+    from dynsim.analysis.response import Response
+
+_DEVICES = "A preset, a type, FILE.py:CLASS, or CASE:NAME for a device of a case."
+DeviceName = Annotated[str, typer.Argument(metavar="DEVICE", help=_DEVICES)]
+RecordingFile = Annotated[Path, typer.Argument(metavar="RECORDING", help="A CSV, COMTRADE or result file.")]
+Keys = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key: kp_pll=80, run.step=0.0005. Repeatable."),
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--map", metavar="CHANNEL=COLUMN", help="Such as terminal.v_volts=U or p_kw=-0.001*P. Repeatable."
+    ),
+]
+Waves = Annotated[bool, typer.Option("--waves", help="The recording holds instantaneous values.")]
+NominalHz = Annotated[
+    float | None,
+    typer.Option(metavar="HZ", min=10, max=100, help="By default the recording's or the case's, or 60."),
+]
+Plot = Annotated[bool, typer.Option("--plot", help="Also draw a figure, beside OUT.")]
+JsonFile = Annotated[Path | None, typer.Option("--out", "-o", help="A JSON file for the figures.")]
+
+_COLUMNS = {
+    "peak_current_pu": "Peak I",
+    "lowest_p_pu": "Least P",
+    "highest_p_pu": "Most P",
+    "final_p_pu": "Final P",
+    "final_q_pu": "Final Q",
+    "settling_s": "Settles (s)",
+}
+
+
+def bench(
+    device: DeviceName,
+    out: JsonFile = None,
+    plot: Plot = False,
+    tests: Annotated[
+        list[str] | None, typer.Option("--test", metavar="GLOB", help="Only these tests. Repeatable.")
+    ] = None,
+    settings: Keys = None,
+    nominal_hz: NominalHz = None,
+) -> None:
+    """Put a device through steps, sags, phase jumps, frequency ramps and a weak grid."""
+    from dynsim.analysis.bench import bench
+
+    with progress_bar("bench") as progress:
+        found = bench(device, tests=tests, progress=progress, **_shared(settings, nominal_hz))
+    print("\n".join(_account_of_bench(found)))
+    _write(found, found, out, plot, "bench")
+
+
+def playin(
+    device: DeviceName,
+    recording: RecordingFile,
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="A CSV file for the response.")] = None,
+    plot: Plot = False,
+    columns: Columns = None,
+    channels: Globs = None,
+    waves: Waves = False,
+    settings: Keys = None,
+    nominal_hz: NominalHz = None,
+) -> None:
+    """Drive a device with a recorded voltage, and compare its response."""
+    from dynsim.analysis.playin import playin
+
+    _keep(recording, out)
+    shared = _shared(settings, nominal_hz)
+    response = playin(device, recording, mapping=_mapping(columns), channels=channels, waves=waves, **shared)
+    print("\n".join(_account_of_response(response)))
+    _write(response, response, out, plot, f"{recording.stem}_playin")
+
+
+def fit(
+    subject: Annotated[
+        str, typer.Argument(metavar="CASE_OR_DEVICE", help="A case is run whole; a device is played in.")
+    ],
+    recording: RecordingFile,
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY[=START[,LOW,HIGH]]", help="A key to fit. Repeatable.")
+    ],
+    out: JsonFile = None,
+    plot: Plot = False,
+    columns: Columns = None,
+    channels: Globs = None,
+    waves: Waves = False,
+    settings: Keys = None,
+    nominal_hz: NominalHz = None,
+) -> None:
+    """Fit keys to a recording, with their uncertainty."""
+    from dynsim.analysis.fitting import fit
+
+    _keep(recording, out)
+    guesses, shared = dict(map(_guess, vary)), _shared(settings, nominal_hz)
+    found = fit(
+        subject, recording, guesses, mapping=_mapping(columns), channels=channels, waves=waves, **shared
+    )
+    width = max(map(len, ["Key", *found.values]))
+    print(f"{'Key':{width}} {'Start':>12} {'Fitted':>12} {'Std. error':>12}")
+    for key, value in found.values.items():
+        print(f"{key:{width}} {found.starts[key]:12.6g} {value:12.6g} {found.standard_errors[key]:12.2g}")
+    print(f"{'Converged' if found.converged else 'Not converged'} after {found.runs:,} runs.")
+    print("\n".join(_account_of_response(found.response)))
+    _write(found, found.response, out, plot, f"{recording.stem}_fit")
+
+
+def _shared(settings: list[str] | None, nominal_hz: float | None) -> dict[str, Any]:
+    return {"settings": settings_from(settings), "nominal_hz": nominal_hz, "allow_code": Allowed.code}
+
+
+def _keep(recording: Path, out: Path | None) -> None:
+    if out and out.resolve() == recording.resolve():
+        raise InputError(f"{out}: this is the recording, so it is not overwritten. Choose another name.")
+
+
+def _mapping(columns: list[str] | None) -> dict[str, str]:
+    mapping = {}
+    for written in columns or ():
+        channel, _, column = map(str.strip, written.partition("="))
+        if not (channel and column):
+            raise InputError(f"--map {written}: write a channel and a column, as in --map p_kw=P.")
+        mapping[channel] = column
+    return mapping
+
+
+def _guess(written: str) -> tuple[str, list[float] | None]:
+    key, equals, numbers = written.partition("=")
+    try:
+        return key.strip(), [float(number) for number in numbers.split(",")] if equals else None
+    except ValueError:
+        raise InputError(
+            f"--vary {written}: write KEY, KEY=START or KEY=START,LOW,HIGH in numbers."
+        ) from None
+
+
+def _write(figures: Any, drawn: Any, out: Path | None, plot: bool, stem: str) -> None:
+    if out:
+        figures.export(out)
+        print(f"Wrote {out}")
+    if plot:
+        figure = out.with_suffix(".png") if out else Path(f"{stem}.png")
+        drawn.plot(figure)
+        print(f"Wrote {figure}")
+
+
+def _account_of_bench(found: "Bench") -> Iterator[str]:
+    width = max(map(len, found.tests))
+    yield f"{found.device}: current and power drawn, per unit of {found.rating_kva:g} kVA"
+    yield f"{'Test':{width}}  {'Outcome':12}" + "".join(f" {heading:>7}" for heading in _COLUMNS.values())
+    for name, test in found.tests.items():
+        cells = (
+            f" {'-' if test[key] is None else format(test[key], 'z.3f'):>{max(len(heading), 7)}}"
+            for key, heading in _COLUMNS.items()
+        )
+        yield f"{name:{width}}  {test['outcome']:12}" + "".join(cells)
+        yield from (f"    {event['time_s']:.3f} s: {event['what']}" for event in test["events"][:3])
+        if test["message"]:
+            yield f"    {test['message']}"
+
+
+def _account_of_response(response: "Response") -> Iterator[str]:
+    if response.played:
+        yield f"Played in: {', '.join(response.played)}"
+    errors = response.errors
+    width = max(map(len, ["Channel", *errors]))
+    yield f"{'Channel':{width}} {'Largest error':>14} {'At (s)':>9} {'RMS error':>11}"
+    for name, error in errors.items():
+        yield f"{name:{width}} {error['largest']:14.4g} {error['at_s']:9.4f} {error['rms']:11.4g}"
+    yield from (f"{event.time_s:.3f} s: {event.target}: {event.what}" for event in response.events[:5])

@@ -1,0 +1,144 @@
+"""Play-in and fitting, against recordings from the SciPy oracle and from closed forms."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+from samples import VALIDATION, load, validation_case
+
+import dynsim
+from dynsim.analysis.recordings import Recording
+
+sys.path.insert(0, str(VALIDATION))
+import oracle
+from oracle.cases import CASES
+
+GAINS = {"kp_q": 2.8, "ki_q": 70.0, "ki_p": 26.0}  # the preset has 2.116, 91.64 and 20.76
+NOISE = {"p_kw": 0.005, "q_kvar": 0.005, "v_pu": 2e-4, "angle_deg": 0.01}
+RESISTOR = load(kw=2, model="impedance")
+
+
+def write(path, columns):
+    np.savetxt(
+        path, np.transpose(list(columns.values())), delimiter=",", header=",".join(columns), comments=""
+    )
+    return path
+
+
+@pytest.fixture(scope="module")
+def recording(tmp_path_factory):
+    """One charger through a fault, at 4 kHz, with noise on its voltage as on its response."""
+    chargers = type(CASES["fault_smart"].chargers)
+    signals = chargers.signals
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(chargers, "signals", lambda *a: signals(*a) | {"angle_deg": np.angle(a[-1], deg=True)})
+        fault = oracle.fault("N1.1", r_ohm=10, at_s=0.1, duration_s=0.3)
+        exact = oracle.run("fault_smart", shunts=[fault], duration_s=0.8, every_s=2.5e-4, rtol=1e-7, **GAINS)
+    random, columns = np.random.default_rng(1), {"time_s": exact["time_s"]}
+    for signal, noise in NOISE.items():
+        name = "R5.1.angle_deg" if signal == "angle_deg" else f"ev5.{signal}"
+        columns[name] = random.normal(exact[f"ev5.{signal}"], noise)
+    return write(tmp_path_factory.mktemp("oracle") / "fault.csv", columns)
+
+
+def sag(**columns):
+    time = np.linspace(0, 1, 101)
+    v_pu = np.interp(time, [0, 0.3, 0.5, 1], [1, 1, 0.8, 0.9])
+    return Recording(time, {name: of(v_pu) for name, of in columns.items()} | {"angle_deg": 0 * time})
+
+
+def test_a_device_of_a_case_follows_the_oracle_to_its_noise(recording):
+    settings = {"run.step": 2.5e-4}
+    right = dynsim.playin("fault_smart:EV5", recording, settings=settings | GAINS)
+    assert right.played == ["ev5.v_pu", "R5.1.angle_deg"]
+    assert max(error["rms"] for error in right.errors.values()) < 1.5 * NOISE["p_kw"]
+    wrong = dynsim.playin("fault_smart:ev5", recording, settings=settings)
+    assert wrong.errors["ev5.q_kvar"]["rms"] > 3 * NOISE["q_kvar"]
+
+
+def test_three_gains_from_a_play_in(cli, recording, tmp_path):
+    keys = [word for key in GAINS for word in ("--vary", key)]
+    said = cli(
+        "fit", "fault_smart:ev5", recording, *keys, "--set", "run.step=0.00025", "-o", "f.json", "--plot"
+    )
+    print(said)
+    assert json.loads((tmp_path / "f.json").read_text())["values"] == pytest.approx(GAINS, rel=0.02)
+    assert "warning" not in said
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["f.json", "f.png"]
+
+
+def test_three_gains_from_a_whole_case(recording):
+    case = validation_case("fault_smart").set("run.duration", 0.8).set("run.step", 2.5e-4)
+    case.events[0] |= {"at": 0.1, "duration": 0.3}
+    found = dynsim.fit(case, recording, [f"fleet.{key}" for key in GAINS], channels=["p_kw", "q_kvar"])
+    print(found)
+    for key, gain in GAINS.items():
+        assert found.values[f"fleet.{key}"] == pytest.approx(gain, rel=0.02)
+        assert abs(found.values[f"fleet.{key}"] - gain) < 4 * found.standard_errors[f"fleet.{key}"]
+    assert found.converged and not found.warnings
+
+
+def test_the_standard_error_is_that_of_linear_regression():
+    random = np.random.default_rng(2)
+    noisy = sag(v_pu=lambda v: v, p_kw=lambda v: random.normal(3 * v**2, 0.02))
+    x, y = noisy.channels["v_pu"] ** 2, noisy.channels["p_kw"]
+    kw = x @ y / (x @ x)
+    found = dynsim.fit(RESISTOR, noisy, "kw")
+    assert found.values["kw"] == pytest.approx(kw, rel=1e-4)
+    assert found.standard_errors["kw"] == pytest.approx(np.std(y - kw * x) / np.sqrt(x @ x), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("vary", "doubt"),
+    [
+        (["kw", "kv"], "cannot tell kw and kv apart"),  # only kw / kv² shows
+        (["kw", "p_exponent"], "p_exponent has no effect"),
+        (["p_exponent"], "p_exponent has no effect"),
+        ({"kw": (2, 1, 2.5)}, "kw ended at a bound"),
+    ],
+)
+def test_doubts_are_warned_of(vary, doubt):
+    with pytest.warns(dynsim.DynsimWarning) as caught:
+        dynsim.fit(RESISTOR, sag(v_pu=lambda v: v, p_kw=lambda v: 3 * v**2), vary)
+    assert any(doubt in str(warning.message) for warning in caught)
+
+
+def test_a_recorded_frequency_reaches_the_pll():
+    time = np.linspace(5, 7, 201)
+    f_hz = np.interp(time, [5, 5.5, 6, 7], [50.2, 50.2, 49.5, 49.5])
+    recorded = Recording(time, {"U": 120 + 0 * time, "f_hz": f_hz, "P": -1920 + 0 * time})
+    mapping = {"terminal.v_volts": "U", "p_kw": "-0.001*P", "device.f_hz": "f_hz"}
+    errors = dynsim.playin("level1", recorded, mapping=mapping, nominal_hz=50).errors
+    assert errors["device.f_hz"]["largest"] < 0.02 and errors["device.p_kw"]["largest"] < 0.01
+
+
+def test_unbalanced_waves_are_played_by_phase(cli, tmp_path):
+    time = np.arange(0, 0.3, 1 / 3000)
+    columns = {"time_s": time}
+    for phase, volts, deg in zip("abc", (230, 180, 210), (40, -70, 155), strict=True):
+        wave = np.sqrt(2) * volts * np.cos(2 * np.pi * 50 * time + np.radians(deg))
+        columns |= {f"V{phase} (V)": wave, f"I{phase} (A)": wave / 16}
+    write(tmp_path / "scope.csv", columns)
+    (tmp_path / "heater.toml").write_text('type = "load"\nkv = 0.4\nkw = 10\nmodel = "impedance"')  # 16 ohm
+    assert "Vc.angle_deg" in cli("playin", "heater.toml", "scope.csv", "--waves", "-o", "out.csv")
+    p_kw = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[:, 1]
+    assert p_kw == pytest.approx((230**2 + 180**2 + 210**2) / 16e3, rel=1e-3)
+    assert "is the recording" in cli("playin", "heater.toml", "scope.csv", "-o", "scope.csv", status=2)
+
+
+@pytest.mark.parametrize(
+    ("subject", "vary", "more", "message"),
+    [
+        ("level1", "kp_qq", {}, "Did you mean 'kp_q'"),
+        ("level1", "control", {}, "no number to start from"),
+        ("level1", {"kp_q": -1}, {}, "must lie between 0 and inf"),
+        ("level1", "kp_q", {"mapping": {"p_kw": "pkw"}}, "no column 'pkw'"),
+        ("level1", "kp_q", {"mapping": {"pkw": "p_kw"}}, "'pkw' cannot be mapped"),
+        ("level1", "kp_q", {"channels": "soc"}, "no response matches"),
+        ("fault_smart", "fleet.kp_q", {}, "is a channel of"),
+    ],
+)
+def test_bad_input(subject, vary, more, message):
+    with pytest.raises(dynsim.InputError, match=message):
+        dynsim.fit(subject, sag(v_pu=lambda v: v, p_kw=lambda v: v), vary, **more)
