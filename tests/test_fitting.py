@@ -62,7 +62,6 @@ def test_three_gains_from_a_play_in(cli, recording, tmp_path):
     said = cli(
         "fit", "fault_smart:ev5", recording, *keys, "--set", "run.step=0.00025", "-o", "f.json", "--plot"
     )
-    print(said)
     assert json.loads((tmp_path / "f.json").read_text())["values"] == pytest.approx(GAINS, rel=0.02)
     assert "warning" not in said
     assert sorted(file.name for file in tmp_path.iterdir()) == ["f.json", "f.png"]
@@ -72,7 +71,6 @@ def test_three_gains_from_a_whole_case(recording):
     case = validation_case("fault_smart").set("run.duration", 0.8).set("run.step", 2.5e-4)
     case.events[0] |= {"at": 0.1, "duration": 0.3}
     found = dynsim.fit(case, recording, [f"fleet.{key}" for key in GAINS], channels=["p_kw", "q_kvar"])
-    print(found)
     for key, gain in GAINS.items():
         assert found.values[f"fleet.{key}"] == pytest.approx(gain, rel=0.02)
         assert abs(found.values[f"fleet.{key}"] - gain) < 4 * found.standard_errors[f"fleet.{key}"]
@@ -107,8 +105,8 @@ def test_doubts_are_warned_of(vary, doubt):
 def test_a_recorded_frequency_reaches_the_pll():
     time = np.linspace(5, 7, 201)
     f_hz = np.interp(time, [5, 5.5, 6, 7], [50.2, 50.2, 49.5, 49.5])
-    recorded = Recording(time, {"U": 120 + 0 * time, "f_hz": f_hz, "P": -1920 + 0 * time})
-    mapping = {"terminal.v_volts": "U", "p_kw": "-0.001*P", "device.f_hz": "f_hz"}
+    recorded = Recording(time, {"U": 0.12 + 0 * time, "f_hz": f_hz, "P": -1920 + 0 * time}, {"U": "kV"})
+    mapping = {"terminal.v_volts": "U", "p_kw": ("P", -0.001), "device.f_hz": "f_hz"}
     errors = dynsim.playin("level1", recorded, mapping=mapping, nominal_hz=50).errors
     assert errors["device.f_hz"]["largest"] < 0.02 and errors["device.p_kw"]["largest"] < 0.01
 
@@ -121,7 +119,7 @@ def test_unbalanced_waves_are_played_by_phase(cli, tmp_path):
         columns |= {f"V{phase} (V)": wave, f"I{phase} (A)": wave / 16}
     write(tmp_path / "scope.csv", columns)
     (tmp_path / "heater.toml").write_text('type = "load"\nkv = 0.4\nkw = 10\nmodel = "impedance"')  # 16 ohm
-    assert "Vc.angle_deg" in cli("playin", "heater.toml", "scope.csv", "--waves", "-o", "out.csv")
+    assert "Vc.angle_deg" in cli("playin", "heater.toml", "scope.csv", "--instantaneous", "-o", "out.csv")
     p_kw = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[:, 1]
     assert p_kw == pytest.approx((230**2 + 180**2 + 210**2) / 16e3, rel=1e-3)
     assert "is the recording" in cli("playin", "heater.toml", "scope.csv", "-o", "scope.csv", status=2)

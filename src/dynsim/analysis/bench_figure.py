@@ -3,14 +3,18 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from dynsim.analysis.disturbances import ONSET_S
+from dynsim.base.arrays import Reals
 from dynsim.results.outputs import save_figure
 
 if TYPE_CHECKING:
     from dynsim.analysis.bench import Bench
 
 _ROWS = {"v_pu": "Voltage (pu)", "p_pu": "P drawn (pu)", "q_pu": "Q drawn (pu)", "i_pu": "Current (pu)"}
+VISIBLE_PU = 0.003
 LEAST_SPAN_PU = 0.05  # so that rounding does not look like a response
 
 
@@ -26,6 +30,10 @@ def draw_bench(bench: "Bench", out: Path | None) -> Figure:
                 for signal, axes in zip(_ROWS, column, strict=True):
                     label = f"{name}: {test['outcome']}"
                     axes.plot(curves.get("time_s", []), curves.get(signal, []), linewidth=1, label=label)
+        shown = [curves for name, curves in bench.traces.items() if bench.tests[name]["group"] == group]
+        until_s = max(map(_active_until_s, shown), default=0.0)
+        if until_s > ONSET_S:
+            column[0].set_xlim(0.75 * ONSET_S, until_s + 0.25 * ONSET_S)
         column[0].set_title(group)
         column[-1].set_xlabel("Time (s)")
         column[-1].legend(loc="upper center", bbox_to_anchor=(0.5, -0.3), fontsize=8, frameon=False)
@@ -39,3 +47,9 @@ def draw_bench(bench: "Bench", out: Path | None) -> Figure:
     if out:
         save_figure(figure, out)
     return figure
+
+
+def _active_until_s(curves: dict[str, Reals]) -> float:
+    """The quiet end of a test is cut off, so that the transient can be seen."""
+    moving = np.any([abs(curves[signal] - curves[signal][-1:]) > VISIBLE_PU for signal in _ROWS], axis=0)
+    return float(curves["time_s"][moving].max(initial=0))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from dynsim.analysis.estimation import Estimate, estimate
+from dynsim.analysis.matching import ChannelMap
 from dynsim.analysis.playin import Experiment, Recorded, chosen, played_in, prepared
 from dynsim.analysis.recordings import Recording
 from dynsim.analysis.response import Response
@@ -57,9 +58,10 @@ def fit(
     recording: Recorded,
     vary: str | Sequence[str] | Mapping[str, Guess],
     *,
-    mapping: Mapping[str, str] | None = None,
+    mapping: ChannelMap | None = None,
     channels: str | Sequence[str] | None = None,
-    waves: bool = False,
+    instantaneous: bool = False,
+    pairs: Mapping[str, str] | None = None,
     settings: Mapping[str, Any] | None = None,
     nominal_hz: float | None = None,
     allow_code: bool = False,
@@ -69,7 +71,7 @@ def fit(
     `vary` names the keys: `kp_q` of a device, or `fleet.kp_q` of a case. A dictionary gives each its start,
     or `(start, low, high)`. The other arguments are those of `playin`.
     """
-    read = prepared(recording, mapping, waves, nominal_hz)
+    read = prepared(recording, mapping or {}, instantaneous, pairs, nominal_hz)
     if is_case(subject):
         case = subject.copy() if isinstance(subject, Case) else load_case(str(subject))
         case.allow_code |= allow_code

@@ -41,7 +41,7 @@ def played_voltage(rig: Rig, recording: Recording, zero_s: float) -> tuple[dict[
     if not magnitudes:
         raise InputError(
             f"{recording.origin}: it is not clear which of {listing(recording.channels)} is the terminal's "
-            "voltage. Name it, as in --map terminal.v_volts=COLUMN; for instantaneous values add --waves."
+            "voltage. Name it, as in --map terminal.v_volts=NAME; for waves add --instantaneous."
         )
     places[-1] = [name.rpartition(".")[0] for name in magnitudes]
     frequencies = first([["terminal"]], "f_hz")
@@ -61,7 +61,7 @@ def played_voltage(rig: Rig, recording: Recording, zero_s: float) -> tuple[dict[
         if v_pu.min() < 0:
             raise InputError(
                 f"{recording.origin}: {name!r} goes negative, so it is no magnitude. "
-                "For instantaneous values add --waves."
+                "For waves add --instantaneous."
             )
         if not PLAUSIBLE_PU[0] < v_pu.max() < PLAUSIBLE_PU[1]:
             warn(
@@ -79,8 +79,8 @@ def played_voltage(rig: Rig, recording: Recording, zero_s: float) -> tuple[dict[
         keys["f_profile"] = Profile(*known(frequencies[0]))
         if abs((usual_hz := np.median(keys["f_profile"].values)) - rig.frequency_hz) > rig.frequency_hz / 10:
             raise InputError(
-                f"{recording.origin}: {frequencies[0]!r} is about {usual_hz:.3g} Hz, but the nominal frequency "
-                f"is {rig.frequency_hz:g} Hz. Give --nominal-hz."
+                f"{recording.origin}: {frequencies[0]!r} is about {usual_hz:.3g} Hz, but the nominal "
+                f"frequency is {rig.frequency_hz:g} Hz. Give --nominal-hz."
             )
     return keys, magnitudes + frequencies
 

@@ -1,13 +1,13 @@
 """Play-in: a recorded voltage drives a device's terminal."""
 
 import os
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from dynsim.analysis.matching import ChannelMap, _conversion
 from dynsim.analysis.phasors import phasors
 from dynsim.analysis.played_voltage import TERMINAL_CHANNELS, played_voltage
 from dynsim.analysis.recordings import Recording, read_recording, recording_of
@@ -16,12 +16,12 @@ from dynsim.analysis.rig import Device, Rig, rig_of
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.case.case import Case
+from dynsim.case.channels import units_of
 from dynsim.case.names import matcher
 from dynsim.results import Results
 from dynsim.simulation.in_memory import run_in_memory
 
 Recorded = str | os.PathLike[str] | Results | Recording
-_SCALED = re.compile(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*\*\s*(.+)", re.IGNORECASE)
 _POWERS = ("p_kw", "q_kvar", "i_a")
 
 
@@ -45,52 +45,57 @@ def playin(
     device: Device,
     recording: Recorded,
     *,
-    mapping: Mapping[str, str] | None = None,
+    mapping: ChannelMap | None = None,
     channels: str | Sequence[str] | None = None,
-    waves: bool = False,
+    instantaneous: bool = False,
+    pairs: Mapping[str, str] | None = None,
     settings: Mapping[str, Any] | None = None,
     nominal_hz: float | None = None,
     allow_code: bool = False,
 ) -> Response:
     """Drive a device's terminal with a recorded voltage, and set its response beside the recorded one.
 
-    `mapping` gives the column for a channel, as in `{"terminal.v_volts": "U", "p_kw": "-0.001*P"}`.
-    `channels` are globs of the signals to compare. With `waves` the recording is instantaneous.
+    `mapping` gives the column for a channel, as in `{"terminal.v_volts": "U", "p_kw": ("P", -0.001)}`.
+    `channels` are globs of the signals to compare. An `instantaneous` recording is turned into phasors,
+    with `pairs` giving the voltage of each current.
     """
-    read = prepared(recording, mapping, waves, nominal_hz)
+    read = prepared(recording, mapping or {}, instantaneous, pairs, nominal_hz)
     rig = rig_of(device, settings, nominal_hz or read.frequency_hz, allow_code)
-    experiment = played_in(rig, read, mapping or {}, channels)
-    return experiment.run()
+    return played_in(rig, read, mapping or {}, channels).run()
 
 
 def prepared(
-    source: Recorded, mapping: Mapping[str, str] | None, waves: bool, nominal_hz: float | None
+    source: Recorded,
+    mapping: ChannelMap,
+    instantaneous: bool,
+    pairs: Mapping[str, str] | None,
+    nominal_hz: float | None,
 ) -> Recording:
-    """The recording as phasors, with the mapped channels added under their new names."""
+    """The recording as phasors in dynsim's units, with the mapped channels added under their new names."""
     if isinstance(source, Results):
         source = recording_of(source)
     recording = source if isinstance(source, Recording) else read_recording(source)
     if len(recording.time) < 2:
         raise InputError(f"{recording.origin}: it has under two samples. Record for longer.")
-    recording = phasors(recording, nominal_hz) if waves else recording
-    added = {name: _column(recording, written) for name, written in (mapping or {}).items()}
-    taken = set(map(str.casefold, added))
-    kept = {name: values for name, values in recording.channels.items() if name.casefold() not in taken}
-    return replace(recording, channels=kept | added)
+    if pairs and not instantaneous:
+        raise InputError("--pair joins waves, so it needs --instantaneous. --map pairs channels.")
+    recording = phasors(recording, nominal_hz, pairs) if instantaneous else recording
+    taken = set(map(str.casefold, mapping))
+    sources = {name: name for name in recording.channels if name.casefold() not in taken} | dict(mapping)
+    return replace(recording, channels={name: _column(recording, name, one) for name, one in sources.items()})
 
 
-def _column(recording: Recording, written: str) -> Reals:
-    """`COLUMN`, `-COLUMN` or `0.001*COLUMN`."""
-    columns = {name.casefold(): values for name, values in recording.channels.items()}
-    scale, name = 1.0, written
-    if name.casefold() not in columns:
-        if scaled := _SCALED.fullmatch(written):
-            scale, name = float(scaled[1]), scaled[2]
-        elif written.startswith("-"):
-            scale, name = -1.0, written[1:]
-    if name.casefold() not in columns:
+def _column(recording: Recording, channel: str, source: str | tuple[str, float]) -> Reals:
+    name, scale = (source, None) if isinstance(source, str) else source
+    if name not in recording.channels:
+        name = next((one for one in recording.channels if one.casefold() == name.casefold()), name)
+    if name not in recording.channels:
         raise InputError(f"{recording.origin}: no column {name!r}. {suggestion(name, recording.channels)}")
-    return scale * columns[name.casefold()]
+    if scale is None:
+        scale = _conversion(recording.units.get(name, ""), units_of(channel.rpartition(".")[2].casefold()))
+    if not np.isfinite(scale) or scale == 0:
+        raise InputError(f"{recording.origin}: {name!r} cannot be scaled by {scale:g}. Give another factor.")
+    return scale * recording.channels[name]
 
 
 def played_in(

@@ -134,7 +134,7 @@ def _found(device: Device, allow_code: bool) -> Rig:
         return alone(preset | dict(device), "the device")
     if is_case(device):
         raise InputError(
-            "this is a whole case. Name one of its devices, as in fault_smart:ev5, or in Python (case, 'ev5')."
+            "this is a whole case. Name one of its devices, as in fault_smart:ev5 or (case, 'ev5')."
         )
     text = str(device)
     if is_own(device):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dynsim.base.errors import InputError
+from dynsim.cli.compare import _keyed, _source
 from dynsim.cli.options import Allowed, Globs, settings_from
 from dynsim.cli.terminal import progress_bar
 
@@ -24,10 +25,15 @@ Keys = Annotated[
 Columns = Annotated[
     list[str] | None,
     typer.Option(
-        "--map", metavar="CHANNEL=COLUMN", help="Such as terminal.v_volts=U or p_kw=-0.001*P. Repeatable."
+        "--map", metavar="CHANNEL=NAME", help="Such as terminal.v_volts=U or p_kw=-P/1000. Repeatable."
     ),
 ]
-Waves = Annotated[bool, typer.Option("--waves", help="The recording holds instantaneous values.")]
+Instantaneous = Annotated[
+    bool, typer.Option("--instantaneous", help="The recording holds waves: take their phasors first.")
+]
+Pairs = Annotated[
+    list[str] | None, typer.Option(metavar="CURRENT=VOLTAGE", help="The waves that make a power. Repeatable.")
+]
 NominalHz = Annotated[
     float | None,
     typer.Option(metavar="HZ", min=10, max=100, help="By default the recording's or the case's, or 60."),
@@ -71,7 +77,8 @@ def playin(
     plot: Plot = False,
     columns: Columns = None,
     channels: Globs = None,
-    waves: Waves = False,
+    instantaneous: Instantaneous = False,
+    pair: Pairs = None,
     settings: Keys = None,
     nominal_hz: NominalHz = None,
 ) -> None:
@@ -79,8 +86,8 @@ def playin(
     from dynsim.analysis.playin import playin
 
     _keep(recording, out)
-    shared = _shared(settings, nominal_hz)
-    response = playin(device, recording, mapping=_mapping(columns), channels=channels, waves=waves, **shared)
+    shared = _shared(settings, nominal_hz) | _names(columns, pair)
+    response = playin(device, recording, channels=channels, instantaneous=instantaneous, **shared)
     print("\n".join(_account_of_response(response)))
     _write(response, response, out, plot, f"{recording.stem}_playin")
 
@@ -97,7 +104,8 @@ def fit(
     plot: Plot = False,
     columns: Columns = None,
     channels: Globs = None,
-    waves: Waves = False,
+    instantaneous: Instantaneous = False,
+    pair: Pairs = None,
     settings: Keys = None,
     nominal_hz: NominalHz = None,
 ) -> None:
@@ -105,10 +113,8 @@ def fit(
     from dynsim.analysis.fitting import fit
 
     _keep(recording, out)
-    guesses, shared = dict(map(_guess, vary)), _shared(settings, nominal_hz)
-    found = fit(
-        subject, recording, guesses, mapping=_mapping(columns), channels=channels, waves=waves, **shared
-    )
+    guesses, shared = dict(map(_guess, vary)), _shared(settings, nominal_hz) | _names(columns, pair)
+    found = fit(subject, recording, guesses, channels=channels, instantaneous=instantaneous, **shared)
     width = max(map(len, ["Key", *found.values]))
     print(f"{'Key':{width}} {'Start':>12} {'Fitted':>12} {'Std. error':>12}")
     for key, value in found.values.items():
@@ -127,14 +133,9 @@ def _keep(recording: Path, out: Path | None) -> None:
         raise InputError(f"{out}: this is the recording, so it is not overwritten. Choose another name.")
 
 
-def _mapping(columns: list[str] | None) -> dict[str, str]:
-    mapping = {}
-    for written in columns or ():
-        channel, _, column = map(str.strip, written.partition("="))
-        if not (channel and column):
-            raise InputError(f"--map {written}: write a channel and a column, as in --map p_kw=P.")
-        mapping[channel] = column
-    return mapping
+def _names(columns: list[str] | None, pair: list[str] | None) -> dict[str, Any]:
+    mapping = {key: _source(text) for key, text in _keyed("--map", columns, "p_kw=-P/1000").items()}
+    return {"mapping": mapping, "pairs": _keyed("--pair", pair, "IA=VA") or None}
 
 
 def _guess(written: str) -> tuple[str, list[float] | None]:
@@ -142,9 +143,7 @@ def _guess(written: str) -> tuple[str, list[float] | None]:
     try:
         return key.strip(), [float(number) for number in numbers.split(",")] if equals else None
     except ValueError:
-        raise InputError(
-            f"--vary {written}: write KEY, KEY=START or KEY=START,LOW,HIGH in numbers."
-        ) from None
+        raise InputError(f"--vary {written}: write KEY, KEY=START or KEY=START,LOW,HIGH.") from None
 
 
 def _write(figures: Any, drawn: Any, out: Path | None, plot: bool, stem: str) -> None:
