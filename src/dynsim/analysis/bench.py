@@ -71,7 +71,7 @@ def bench(
     amperes = 1e3 * kva / (rated.phases * float(rated.base_volts[0]))
     chosen = _chosen(disturbances(rated.phases, rig.frequency_hz), tests)
 
-    label = rig.home._origin + (f":{rig.name}" if rig.name != "device" else "")
+    label = f"{rig.home._name}:{rig.name}" if rig.name != "device" else rig.home._origin
     found = Bench(label, kva, {}, {})
     for done, test in enumerate(chosen):
         if progress:

@@ -141,7 +141,7 @@ def chosen(recording: Recording, globs: str | Sequence[str] | None, from_s: floa
         raise InputError(
             f"{recording.origin}: it has no response from {from_s:g} to {to_s:g} s, the time of the run."
         )
-    channels = {}
+    channels: dict[str, Reals] = {}
     for glob in [globs] if isinstance(globs, str) else globs or ["*"]:
         names = [name for name in there if matcher(glob).match(name) or matcher(f"*.{glob}").match(name)]
         if not names:

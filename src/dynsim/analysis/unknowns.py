@@ -40,7 +40,9 @@ def unknown(case: Case, key: str, guess: Guess) -> Unknown:
             high = getattr(limit, "lt", getattr(limit, "le", high))
 
     where = f"{case._origin}: {name}"
-    given = list(guess) if isinstance(guess, list | tuple) else [present if guess is None else guess]
+    given: list[Any] = (
+        list(guess) if isinstance(guess, list | tuple) else [present if guess is None else guess]
+    )
     if len(given) not in (1, 3) or not all(map(_is_number, given)) or not math.isfinite(given[0]):
         cause = "has no number to start from" if guess is None else f"cannot start from {guess!r}"
         raise InputError(f"{where} {cause}. Write --vary KEY=START, or KEY=START,LOW,HIGH.")
