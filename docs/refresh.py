@@ -1,16 +1,19 @@
 """Rewrite the manual's key tables from the code, and with `--figures` its figures from the examples.
 
-A table stands between `<!-- keys: module.Class -->` and `<!-- end -->`.
+A table stands between `<!-- keys: module.Class -->` and `<!-- end -->`. With `--validation` it runs the
+validation folders and rewrites their page.
 """
 
 import re
 import sys
 import tempfile
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import dynsim
+from dynsim.analysis import validation
 from dynsim.case.case import examples
 from dynsim.case.library import read_preset
 from dynsim.devices import TYPES
@@ -48,6 +51,30 @@ def refreshed(page: str) -> str:
     return _TABLE.sub(table, page)
 
 
+def validation_tables() -> str:
+    def table(headings: Iterable[str], rows: Iterable[Sequence[str]]) -> str:
+        headings = list(headings)
+        lines = [" | ".join(headings), *(" | ".join([f"`{folder}`", *rest]) for folder, *rest in rows)]
+        head, *body = (f"| {line} |" for line in lines)
+        return "\n".join([head, "|---" * len(headings) + "|", *body]) + "\n"
+
+    def without_kind(cells: Sequence[str]) -> list[str]:
+        return [*cells[:2], *cells[3:]]
+
+    folders = validation.find_folders()
+    checks = [check for folder in folders for check in validation.validate(folder)]
+    missed = [(c.folder, c.what, *c.cells()[3:5], c.reason) for c in checks if c.reason]
+    sections = {
+        "Published figures not reproduced": table(("Folder", "What", "Published", "dynsim", "Why"), missed)
+    }
+    for kind in sorted({check.kind for check in checks}):
+        rows = (without_kind(check.cells()) for check in checks if check.kind == kind)
+        sections[f"References: {kind}"] = table(without_kind(validation.HEADINGS), rows)
+    notes = ((folder.name, validation.read_expected(folder).note) for folder in folders)
+    sections["Where the references come from"] = table(("Folder", "Source"), notes)
+    return "".join(f"\n## {title}\n\n{text}" for title, text in sections.items()) + "\n"
+
+
 def draw(name: str) -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -59,6 +86,13 @@ def draw(name: str) -> None:
 if __name__ == "__main__":
     for file in DOCS.glob("*.md"):
         file.write_text(refreshed(file.read_text(encoding="utf-8")), encoding="utf-8")
+    if "--validation" in sys.argv:
+        sys.argv.remove("--validation")
+        page = DOCS / "validation.md"
+        before, start, rest = page.read_text(encoding="utf-8").partition("<!-- validation -->\n")
+        page.write_text(
+            before + start + validation_tables() + rest[rest.index("<!-- end -->") :], encoding="utf-8"
+        )
     if "--figures" in sys.argv:
         for example in sys.argv[2:] or examples():
             draw(example)

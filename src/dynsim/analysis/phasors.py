@@ -62,7 +62,7 @@ def phasors(
         angle = phase - TURN * nominal_hz * middle_s
         first = next(iter(angle[np.isfinite(angle)]), 0.0)
         signal, unit = ("v_volts", "V") if name in volts else ("i_a", "A")
-        columns[f"{name}.{signal}"] = abs(phasor), unit
+        columns[f"{name}.{signal}"] = np.abs(phasor), unit
         columns[f"{name}.angle_deg"] = np.degrees(angle - TURN * np.round(first / TURN)), "deg"
         if name in volts:
             columns[f"{name}.f_hz"] = _frequency_hz(middle_s, turning, phasor), "Hz"
@@ -84,7 +84,7 @@ def phasors(
 
 
 def _waves(recording: Recording, wanted: str) -> dict[str, Reals]:
-    """The voltages (`v`) or currents (`i`) in volts or amperes: known by their unit, or else their initial."""
+    """The voltages (`v`) or currents (`i`) in volts or amperes: known by their unit, or else initial."""
     waves = {}
     for name, values in recording.channels.items():
         unit = recording.units.get(name, "").casefold()

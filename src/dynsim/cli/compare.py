@@ -129,7 +129,8 @@ def _seconds(flag: str, text: str) -> float:
 
 def account_of_comparison(comparison: "Comparison") -> Iterator[str]:
     time, channels, worst = comparison.time, comparison.channels, comparison.worst_first()
-    yield f"{comparison.result} against {comparison.reference}: {len(time):,} samples, {time[0]:g} to {time[-1]:g} s"
+    span = f"{len(time):,} samples, {time[0]:g} to {time[-1]:g} s"
+    yield f"{comparison.result} against {comparison.reference}: {span}"
     rows = [("Channel", "Largest error", "At (s)", "RMS error", "Tolerance", "Unit", "Verdict")]
     for name in worst[:_MOST_ROWS]:
         one = channels[name]

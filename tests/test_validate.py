@@ -1,0 +1,50 @@
+"""The validation folders, and the command that runs them."""
+
+import shutil
+
+import pytest
+from samples import ROOT, VALIDATION
+
+from dynsim import InputError
+from dynsim.analysis.validation import find_folders, validate
+
+LOSSES = 'kind = "published"\nnote = ""\ncase = "baran_wu_33"\nsteady_state = true\n[[figure]]\n'
+LOSSES += 'channel = "losses_kw"\n'
+
+
+@pytest.mark.parametrize("folder", find_folders(), ids=lambda folder: folder.name)
+def test_no_folder_fails_and_the_manual_has_its_verdicts(folder):
+    checks = validate(folder)
+    assert checks and [check for check in checks if check.verdict == "FAIL"] == []
+    page = (ROOT / "docs/validation.md").read_text(encoding="utf-8").splitlines()
+    for check in checks:
+        start = f"| `{check.folder}` | {check.what} |"
+        rows = [line for line in page if line.startswith(start) and check.verdict in line]
+        assert rows, "run docs/refresh.py --validation"
+
+
+def test_a_missed_figure_fails_unless_it_has_a_reason(cli, tmp_path):
+    (tmp_path / "mine").mkdir()
+    file = tmp_path / "mine/expected.toml"
+    file.write_text(LOSSES + "value = 210\ntolerance = 1\n")
+    assert "2 passed, 1 failed" in cli("validate", "mine", "baran_wu_33", status=1)
+    file.write_text(file.read_text() + 'not_reproduced = "A misprint."\n')
+    assert "losses_kw: A misprint." in cli("validate", "mine")
+    assert "Did you mean 'ieee13'" in cli("validate", "iee13", status=2)
+
+
+def test_a_reference_that_the_run_does_not_cover_fails(tmp_path):
+    folder = shutil.copytree(VALIDATION / "fault_smart", tmp_path / "short")
+    file = folder / "expected.toml"
+    file.write_text('set = { "run.duration" = 0.5 }\n' + file.read_text())
+    assert [check.what for check in validate(folder) if check.verdict == "FAIL"] == ["every sample"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [("value = 1", "figure 1: give value with tolerance"), ("abve = 1", "Did you mean 'above'")],
+)
+def test_a_wrong_figure_is_explained(tmp_path, keys, said):
+    (tmp_path / "expected.toml").write_text(LOSSES + keys)
+    with pytest.raises(InputError, match=said):
+        validate(tmp_path)
