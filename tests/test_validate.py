@@ -33,6 +33,7 @@ def test_a_missed_figure_fails_unless_it_has_a_reason(cli, tmp_path):
     assert "Did you mean 'ieee13'" in cli("validate", "iee13", status=2)
 
 
+@pytest.mark.filterwarnings("ignore:.*never happens")
 def test_a_reference_that_the_run_does_not_cover_fails(tmp_path):
     folder = shutil.copytree(VALIDATION / "fault_smart", tmp_path / "short")
     file = folder / "expected.toml"

@@ -16,7 +16,7 @@ from dynsim.base.errors import InputError, SimulationError, suggestion
 from dynsim.base.places import bundled
 from dynsim.base.text import read_toml
 from dynsim.base.times import Duration
-from dynsim.case.case import Case
+from dynsim.case.case import Case, examples
 from dynsim.results import Results
 from dynsim.simulation.powerflow import as_case, powerflow
 from dynsim.simulation.running import run
@@ -113,7 +113,7 @@ def validate(folder: Path, allow_code: bool = False) -> list[Check]:
     if expected.kind != "published" and any(figure.not_reproduced for figure in figures):
         raise InputError(f"{file}: only a published figure can be not_reproduced. Remove that key.")
     own = folder / expected.case
-    case = as_case(own if own.suffix or own.exists() else expected.case)
+    case = as_case(own if own.suffix or own.exists() else examples().get(expected.case, expected.case))
     case.allow_code = allow_code
     for key, value in expected.set.items():
         case.set(key, value)
