@@ -7,8 +7,15 @@ from dynsim.base.errors import DynsimError, DynsimWarning, InputError, Simulatio
 from dynsim.base.version import __version__
 
 if TYPE_CHECKING:
+    from dynsim.analysis.bench import Bench, bench
+    from dynsim.analysis.comparison import Comparison, compare
     from dynsim.analysis.compliance import compliance
+    from dynsim.analysis.fitting import Fit, fit
     from dynsim.analysis.modes import Modes, modes
+    from dynsim.analysis.phasors import phasors
+    from dynsim.analysis.playin import playin
+    from dynsim.analysis.recordings import Recording, read_recording
+    from dynsim.analysis.response import Response
     from dynsim.analysis.report import report
     from dynsim.case.case import Case, load_case
     from dynsim.network.parking_lot import cars_on_a_circuit, parking_lot
@@ -17,32 +24,54 @@ if TYPE_CHECKING:
     from dynsim.simulation.running import run
 
 __all__ = [
+    "Bench",
     "Case",
+    "Comparison",
     "DynsimError",
     "DynsimWarning",
+    "Fit",
     "InputError",
     "Modes",
     "PowerFlow",
+    "Recording",
+    "Response",
     "Results",
     "SimulationError",
     "__version__",
+    "bench",
     "cars_on_a_circuit",
+    "compare",
     "compliance",
+    "fit",
     "load_case",
     "modes",
     "open_results",
     "parking_lot",
+    "phasors",
+    "playin",
     "plot",
     "powerflow",
+    "read_recording",
     "report",
     "run",
 ]
 
 # Imported on first use, so that `dynsim --help` and reading a result do not wait for numba.
 _HOMES = {
+    "Comparison": "analysis.comparison",
+    "compare": "analysis.comparison",
+    "phasors": "analysis.phasors",
+    "Recording": "analysis.recordings",
+    "read_recording": "analysis.recordings",
     "compliance": "analysis.compliance",
     "Modes": "analysis.modes",
     "modes": "analysis.modes",
+    "Bench": "analysis.bench",
+    "bench": "analysis.bench",
+    "Fit": "analysis.fitting",
+    "fit": "analysis.fitting",
+    "playin": "analysis.playin",
+    "Response": "analysis.response",
     "report": "analysis.report",
     "Case": "case.case",
     "load_case": "case.case",

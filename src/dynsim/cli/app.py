@@ -11,7 +11,7 @@ import typer
 
 from dynsim.base.errors import DynsimWarning, InputError, SimulationError
 from dynsim.base.version import __version__
-from dynsim.cli import cases, compliance, modes, networks, reports, results
+from dynsim.cli import cases, compare, compliance, controllers, modes, networks, reports, results, studies, validate
 from dynsim.cli.options import Allowed
 
 BAD_INPUT, CANNOT_GO_ON = 2, 3
@@ -31,9 +31,15 @@ for command in (
     results.export,
     results.plot,
     reports.report,
+    compare.compare,
+    validate.validate,
     compliance.compliance,
     networks.powerflow,
     modes.modes,
+    controllers.bench,
+    controllers.playin,
+    controllers.fit,
+    studies.study,
 ):
     app.command()(command)
 
