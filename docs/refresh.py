@@ -14,6 +14,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import dynsim
 from dynsim.analysis import validation
+from dynsim.base.text import read_toml
 from dynsim.case.case import examples
 from dynsim.case.library import read_preset
 from dynsim.devices import TYPES
@@ -76,6 +77,9 @@ def validation_tables() -> str:
 
 
 def draw(name: str) -> None:
+    if "study" in read_toml(examples()[name]):
+        dynsim.study(name).plot().savefig(DOCS / "figures" / f"{name}.png", dpi=80)
+        return
     with (
         tempfile.TemporaryDirectory() as folder,
         dynsim.run(dynsim.load_case(name, allow_code=True), Path(folder, "out.h5")) as results,

@@ -15,13 +15,15 @@ if TYPE_CHECKING:
     from dynsim.analysis.phasors import phasors
     from dynsim.analysis.playin import playin
     from dynsim.analysis.recordings import Recording, read_recording
-    from dynsim.analysis.response import Response
     from dynsim.analysis.report import report
+    from dynsim.analysis.response import Response
     from dynsim.case.case import Case, load_case
     from dynsim.network.parking_lot import cars_on_a_circuit, parking_lot
     from dynsim.results import Results, open_results, plot
     from dynsim.simulation.powerflow import PowerFlow, powerflow
     from dynsim.simulation.running import run
+    from dynsim.studies.findings import Findings
+    from dynsim.studies.study import study
 
 __all__ = [
     "Bench",
@@ -29,6 +31,7 @@ __all__ = [
     "Comparison",
     "DynsimError",
     "DynsimWarning",
+    "Findings",
     "Fit",
     "InputError",
     "Modes",
@@ -54,6 +57,7 @@ __all__ = [
     "read_recording",
     "report",
     "run",
+    "study",
 ]
 
 # Imported on first use, so that `dynsim --help` and reading a result do not wait for numba.
@@ -83,6 +87,8 @@ _HOMES = {
     "PowerFlow": "simulation.powerflow",
     "powerflow": "simulation.powerflow",
     "run": "simulation.running",
+    "study": "studies.study",
+    "Findings": "studies.findings",
 }
 
 

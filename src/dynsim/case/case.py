@@ -139,6 +139,8 @@ def load_case(path: str | os.PathLike[str], *, allow_code: bool = False) -> Case
 
 
 def case_from(tables: dict[str, Any], file: Path) -> Case:
+    if "study" in tables:
+        raise InputError(f"{file}: this is a study, not a case. Carry it out with `dynsim study`.")
     version = tables.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(

@@ -11,7 +11,18 @@ import typer
 
 from dynsim.base.errors import DynsimWarning, InputError, SimulationError
 from dynsim.base.version import __version__
-from dynsim.cli import cases, compare, compliance, controllers, modes, networks, reports, results, studies, validate
+from dynsim.cli import (
+    cases,
+    compare,
+    compliance,
+    controllers,
+    modes,
+    networks,
+    reports,
+    results,
+    studies,
+    validate,
+)
 from dynsim.cli.options import Allowed
 
 BAD_INPUT, CANNOT_GO_ON = 2, 3

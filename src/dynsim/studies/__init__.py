@@ -1,0 +1,1 @@
+"""Many runs' worth of questions. Internal; `dynsim.study` is the way in."""

@@ -1,0 +1,64 @@
+"""What every kind of study is given, and what it gives back."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dynsim.base.errors import InputError, suggestion
+from dynsim.case.case import Case
+from dynsim.results.outputs import save_figure, write_columns
+from dynsim.simulation.powerflow import as_case
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where a study comes from, and how it is to be carried out."""
+
+    origin: str  # for messages
+    folder: Path  # which its paths are relative to
+    title: str = ""
+    out: Path | None = None  # the folder for its files, where it may also keep its progress
+    workers: int | None = None
+    scheduler: str | None = None
+    resume: bool = False
+    allow_code: bool = False
+    progress: Callable[[float, float], None] = lambda done, total: None
+
+    def case(self, written: Any) -> Case:
+        """The study's `case`: a `Case`, a file, an example, or a network alone."""
+        beside = self.folder / str(written).replace("\\", "/")
+        if not isinstance(written, Case | str | os.PathLike):
+            raise InputError(f"{self.origin}: case = {written!r} should name a case or a network.")
+        case = as_case(beside if not isinstance(written, Case) and beside.exists() else written)
+        case.allow_code |= self.allow_code
+        return case
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A study's answer. Tables are dictionaries of columns, which `pandas.DataFrame` takes."""
+
+    summary: dict[str, Any]  # plain data
+    tables: dict[str, dict[str, Any]]  # the first is the main one
+    account: Sequence[str]  # a few lines for the user
+    _draw: Callable[[], "Figure"] = field(repr=False)
+
+    def export(self, path: str | os.PathLike[str], table: str | None = None) -> None:
+        """Write a table as CSV; by default the main one."""
+        if table is not None and table not in self.tables:
+            raise InputError(f"There is no table {table!r}. {suggestion(table, self.tables)}")
+        write_columns(Path(path), self.tables[table or next(iter(self.tables))])
+
+    def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
+        import matplotlib
+
+        with matplotlib.rc_context({"text.parse_math": False}):  # names are the user's own
+            figure = self._draw()
+            if out:
+                save_figure(figure, Path(out))
+        return figure

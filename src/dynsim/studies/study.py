@@ -1,0 +1,79 @@
+"""Reading a study, carrying it out, and writing what it found."""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from dynsim.base.errors import InputError, suggestion
+from dynsim.base.text import read_toml
+from dynsim.case.case import FORMAT_VERSION, find_case
+from dynsim.results.outputs import replacing
+from dynsim.studies.findings import Findings, Setting
+
+# Each is a module here with `carry_out(keys, setting) -> Findings`.
+KINDS = (
+    "sweep",
+    "monte_carlo",
+    "hosting_capacity",
+    "sensitivities",
+    "pv_curtailment",
+    "lp_schedule",
+    "genetic_schedule",
+)
+
+
+def study(
+    written: Mapping[str, Any] | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    allow_code: bool = False,
+    progress: Callable[[float, float], None] | None = None,
+) -> Findings:
+    """Carry out a study: a file, a bundled example, or the file's keys as a dictionary.
+
+    The folder `out` gets `summary.json` and a CSV file for each table.
+    """
+    file = None if isinstance(written, Mapping) else find_case(written)
+    keys = read_toml(file) if file else dict(written)  # type: ignore[arg-type]
+    origin, kind = str(file or "the study"), keys.pop("study", None)
+    if (version := keys.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(f"{origin}: format_version = {version!r} needs a newer dynsim.")
+    if kind not in KINDS:
+        cause = (
+            f"unknown study {kind!r}" if kind else "the key 'study' is missing; a case is for `dynsim run`"
+        )
+        raise InputError(f"{origin}: {cause}. {suggestion(str(kind), KINDS)}")
+    if workers is not None and workers < 1:
+        raise InputError(f"workers = {workers}: there must be at least one.")
+    setting = Setting(
+        origin,
+        file.parent if file else Path(),
+        str(keys.pop("title", "")),
+        None if out is None else Path(out),
+        workers,
+        scheduler,
+        resume,
+        allow_code,
+        progress or (lambda done, total: None),
+    )
+    findings = import_module(f"dynsim.studies.{kind}").carry_out(keys, setting)
+    if setting.out:
+        _write(findings, setting.out, kind)
+    return findings
+
+
+def _write(findings: Findings, folder: Path, kind: str) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in findings.tables:
+        findings.export(folder / f"{name}.csv", name)
+    content = {"format_version": FORMAT_VERSION, "study": kind, **findings.summary}
+    with replacing(folder / "summary.json") as draft:
+        draft.write_text(
+            json.dumps(content, indent=1, default=lambda value: value.tolist()), encoding="utf-8"
+        )
