@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from dynsim.base.carried import carried
 from dynsim.base.errors import InputError, suggestion
 
 _MARKS = (
@@ -29,6 +30,7 @@ def decode(raw: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+@carried
 def read_text(path: Path) -> str:
     try:
         return decode(path.read_bytes())
@@ -47,6 +49,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
 
 
+@carried
 def find_path(written: str | Path, folder: Path) -> Path:
     """The file that a path written on any system means: backslashes and letter case are forgiven."""
     path = folder / Path(str(written).replace("\\", "/")).expanduser()

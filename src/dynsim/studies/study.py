@@ -12,6 +12,7 @@ from dynsim.base.text import read_toml
 from dynsim.case.case import FORMAT_VERSION, find_case
 from dynsim.results.outputs import replacing
 from dynsim.studies.findings import Findings, Setting
+from dynsim.studies.journal import PROGRESS
 
 # Each is a module here with `carry_out(keys, setting) -> Findings`.
 KINDS = (
@@ -51,6 +52,10 @@ def study(
         raise InputError(f"{origin}: {cause}. {suggestion(str(kind), KINDS)}")
     if workers is not None and workers < 1:
         raise InputError(f"workers = {workers}: there must be at least one.")
+    if resume and out is None:
+        raise InputError("There is nothing to resume from. Give the interrupted study's folder as `out`.")
+    if workers is not None and scheduler:
+        raise InputError("A scheduler has its own workers. Give either workers or a scheduler.")
     setting = Setting(
         origin,
         file.parent if file else Path(),
@@ -65,6 +70,7 @@ def study(
     findings = import_module(f"dynsim.studies.{kind}").carry_out(keys, setting)
     if setting.out:
         _write(findings, setting.out, kind)
+        (setting.out / PROGRESS).unlink(missing_ok=True)
     return findings
 
 

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from dynsim.base.carried import carried
 from dynsim.base.errors import InputError
 from dynsim.base.text import find_path, read_text
 from dynsim.network.circuit import Network
@@ -17,6 +18,7 @@ from dynsim.network.opendss.packing import unpack
 ANSWER, REFUSAL, PLACE = "answer", "refusal", "place"
 
 
+@carried
 def read_opendss(path: Path, *, time_limit_s: float = 600.0) -> Network:
     """The network that an OpenDSS script builds. Its `warnings` are for the caller to show."""
     master = find_path(path, Path()).absolute()
