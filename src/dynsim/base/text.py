@@ -50,6 +50,12 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 @carried
+def absolute(path: Path) -> Path:
+    """Carried, since another computer has another working folder."""
+    return path.absolute()
+
+
+@carried
 def find_path(written: str | Path, folder: Path) -> Path:
     """The file that a path written on any system means: backslashes and letter case are forgiven."""
     path = folder / Path(str(written).replace("\\", "/")).expanduser()

@@ -47,28 +47,40 @@ def is_placed_by_rule(fleet: Mapping[str, Any]) -> bool:
 
 
 def placed_rows(fleet: Mapping[str, Any], reader: DeviceReader, folder: Path, where: str) -> Rows:
-    rule = checked(Rule, {k: v for k, v in fleet.items() if k in Rule.model_fields}, where)
-    shared = {k: v for k, v in fleet.items() if k not in Rule.model_fields and k != "name"}
-    _check(rule, fleet, where)
-    declared, rating = reader.rating(Rows(shared, where, folder), _OF_THE_TERMINAL)
-
-    customers = premises(reader.buses, rule.among, where)
+    count, options = sites(fleet, reader, folder, where)
+    seed, shared = fleet.get("seed", 0), _device_keys(fleet)
+    declared, _ = reader.rating(Rows(shared, where, folder), _OF_THE_TERMINAL)
     # Every draw is made for all customers, so that a customer's lot does not depend on the share.
-    lots = _quantiles(rule.seed, "place", len(customers))
-    options = [_terminals(one, rule.on_phase, **rating) for one in customers]
-    suited = [k for k in np.argsort(lots).tolist() if options[k]]
-    count = int((rule.share or 0) * len(suited) + 0.5) if rule.count is None else rule.count
-    if not suited or count > len(suited):
-        raise InputError(f"{where}: {_too_few(customers, len(suited), rule, rating)}")
-    chosen = suited[:count]
+    lots = _quantiles(seed, "place", len(options))
+    chosen = [k for k in np.argsort(lots).tolist() if options[k]][:count]
 
-    turns = _quantiles(rule.seed, "on_phase", len(customers))
+    turns = _quantiles(seed, "on_phase", len(options))
     buses = [options[k][int(turns[k] * len(options[k]))] for k in chosen]
     columns: dict[str, list[Any]] = {"name": [f"{fleet['name']}{k + 1}" for k in range(count)], "bus": buses}
     for name in [name for name, value in shared.items() if _is_drawn(declared, name, value)]:
-        quantiles = _quantiles(rule.seed, name, len(customers))[chosen]
+        quantiles = _quantiles(seed, name, len(options))[chosen]
         columns[name] = drawn(shared.pop(name), quantiles, _limits(declared, name), f"{where}, {name}")
     return Rows(shared, where, folder, count, columns, lambda row: f"{where}, as drawn for {buses[row]}")
+
+
+def sites(
+    fleet: Mapping[str, Any], reader: DeviceReader, folder: Path, where: str
+) -> tuple[int, list[list[str]]]:
+    """How many devices the rule places, and the terminals at each customer that suit them."""
+    rule = checked(Rule, {k: v for k, v in fleet.items() if k in Rule.model_fields}, where)
+    _check(rule, fleet, where)
+    _, rating = reader.rating(Rows(_device_keys(fleet), where, folder), _OF_THE_TERMINAL)
+    customers = premises(reader.buses, rule.among, where)
+    options = [_terminals(one, rule.on_phase, **rating) for one in customers]
+    suited = sum(map(bool, options))
+    count = int((rule.share or 0) * suited + 0.5) if rule.count is None else rule.count
+    if not suited or count > suited:
+        raise InputError(f"{where}: {_too_few(customers, suited, rule, rating)}")
+    return count, options
+
+
+def _device_keys(fleet: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in fleet.items() if k not in Rule.model_fields and k != "name"}
 
 
 def _check(rule: Rule, fleet: Mapping[str, Any], where: str) -> None:

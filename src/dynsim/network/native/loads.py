@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ConfigDict, Field
 
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.text import find_path
+from dynsim.base.text import absolute, find_path
 from dynsim.network.circuit import EARTH, Customer
 from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named, refuse
@@ -32,7 +32,7 @@ def customers(draft: Draft, load: LoadTable, folder: Path) -> list[Customer]:
     if load.phases:
         keys["phases"] = load.phases
     if load.profile is not None:
-        keys["profile"] = str(find_path(load.profile, folder.absolute()))
+        keys["profile"] = str(find_path(load.profile, absolute(folder)))
 
     terminal = parse_terminal(load.bus)
     phases = load.phases or 3
