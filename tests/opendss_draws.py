@@ -45,7 +45,7 @@ class OpenDssLoop:
             "cmatrix=[0] length=1".format(**line)
             for line in tomllib.loads((EXAMPLE / "feeder.toml").read_text())["line"]
         ]
-        rest = "phases=1 kv=0.24 kw=0 kvar=0 vminpu=0.7 vmaxpu=2"
+        rest = "phases=1 kv=0.24 kw=0 kvar=0 vminpu=0.7 vlowpu=0 vmaxpu=2"  # an impedance below 0.7 pu
         script += [f"new load.home{k} bus1={one['bus']} model=5 {rest}" for k, one in enumerate(homes)]
         script += [f"new load.car{k} bus1={one['bus']} model=1 {rest} pf=1" for k, one in enumerate(sites)]
         for command in (*script, "set tolerance=1e-6 maxiterations=100 controlmode=off", "solve"):
