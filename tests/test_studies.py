@@ -165,11 +165,27 @@ def test_a_run_that_fails_or_kills_its_worker_is_recorded_and_the_rest_go_on():
     assert first.value["simulated_s"] == last.value["simulated_s"] == pytest.approx(0.01)
 
 
+def with_mill(kw):
+    """The 33-bus feeder, which cannot carry 9 MW at its far end."""
+    mill = {"type": "load", "name": "mill", "count": 1, "among": "18", "kv": 12.66, "phases": 3}
+    fleets = [mill | {"kw": kw, "v_min_pu": 0}]
+    return dynsim.Case(network="baran_wu_33", run={"duration": 0}, fleets=fleets)
+
+
 def test_a_sweep_keeps_a_row_for_a_run_with_no_operating_point():
-    case = stiff(load(kw=1, v_min_pu=0), ohm=1, duration=0.01)
-    found = dynsim.study(sweep(case=case, vary={"device.load.kw": [-1e9, 2.7]}), workers=1)
-    assert found.summary["failed"] == 1 and found.tables["runs"]["error"][0]
-    np.testing.assert_allclose(found.tables["runs"]["v_pu"], [np.nan, 0.75], atol=1e-5)
+    keys = sweep(case=with_mill(0), vary={"fleet.kw": [9000, 0]}, measure={"v": {"channel": "18.1.v_pu"}})
+    found = dynsim.study(keys, workers=1)
+    assert found.summary["failed"] == 1 and "no operating point" in found.tables["runs"]["error"][0]
+    np.testing.assert_allclose(found.tables["runs"]["v"], [np.nan, 0.9131], atol=1e-4)
+
+
+def test_a_draw_with_no_solution_spares_those_played_with_it():
+    case = with_mill({"choice": [0, 9000], "weights": [3, 1]})
+    keys = monte_carlo(case=case, random={}, draws=12, measure={"v": {"channel": "18.1.v_pu"}})
+    table = dynsim.study(keys, workers=1).tables["draws"]
+    failed = np.array(list(map(bool, table["error"])))
+    assert failed.any()
+    np.testing.assert_allclose(table["v"], np.where(failed, np.nan, 0.9131), atol=1e-4)
 
 
 @pytest.mark.parametrize("keys", [monte_carlo(), study_keys(8)], ids=["a run each", "played together"])
@@ -216,7 +232,7 @@ def test_dask_gives_the_local_summary_without_the_files_and_with_a_worker_lost(t
     (inputs / "table.csv").write_text("name,bus,kw,profile\nshop,b.1,3,shape.csv\n")
     (inputs / "shape.csv").write_text("time,value\n0,1\n1,2\n")
     (inputs / "case.toml").write_text(
-        'network = "master.dss"\nrun.duration = 1\nfleet = [{ type = "load", kv = 0.12, table = "table.csv" }]'
+        'network = "master.dss"\nrun.duration = 1\n[[fleet]]\ntype = "load"\nkv = 0.12\ntable = "table.csv"'
     )
     keys = monte_carlo(case=inputs / "case.toml", draws=40, random={}, loads={"deviation_percent": 10})
     local = dynsim.study(keys, workers=1).summary

@@ -8,7 +8,8 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 Parcel = dict[str, bytes]  # what each reading gave; pickled, so that every use gets a copy of its own
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 _parcel: ContextVar[Parcel | None] = ContextVar("parcel", default=None)
 
 

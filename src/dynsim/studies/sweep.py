@@ -39,11 +39,9 @@ def carry_out(keys: dict[str, Any], setting: Setting) -> Findings:
     account = [f"{len(variants):,} runs, of which {len(failures):,} failed."]
     account += [f"The first to fail, {one['run']}: {one['error']}" for one in failures[:1]]
     for name in [name for name in columns if figures[name]["count"]][:MOST_LINES]:
-        values = columns[name].tolist()
-        least, most = (variants[values.index(figures[name][end])] for end in ("min", "max"))
-        account.append(
-            f"{name}: from {figures[name]['min']:.5g} ({least.name}) to {figures[name]['max']:.5g} ({most.name})"
-        )
+        values, least, most = columns[name].tolist(), figures[name]["min"], figures[name]["max"]
+        ends = [f"{end:.5g} ({variants[values.index(end)].name})" for end in (least, most)]
+        account.append(f"{name}: from {ends[0]} to {ends[1]}" if least < most else f"{name}: {least:.5g}")
     return Findings(
         {"runs": len(variants), "failed": len(failures), "failures": failures, "measures": figures},
         {"runs": {**labels, **columns, "error": errors}},

@@ -59,8 +59,8 @@ def with_keys(case: Case, keys: Mapping[str, Any], where: str) -> Case:
 
 
 def dotted(table: Mapping[str, Any], whole: tuple[str, ...] = ()) -> dict[str, Any]:
-    """TOML nests `run.step` unless it is quoted; this undoes that. A table with a key of `whole` is a value."""
-    flat = {}
+    """Undoes TOML's nesting of an unquoted `run.step`. A table with a key of `whole` is a value."""
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, Mapping) and value and "." not in key and value.keys().isdisjoint(whole):
             flat |= {f"{key}.{inner}": one for inner, one in dotted(value, whole).items()}
