@@ -192,6 +192,7 @@ class DeviceReader:
                 shared | {key: _packed([column[k] for k in part]) for key, column in columns.items()},
                 lambda row, part=part: rows.place(chosen[part[row]]),  # type: ignore[misc]
                 fleet,
+                self.buses,
             )
             for part in parts.values()
         ]

@@ -8,8 +8,10 @@ import numpy as np
 
 from dynsim.base.arrays import Indices, Reals
 from dynsim.base.errors import InputError
-from dynsim.case.terminals import wiring
-from dynsim.modelling.batch import Batch, Columns, Declared
+from dynsim.case.terminals import Buses, wiring
+from dynsim.devices.voltage_law import REGULATED
+from dynsim.modelling.batch import Batch, Columns, Declared, Wiring
+from dynsim.network.circuit import EARTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class DeviceSet:
     values: dict[str, Any]  # by key: one value for all, or an array with one for each
     where: Callable[[int], str]  # the place in the user's files that a device comes from
     fleet: str = ""
+    network_buses: Buses | None = None  # for devices that sense beyond their terminal
 
     @property
     def phases(self) -> int:
@@ -61,7 +64,28 @@ class DeviceSet:
         base_amperes = 1e3 * keys.base_kva / (self.phases * base_volts)
         keys = keys.updated(base_volts=base_volts, base_amperes=base_amperes, unit_kva=keys.base_kva / each)
         equations = keys.equations()
-        wires = wiring(self.branches.reshape(count * each, -1, 2), equations.ports, base_volts, base_amperes)
+        ports = tuple(port for port in equations.ports if port != REGULATED)
+        wires = wiring(self.branches.reshape(count * each, -1, 2), ports, base_volts, base_amperes)
+        if REGULATED in equations.ports:
+            sensing = [self._regulated(row, len(ports)) for row in range(count)]
+            wires = Wiring._make(map(np.concatenate, zip(wires, *sensing, strict=True)))
         return Batch(
             self.type, self.names, each, equations, keys.updated(branch=np.arange(len(rows)) % each), wires
         )
+
+    def _regulated(self, row: int, port: int) -> Wiring:
+        """Wires that sense a device's regulated bus, and draw nothing."""
+        buses, named = self.network_buses, self.values["regulated_bus"]
+        assert buses is not None
+        try:
+            nodes = buses.listed(named or self.buses[row].partition(".")[0])
+            if named and (len(nodes) not in (1, 3) or EARTH in nodes):
+                raise InputError(f"name a bus of three phases, or one node, as in '{named.split('.')[0]}.1'.")
+        except InputError as error:
+            raise InputError(f"{self.where(row)}: {self.names[row]}: regulated_bus: {error}") from None
+        branches, base_volts = self.branches[row], self.base_volts[row]
+        if named or len(nodes) == 3:
+            branches = np.array([(node, EARTH) for node in nodes])
+            base_volts = buses.network.base_volts[buses.network.node_bus[nodes[0]]]
+        wires = wiring(branches[None], ("positive",), np.array([base_volts]), np.zeros(1))
+        return wires._replace(unit=wires.unit + row, port=wires.port + port)

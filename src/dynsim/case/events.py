@@ -20,7 +20,7 @@ from dynsim.modelling.batch import Batch
 from dynsim.network.circuit import EARTH, Element
 
 BOLTED_OHM = 1e-6
-_FIXED_KEYS = (*IDENTITY, "phases", "connection")
+_FIXED_KEYS = (*IDENTITY, "phases", "connection", "regulated_bus")
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -149,9 +149,7 @@ class SupervisorReader:
             k: cars.values[k] for k in (*_OF_THE_CAR, *_OF_THE_STAY)
         }
         values |= {name: given[name] for name in table.charging}
-        following = DeviceSet(
-            cars.type, Charger, cars.names, cars.buses, cars.branches, values, lambda _: where
-        )
+        following = replace(cars, declared=Charger, values=values, where=lambda _: where)
         following.check_rules()
         return following
 

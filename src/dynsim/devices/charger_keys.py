@@ -16,10 +16,11 @@ from dynsim.devices.ev_charger import Blocks, charger_equations
 from dynsim.devices.parked_car import ParkedCar
 from dynsim.devices.ride_through import HOLDS, RideThrough, protected, unprotected
 from dynsim.devices.schedule import Schedule, planned, unplanned
+from dynsim.devices.voltage_law import VoltageLaw, regulating
 from dynsim.modelling import Equations, key
 
 
-class Charger(Schedule, RideThrough, Battery, Converter, ParkedCar):
+class Charger(VoltageLaw, Schedule, RideThrough, Battery, Converter, ParkedCar):
     """A grid-following, bidirectional EV charger."""
 
     default_preset = "level1"
@@ -37,7 +38,7 @@ class Charger(Schedule, RideThrough, Battery, Converter, ParkedCar):
     )
     bidirectional: bool = key("Whether it can feed the network", True)
 
-    control: Literal["uncontrolled", "smart", "droop", "schedule"] = key("The charging law", "uncontrolled")
+    control: Literal["uncontrolled", "smart", "droop", "schedule", "voltage"] = key("The charging law", "uncontrolled")
     soc_target: float | None = key("Charge wanted at departure; by default soc_max", None, ge=0, le=1)
     v_charge_pu: float = key("smart: above this voltage it charges faster than it must", gt=0, lt=2)
     v_discharge_pu: float = key("smart: below this voltage it slows, then discharges", gt=0, lt=2)
@@ -54,7 +55,8 @@ class Charger(Schedule, RideThrough, Battery, Converter, ParkedCar):
         )
         guard = unprotected if self.protection == "none" else protected
         plan = planned if self.control == "schedule" else unplanned
-        return charger_equations(Blocks(law, battery, limits, HOLDS[self.holds], guard, self.stay, plan))
+        charger = charger_equations(Blocks(law, battery, limits, HOLDS[self.holds], guard, self.stay, plan))
+        return regulating(charger) if self.control == "voltage" else charger
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield from super().rules()

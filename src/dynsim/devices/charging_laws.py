@@ -3,6 +3,7 @@
 from typing import Any
 
 from dynsim.devices.schedule import schedule
+from dynsim.devices.voltage_law import voltage
 from dynsim.modelling import between, exp, interpolate, sqrt
 
 
@@ -29,4 +30,4 @@ def droop(t: float, x: Any, p: Any) -> tuple[float, float]:
     return p_ref, spare_capacity_as_support(p_ref)
 
 
-LAWS = {"uncontrolled": uncontrolled, "smart": smart, "droop": droop, "schedule": schedule}
+LAWS = {"uncontrolled": uncontrolled, "smart": smart, "droop": droop, "schedule": schedule, "voltage": voltage}
