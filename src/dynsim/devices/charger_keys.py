@@ -38,7 +38,9 @@ class Charger(VoltageLaw, Schedule, RideThrough, Battery, Converter, ParkedCar):
     )
     bidirectional: bool = key("Whether it can feed the network", True)
 
-    control: Literal["uncontrolled", "smart", "droop", "schedule", "voltage"] = key("The charging law", "uncontrolled")
+    control: Literal["uncontrolled", "smart", "droop", "schedule", "voltage"] = key(
+        "The charging law", "uncontrolled"
+    )
     soc_target: float | None = key("Charge wanted at departure; by default soc_max", None, ge=0, le=1)
     v_charge_pu: float = key("smart: above this voltage it charges faster than it must", gt=0, lt=2)
     v_discharge_pu: float = key("smart: below this voltage it slows, then discharges", gt=0, lt=2)

@@ -30,4 +30,10 @@ def droop(t: float, x: Any, p: Any) -> tuple[float, float]:
     return p_ref, spare_capacity_as_support(p_ref)
 
 
-LAWS = {"uncontrolled": uncontrolled, "smart": smart, "droop": droop, "schedule": schedule, "voltage": voltage}
+LAWS = {
+    "uncontrolled": uncontrolled,
+    "smart": smart,
+    "droop": droop,
+    "schedule": schedule,
+    "voltage": voltage,
+}

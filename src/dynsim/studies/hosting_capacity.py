@@ -1,0 +1,208 @@
+"""The largest share of customers with a car or PV that keeps the limits. See docs/hosting_capacity.md."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from dynsim.base.checking import Table, checked
+from dynsim.base.errors import InputError, SimulationError, listing, suggestion
+from dynsim.case.case import Case
+from dynsim.case.inventory import rows_of
+from dynsim.case.placement import is_placed_by_rule
+from dynsim.case.scenario import resolve
+from dynsim.modelling import key
+from dynsim.studies.breaches import Breach, Limit, breaches
+from dynsim.studies.findings import Findings, Setting
+from dynsim.studies.runner import Job, run_all, summary_of_run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DEFAULT_LIMITS = ("voltage", "unbalance", "transformers", "lines")
+NO_SOLUTION = "no solution"
+
+
+class Hosting(Table):
+    case: Any = key("A case with a fleet placed by rule")
+    fleet: str | None = key("The name of the fleet that grows; needed if several are placed by rule", None)
+    laws: list[str] | None = key("Values of its `control` to compare; by default its own", None, min_length=1)
+    limits: list[Limit] | None = key(
+        "Of `voltage`, `unbalance`, `transformers`, `lines` and `cars`; by default all but `cars`",
+        None,
+        min_length=1,
+    )
+    tolerate_existing: bool = key("Whether as many places may break a limit as do without the fleet", False)
+    share_max: float = key("The greatest share to try", 1.0, gt=0, le=1)
+    share_step: float = key("The share rises by this until a limit breaks", 0.1, ge=1e-3, le=1)
+    share_tolerance: float = key(
+        "Then the last step is halved until it is no longer than this", 0.01, ge=1e-6
+    )
+
+
+class Verdict(NamedTuple):
+    """The first limit that a run breaks; empty if it keeps them all."""
+
+    limit: str = ""
+    where: str = ""
+    found: str = ""
+
+
+def carry_out(keys: dict[str, Any], setting: Setting) -> Findings:
+    study = checked(Hosting, keys, setting.origin)
+    case, study.case = setting.case(study.case), None  # the jobs carry their own
+    case.compliance, case.record["channels"], case.stops = case.compliance or {}, [], []
+    fleet = _growing_fleet(case, study.fleet, setting.origin)
+    if "cars" in (study.limits or ()) and not _a_car_leaves(_at(case, fleet, study.share_max)):
+        raise InputError(
+            f"{setting.origin}: limits: no car leaves during the run, so 'cars' cannot be judged. "
+            "Give the cars a departure, or run for longer."
+        )
+    base = _base(_at(case, fleet, 0.0), study, setting.origin)
+
+    jobs = []
+    for law in dict.fromkeys(study.laws or [""]):
+        own = _at(case, fleet, study.share_max)
+        own.fleets[fleet] |= {"control": law} if law else {}
+        label = str(own.fleets[fleet].get("control", "default"))
+        jobs.append(Job(own, partial(_capacity, study, fleet, base), label))
+    capacities, trials = [], []
+    for job, outcome in zip(jobs, run_all(jobs, setting), strict=True):
+        if outcome.error:
+            raise SimulationError(f"{setting.origin}, {job.name}: {outcome.error}")
+        capacities.append({"law": job.name} | outcome.value["capacity"])
+        trials += [{"law": job.name} | trial for trial in outcome.value["trials"]]
+
+    existing = {limit: breach.places for limit, breach in base.items()}
+    return Findings(
+        {"capacities": capacities, "breaches_without_fleet": existing},
+        {"capacities": _columns(capacities), "trials": _columns(trials)},
+        [*map(_sentence, capacities), *_notes(study, base)],
+        partial(_draw, capacities, setting.title),
+    )
+
+
+def _at(case: Case, fleet: int, share: float) -> Case:
+    case = case.copy()
+    case.fleets[fleet].pop("count", None)
+    case.fleets[fleet]["share"] = share
+    return case
+
+
+def _capacity(study: Hosting, fleet: int, base: dict[str, Breach], case: Case) -> dict[str, Any]:
+    """One law's search."""
+    allowed = base if study.tolerate_existing else dict.fromkeys(base, Breach(0, {}))
+    trials: dict[float, dict[str, Any]] = {}
+
+    def tried(share: float) -> Verdict:
+        try:
+            found = breaches(summary_of_run(_at(case, fleet, share))["compliance"]) if share else base
+            verdict = _verdict(found, allowed)
+        except SimulationError as error:
+            found, verdict = {}, Verdict(NO_SOLUTION, "", str(error))
+        counts = {limit: found[limit].places if limit in found else None for limit in allowed}
+        trials[share] = {"share": share, "keeps_limits": not verdict.limit, **counts}
+        return verdict
+
+    share, broken, verdict = _search(tried, study)
+    name = case.fleets[fleet]["name"]
+    sets = [some for some in resolve(_at(case, fleet, share)).devices if some.fleet == name]
+    kva = [float(one) for some in sets for one in np.broadcast_to(some.keys.base_kva, len(some.names))]
+    capacity = {"share": share, "devices": len(kva), "rating_kva": sum(kva), "breaks_at_share": broken}
+    return {"capacity": capacity | verdict._asdict(), "trials": [trials[one] for one in sorted(trials)]}
+
+
+def _growing_fleet(case: Case, name: str | None, origin: str) -> int:
+    placed = {str(fleet.get("name")): k for k, fleet in enumerate(case.fleets) if is_placed_by_rule(fleet)}
+    if not placed:
+        raise InputError(f"{origin}: the case has no fleet placed by rule. Add a [[fleet]] with a 'share'.")
+    if name is None and len(placed) > 1:
+        raise InputError(f"{origin}: {listing(placed)} are all placed by rule. Say which grows, by 'fleet'.")
+    for known, number in placed.items():
+        if name is None or known.casefold() == name.casefold():
+            return number
+    raise InputError(f"{origin}: no fleet {name!r} is placed by rule. {suggestion(str(name), placed)}")
+
+
+def _a_car_leaves(case: Case) -> bool:
+    scenario = resolve(case)
+    departures_s = (car["departure_s"] for car in rows_of(scenario.inventory["cars"]))
+    return any(at_s and at_s <= scenario.run.duration for at_s in departures_s)
+
+
+def _base(case: Case, study: Hosting, origin: str) -> dict[str, Breach]:
+    """The limits that count, without the fleet."""
+    figures = summary_of_run(case)["compliance"]
+    judged = {"cars": Breach(0, {})} | breaches(figures)  # the cars may be yet to come
+    base = {limit: judged[limit] for limit in study.limits or DEFAULT_LIMITS if limit in judged}
+    if not base or any(limit not in base for limit in study.limits or ()):
+        lacking = listing(limit for limit in study.limits or DEFAULT_LIMITS if limit not in base)
+        raise InputError(
+            f"{origin}: limits: this case cannot be judged on {lacking}. Change the case or the limits. "
+            + " ".join(figures["notes"])
+        )
+    return base
+
+
+def _verdict(found: Mapping[str, Breach], allowed: Mapping[str, Breach]) -> Verdict:
+    for limit, known in allowed.items():
+        if limit in found and found[limit].places > known.places:
+            worst = found[limit].worst
+            where = next((place for place in worst if place not in known.worst), next(iter(worst)))
+            return Verdict(limit, where, worst[where])
+    return Verdict()
+
+
+def _search(tried: Callable[[float], Verdict], study: Hosting) -> tuple[float, float | None, Verdict]:
+    """The last share kept, the first broken, and how. It climbs first, as more devices may mend a limit."""
+    kept = broken = 0.0
+    while not (verdict := tried(broken)).limit:
+        if broken == study.share_max:
+            return broken, None, verdict
+        kept, broken = broken, min(round(broken + study.share_step, 12), study.share_max)
+    while round(broken - kept, 12) > study.share_tolerance:
+        middle = round((kept + broken) / 2, 12)
+        if (there := tried(middle)).limit:
+            broken, verdict = middle, there
+        else:
+            kept = middle
+    return kept, broken, verdict
+
+
+def _columns(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    return {name: [np.nan if row[name] is None else row[name] for row in rows] for name in rows[0]}
+
+
+def _binding(row: Mapping[str, Any]) -> str:
+    return f"{row['limit']} at {row['where']}" if row["where"] else row["limit"] or "no limit reached"
+
+
+def _sentence(row: Mapping[str, Any]) -> str:
+    size = f"{row['rating_kva']:,.1f} kVA in a fleet of {row['devices']:,}"
+    hosted = f"{row['law']}: {100 * row['share']:.4g} %, {size}."
+    if not row["limit"]:
+        return f"{hosted} No limit is reached."
+    return f"{hosted} At {100 * row['breaks_at_share']:.4g} %: {_binding(row)} ({row['found']})."
+
+
+def _notes(study: Hosting, base: Mapping[str, Breach]) -> Iterator[str]:
+    if broken := [f"{limit} ({breach.places:,})" for limit, breach in base.items() if breach.places]:
+        mend = "" if study.tolerate_existing else "Set tolerate_existing = true to count only further ones."
+        yield f"Places break limits even without the fleet: {listing(broken)}. {mend}".strip()
+    if unjudged := [limit for limit in study.limits or DEFAULT_LIMITS if limit not in base]:
+        yield f"Not judged, for want of ratings or of such places: {listing(unjudged)}."
+
+
+def _draw(capacities: list[dict[str, Any]], title: str) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 1.5 + 0.5 * len(capacities)), layout="constrained")
+    axes = figure.subplots()
+    laws, percent = [row["law"] for row in capacities], [100 * row["share"] for row in capacities]
+    axes.barh(laws, percent, 0.6, color="#a9c6e3")
+    for place, row in enumerate(capacities):
+        axes.text(1, place, f"{percent[place]:.4g} %: {_binding(row)}", va="center")
+    axes.set(xlim=(0, 100), xlabel="Share of the customers that keeps the limits, %", title=title)
+    axes.invert_yaxis()
+    return figure
