@@ -34,7 +34,8 @@ def script(load_share, source_pu, regulated):
             for key, scale in (("r_ohm_per_mi", 1), ("x_ohm_per_mi", 1), ("b_us_per_mi", 1e3 / (120 * np.pi)))
         )
         phases = len(code["r_ohm_per_mi"])
-        yield f"new linecode.{code['name']} nphases={phases} units=mi rmatrix=[{r}] xmatrix=[{x}] cmatrix=[{c}]"
+        yield f"new linecode.{code['name']} nphases={phases} units=mi"
+        yield f"more rmatrix=[{r}] xmatrix=[{x}] cmatrix=[{c}]"
     lines = [(one["from_bus"], one["to_bus"], one["code"], one["length_ft"]) for one in feeder["line"]]
     lines.remove(("632", "671", "601", 2000))
     lines += [("632", "632_671_quarter", "601", 500), ("632_671_quarter", "671", "601", 1500)]
@@ -48,8 +49,8 @@ def script(load_share, source_pu, regulated):
         spread = {f"632_671_quarter.{node}": 2 / 3, f"671.{node}": 1 / 3}
         for k, (bus, part) in enumerate((spread if "along" in load else {load["bus"]: 1}).items()):
             yield (
-                f"new load.{load['name']}_{k} bus1={bus} {'phases=1' if node else 'conn=delta'} kv={load['kv']} "
-                f"kw={load['kw'] * part * load_share} kvar={load['kvar'] * part * load_share} "
+                f"new load.{load['name']}_{k} bus1={bus} {'phases=1' if node else 'conn=delta'} "
+                f"kv={load['kv']} kw={load['kw'] * part * load_share} kvar={load['kvar'] * part * load_share} "
                 f"model={MODELS[load['model']]} {PLAIN}"
             )
     for phase in (1, 2, 3):

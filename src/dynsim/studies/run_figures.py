@@ -27,10 +27,17 @@ def draw_sweep(title: str, labels: dict[str, list[Any]], columns: dict[str, Real
     for axes, names in panels:
         for k, (label, rows) in enumerate(lines.items()):
             for name in names:
-                xs, look = [places[row] for row in rows], _look(k) | ({} if numeric else {"linestyle": ""})
-                axes.plot(xs, columns[name][rows], marker="o", ms=4, label=label, **look)
+                xs, values = [places[row] for row in rows], columns[name][rows]
+                points = (xs, values) if numeric else (values, xs)
+                look = _look(k) | ({} if numeric else {"linestyle": ""})
+                axes.plot(*points, marker="o", ms=4, label=label, **look)
+        if not numeric:  # names are too long to stand side by side
+            axes.set(xlabel=axes.get_ylabel(), ylabel="")
+            axes.invert_yaxis()
+            axes.tick_params("y", labelsize="small", labelleft=axes.get_subplotspec().is_first_col())
+            continue
         axes.set_xlabel(along)
-        if numeric and min(places) > 0 and max(places) >= 30 * min(places):
+        if min(places) > 0 and max(places) >= 30 * min(places):
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
     return _with_legend(figure)
