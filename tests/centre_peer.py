@@ -50,8 +50,8 @@ def script(load_share, source_pu, regulated):
         for k, (bus, part) in enumerate((spread if "along" in load else {load["bus"]: 1}).items()):
             yield (
                 f"new load.{load['name']}_{k} bus1={bus} {'phases=1' if node else 'conn=delta'} "
-                f"kv={load['kv']} kw={load['kw'] * part * load_share} kvar={load['kvar'] * part * load_share} "
-                f"model={MODELS[load['model']]} {PLAIN}"
+                f"kv={load['kv']} kw={load['kw'] * part * load_share} "
+                f"kvar={load['kvar'] * part * load_share} model={MODELS[load['model']]} {PLAIN}"
             )
     for phase in (1, 2, 3):
         yield f"new load.cars{phase} bus1=680.{phase} phases=1 kv=2.4 kw=0 kvar=0 {PLAIN}"

@@ -18,7 +18,9 @@ REGULATED = "regulated"  # the port that senses `regulated_bus`
 
 # q_lag is Q*, as it follows the droop.
 Regulating: Any = namedtuple(  # type: ignore[misc]
-    "Regulating", ("q_lag", *State._fields), defaults=State._field_defaults.values()
+    "Regulating",
+    ("q_lag", *State._fields),
+    defaults=State._field_defaults.values(),  # type: ignore[misc]
 )
 Voltages = tuple[complex, complex]  # of the terminal and of the regulated bus
 

@@ -19,7 +19,7 @@ def draw_sweep(title: str, labels: dict[str, list[Any]], columns: dict[str, Real
     """Against the last varied key, with a line for each combination of the others."""
     *others, along = labels
     numeric = all(isinstance(x, int | float) and not isinstance(x, bool) for x in labels[along])
-    places = labels[along] if numeric else list(map(str, labels[along]))
+    places: list[Any] = labels[along] if numeric else list(map(str, labels[along]))
     lines = defaultdict(list)
     for row in range(len(places)):
         lines[", ".join(_said(key, labels[key][row]) for key in others)].append(row)
