@@ -1,5 +1,8 @@
 """How the cost of a step follows threads, size and what is recorded."""
 
+import tempfile
+import time
+from pathlib import Path
 from statistics import median
 
 from measuring import in_turns, main, one_core, report, summary_of
@@ -41,5 +44,20 @@ def recording() -> None:
         report("The same with the writer on the same core", *stepping(everything, nothing))
 
 
+def reading() -> None:
+    def read_s(rows: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "waves.csv")
+            file.write_text("time;a;b\n" + "".join(f"{k};{k % 97},5;{k % 89},25\n" for k in range(rows)))
+            began = time.perf_counter()
+            dynsim.read_recording(file)
+            return time.perf_counter() - began
+
+    report(
+        "Reading a table ten times as long",
+        *in_turns(lambda: read_s(300_000), lambda: read_s(30_000), repeats=3),
+    )
+
+
 if __name__ == "__main__":
-    main({"threads": threads, "recording": recording, "size": size})
+    main({"threads": threads, "recording": recording, "size": size, "reading": reading})

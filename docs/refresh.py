@@ -23,6 +23,7 @@ from dynsim.modelling import Parameters
 
 DOCS = Path(__file__).parent
 _TABLE = re.compile(r"(<!-- keys: ([\w.]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_GALLERY = re.compile(r"(<!-- gallery -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def key_table(declared: Any) -> str:
@@ -44,12 +45,22 @@ def key_table(declared: Any) -> str:
     return "\n".join(rows) + "\n"
 
 
+def gallery() -> str:
+    entries = []
+    for name, file in examples().items():
+        keys = read_toml(file)
+        command = f"dynsim study {name}" if "study" in keys else f"dynsim run {name} --plot"
+        command += " --allow-code" * (".py:" in file.read_text(encoding="utf-8"))
+        entries.append(f"## {keys['title']}\n\n`{command}`\n\n![{name}](figures/{name}.png)\n")
+    return "\n".join(entries)
+
+
 def refreshed(page: str) -> str:
     def table(match: re.Match[str]) -> str:
         module, _, name = match[2].rpartition(".")
         return match[1] + key_table(getattr(import_module(f"dynsim.{module}"), name)) + match[3]
 
-    return _TABLE.sub(table, page)
+    return _GALLERY.sub(lambda match: match[1] + gallery() + match[2], _TABLE.sub(table, page))
 
 
 def validation_tables() -> str:

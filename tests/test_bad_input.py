@@ -42,6 +42,9 @@ def edited(tmp_path):
         ("N1.1.2.3", "N11.1.2.3", ["block", "'N11'", "'N1'"]),
         ("N1.1.2.3", "N1.1.2.5", ["N1.5", "N1.3"]),
         ("N1.1.2.3", "N1.1.1.3", ["twice"]),
+        ("kw = 6000", "kw = 6000000", ["block", "not W"]),
+        ("soc_target", "rating_kva = 1920\nsoc_target", ["ev5", "not W"]),
+        ("duration = 4.0", 'duration = "9 year"', ["steps", "limit"]),
         ("kv = 12.47", "kv = 12470", ["kv = 12470", "12.5 kV"]),
         ('name = "block"', 'name = "EV7"', ["duplicate", "line 4"]),
         ('"connect"', '"conect"', ["[[event]] 1", "'conect'", "'connect'"]),
@@ -59,7 +62,7 @@ def edited(tmp_path):
 def test_in_the_case(edited, tmp_path, old, new, said):
     with pytest.raises(dynsim.InputError) as error:
         dynsim.run(edited(old, new), tmp_path / "out.h5")
-    assert [part for part in ("case.toml", *said) if part not in str(error.value)] == [], error.value
+    assert [part for part in (str(tmp_path), *said) if part not in str(error.value)] == [], error.value
     assert not (tmp_path / "out.h5").exists()
 
 

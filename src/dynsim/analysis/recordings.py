@@ -1,25 +1,19 @@
 """Channels against time, from a CSV, COMTRADE or result file."""
 
 import os
-import re
 import struct
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError
-from dynsim.base.tables import Sheet, key_of, read_table
+from dynsim.base.tables import Sheet, is_time, read_table
 from dynsim.base.text import find_path, read_text
-from dynsim.base.times import clock_seconds
 from dynsim.results import Results, open_results
 
-_HEADING = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")  # such as "Va (kV)"
-_TIME_NAMES = ("time", "t", "timestamp", "seconds")
-_PER_SECOND = {"": 1, "s": 1, "sec": 1, "ms": 1e3, "us": 1e6, "μs": 1e6, "min": 1 / 60, "h": 1 / 3600}
 _MISSING = ("", "nan", "na", "n/a", "#n/a")
 
 
@@ -65,54 +59,22 @@ def recording_of(results: Results, globs: Sequence[str] = ()) -> Recording:
 
 
 def _from_table(sheet: Sheet) -> Recording:
-    headings = sheet.header or [f"column{k + 1}" for k in range(len(sheet.rows[0]))]
-    if len(headings) < 2:
+    names, units = sheet.header or [f"column{k + 1}" for k in range(len(sheet.rows[0]))], sheet.units
+    if len(names) < 2:
         raise InputError(f"{sheet.path}: a recording needs a column of time and a column for each channel.")
-    names, units = zip(*map(_name_and_unit, headings), strict=True)
-    clock = next((k for k, name in enumerate(names) if key_of(name).split("_")[0] in _TIME_NAMES), 0)
-    time = _times_s(sheet, clock, units[clock] or key_of(names[clock]).partition("_")[2])
-    if (back := np.flatnonzero(np.diff(time) < 0)).size:
-        raise InputError(
-            f"{sheet.where(back[0] + 1)}: the time in {names[clock]!r} goes back. Sort the rows by time, "
-            "and head that column time_s."
-        )
+    clock = next((k for k, name in enumerate(names) if is_time(name)), 0)
+    time, on_clock = sheet.times(clock)
+    time -= time[0] * on_clock  # clock times and timestamps count from the first row
     columns = [(names[k], units[k], _samples(sheet, k)) for k in range(len(names)) if k != clock and names[k]]
     return _assembled(sheet.path, time, columns)
 
 
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    heading = re.sub(r"^'(?=[-=+@])", "", heading)  # the guard that an export puts before a formula
-    parts = _HEADING.fullmatch(heading)
-    # SPICE writes "V(out)", where the brackets hold a node.
-    return (parts[1], parts[2].strip()) if parts and parts[1].upper() not in ("V", "I") else (heading, "")
-
-
-def _times_s(sheet: Sheet, column: int, unit: str) -> Reals:
-    """Clock times and timestamps count from the first row."""
-    texts = sheet.texts(column)
-    if isinstance(sheet.value(texts[0]), float):
-        if unit.casefold() not in _PER_SECOND:
-            raise InputError(
-                f"{sheet.path}: {sheet.header[column]!r} is not a time in s, ms, us, min or h. "
-                "Head the column of time time_s or time_ms."
-            )
-        return sheet.numbers(column) / _PER_SECOND[unit.casefold()]
-    times_s = []
-    for row, text in enumerate(texts):
-        try:
-            clock_s = clock_seconds(text)
-            if clock_s is None:
-                clock_s = (datetime.fromisoformat(text) - datetime.fromisoformat(texts[0])).total_seconds()
-        except (ValueError, TypeError):
-            raise InputError(
-                f"{sheet.where(row)}: {text!r} is not a time. Write seconds, 18:00:05 or 2030-01-31 18:00:05."
-            ) from None
-        times_s.append(clock_s)
-    return np.array(times_s) - times_s[0]
-
-
 def _samples(sheet: Sheet, column: int) -> Reals:
-    values = [np.nan if text.casefold() in _MISSING else sheet.value(text) for text in sheet.texts(column)]
+    cells = replace(sheet, units=[""] * len(sheet.units)).values(column)  # per cent stays per cent
+    values = [
+        np.nan if cell is None or (isinstance(cell, str) and cell.casefold() in _MISSING) else cell
+        for cell in cells
+    ]
     for row, value in enumerate(values):
         if not isinstance(value, float):
             raise InputError(

@@ -1,71 +1,179 @@
-"""The one reader of tables: fleets, profiles and waveforms."""
+"""The one reader of tables: fleets, profiles and waveforms. See docs/tables.md."""
 
-import csv
-import io
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from dynsim.base.arrays import Reals
+from dynsim.base.cells import Line, read_cells
+from dynsim.base.collector import collector_paused
 from dynsim.base.errors import InputError
-from dynsim.base.text import read_text
+from dynsim.base.numerals import is_number, marks_shown, number
+from dynsim.base.timelines import timeline
+from dynsim.base.times import UNITS_S
 
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")  # such as "Va (kV)"
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[-–%°1]?|[kmµμu]?(v|a|w|va|var|wh|hz|s|h)|p\.?u\.?|min|deg|rad|rpm|ohms?|hh:mm(:ss)?|volts?|seconds?",
+    re.IGNORECASE,
+)
+_TIME_NAMES = ("time", "t", "timestamp", "seconds", "date", "when", "hour", "tempo", "data", "hora")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "obs")
+_LINES_TO_JUDGE = 200
+_SPREADSHEET_DAYS = (36_000, 60_000)  # the years 1998 to 2064
 
 
 @dataclass(frozen=True)
 class Sheet:
     path: Path
     header: list[str]  # empty where the file has none
+    units: list[str]  # of each column, from its heading or a row of units; "" where none is given
     rows: list[list[str]]
     lines: list[int]  # of each row, in the file
-    decimal_comma: bool
+    separator: str
 
     def where(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
 
+    def name(self, column: int) -> str:
+        return repr(self.header[column]) if self.header else str(column + 1)
+
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 
-    def value(self, text: str) -> float | str | None:
-        """A cell as a number where it is one, None where it is empty, and otherwise its text."""
-        number = text.removesuffix("%").rstrip()
-        number = number.replace(",", ".") if self.decimal_comma else number
-        if _NUMBER.fullmatch(number):
-            return float(number) / (100 if text.endswith("%") else 1)
-        return text or None
+    def values(self, column: int) -> list[float | str | None]:
+        """Each cell as a number where it is one, None where it is empty, and otherwise its text."""
+        texts, percent = self.texts(column), self.units[column] == "%"
+        mark = self._decimal_mark(texts)
+        numbers = (number(f"{text.rstrip('%')}%" if percent else text, mark) for text in texts)
+        return [
+            (text or None) if value is None else value for text, value in zip(texts, numbers, strict=True)
+        ]
 
     def numbers(self, column: int) -> Reals:
-        values = [self.value(text) for text in self.texts(column)]
+        values = self.values(column)
         for row, value in enumerate(values):
             if not isinstance(value, float) or not np.isfinite(value):
-                name = repr(self.header[column]) if self.header else column + 1
-                raise InputError(f"{self.where(row)}: column {name} holds {value or ''!r}, not a number.")
+                text = self.rows[row][column]
+                raise InputError(
+                    f"{self.where(row)}: column {self.name(column)} holds {text!r}, not a number."
+                )
         return np.array(values, float)
 
+    def times(self, column: int) -> tuple[Reals, bool]:
+        """Seconds, and whether they count from the first midnight. A number has the column's unit."""
+        cells = [
+            text if value is None else value
+            for text, value in zip(self.texts(column), self.values(column), strict=True)
+        ]
+        times_s, on_clock = timeline(cells, self.where)
+        if not isinstance(cells[0], float):
+            return times_s, on_clock
+        suffix = key_of(self.header[column]).rpartition("_")[2] if self.header else ""
+        unit = self.units[column].casefold() or (suffix if suffix in UNITS_S else "")
+        if unit not in UNITS_S:
+            raise InputError(
+                f"{self.path}: column {self.name(column)} is in {unit!r}, not in s, ms, us, min or h."
+            )
+        if not unit and _SPREADSHEET_DAYS[0] < times_s[0] < _SPREADSHEET_DAYS[1] and np.ptp(times_s) < 400:
+            raise InputError(
+                f"{self.where(0)}: {cells[0]:g} could be seconds or a spreadsheet's number for a date. "
+                "Head the column time_s, or write the dates as dates."
+            )
+        return (times_s * UNITS_S[unit] if UNITS_S[unit] >= 1 else times_s / round(1 / UNITS_S[unit])), False
 
+    def _decimal_mark(self, texts: list[str]) -> str:
+        shown = marks_shown(texts)
+        if "," in shown and "." in shown:
+            first, second = sorted((shown[","], shown["."]))
+            raise InputError(
+                f"{self.where(second)}: {texts[second]!r} and {texts[first]!r} have different decimal marks."
+            )
+        if set(shown) != {"?"}:
+            return "," if "," in shown else "."
+        # 1.234 may be a thousand and more. Other columns, or the separator, may tell.
+        text = texts[shown["?"]]
+        others = marks_shown(cell for row in self.rows[:_LINES_TO_JUDGE] for cell in row)
+        if self.separator == ";" and "," in text and "." not in others:
+            return ","
+        if "," in others and self.separator != ",":
+            return ","
+        if "." in text and (self.separator != ";" or "." in others):
+            return "."
+        raise InputError(
+            f"{self.where(shown['?'])}: the mark in {text!r} could be decimal or part thousands. "
+            f"Write {text}0, or leave the mark out."
+        )
+
+
+@collector_paused()
 def read_table(path: Path) -> Sheet:
-    text = read_text(path)
-    first = next((line for line in text.splitlines() if line.strip()), "")
-    delimiter = next((mark for mark in "\t;" if mark in first), ",")
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        filled = [([cell.strip() for cell in row], reader.line_num) for row in reader if "".join(row).strip()]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: not a table: {error}.") from None
-    header = filled.pop(0)[0] if filled and not _NUMBER.fullmatch(filled[0][0][-1].replace(",", ".")) else []
-    if not filled:
+    lines, separator = read_cells(path)
+    above, body = _parted(lines)
+    if not body:
         raise InputError(f"{path}: the table has no rows.")
-    width = len(header or filled[0][0])
-    for row, line in filled:
-        if any(row[width:]):
-            raise InputError(f"{path}, line {line}: {len(row)} cells, where the table has {width} columns.")
-    rows = [(row + [""] * width)[:width] for row, _ in filled]
-    return Sheet(path, header, rows, [line for _, line in filled], decimal_comma=delimiter != ",")
+    given_units = above.pop().cells if len(above) > 1 and all(map(_UNIT.fullmatch, above[-1].cells)) else []
+    headings = above[-1].cells if above else []
+    width = len(headings) or len(body[0].cells)
+    for cells, line in body:
+        if len(cells) > width:
+            hint = " With decimal commas, part the cells by semicolons." * (separator == ",")
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} cells, where the table has {width} columns.{hint}"
+            )
+
+    named = [_name_and_unit(heading) for heading in headings]
+    units = [unit.strip("()[]-– ") for unit in (given_units + [""] * width)[:width]]
+    units = [own or unit for (_, own), unit in zip(named, units, strict=True)] if named else units
+    rows = [cells + [""] * (width - len(cells)) for cells, _ in body]
+    header = [name for name, _ in named]
+    for column in reversed([k for k, name in enumerate(header) if key_of(name) in _REMARKS]):
+        for row in (header, units, *rows):
+            del row[column]
+    if not rows[0]:
+        raise InputError(f"{path}: the table has nothing but remarks.")
+    return Sheet(path, header, units, rows, [line for _, line in body], separator)
+
+
+def _parted(lines: list[Line]) -> tuple[list[Line], list[Line]]:
+    """What stands above the data, ending in the header and any row of units; and the data."""
+    judged = lines[:_LINES_TO_JUDGE]
+    widths = Counter(len(line.cells) for line in judged if _holds_data(line))
+    width = max(widths, key=lambda width: (widths[width], width), default=0)
+    # The header is the last line of words, as wide as the data, before a line of data.
+    header = None
+    for k, line in enumerate(judged):
+        if _holds_data(line) and (header is not None or all(map(_is_datum, line.cells))):
+            return (lines[:k] if header is not None else []), lines[k:]
+        if not _holds_data(line) and len(line.cells) >= width:
+            header = k
+    return lines[:1], lines[1:]  # nothing but words
+
+
+def _is_datum(cell: str) -> bool:
+    return is_number(cell) or (cell[:1].isdigit() and bool(re.search(r"\d[-/.:]\d|\d\d\d\d", cell)))
+
+
+def _holds_data(line: Line) -> bool:
+    if all(map(_UNIT.fullmatch, line.cells)) and not all(map(is_number, line.cells)):
+        return False
+    return any(_is_datum(cell) or re.fullmatch(r"\w+(\.\d+)+", cell) for cell in line.cells)
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    heading = re.sub(r"^'(?=[-=+@])", "", heading)  # the guard that an export puts before a formula
+    parts = _WITH_UNIT.fullmatch(heading)
+    # SPICE writes "V(out)", where the brackets hold a node.
+    return (parts[1], parts[2].strip()) if parts and parts[1].upper() not in ("V", "I") else (heading, "")
 
 
 def key_of(heading: str) -> str:
     """The key that a column's heading stands for."""
     return re.sub(r"[\s-]+", "_", heading.strip().casefold())
+
+
+def is_time(heading: str) -> bool:
+    return key_of(heading).partition("_")[0] in _TIME_NAMES

@@ -10,26 +10,26 @@ HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
 NEVER = 1e18  # finite, so that it can be subtracted
 
-_UNITS_S = {
+UNITS_S = {
     **dict.fromkeys(("us", "µs", "μs"), 1e-6),
     "ms": 1e-3,
     **dict.fromkeys(("", "s", "sec", "second", "seconds"), 1.0),
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hour", "hours"), HOUR_S),
+    **dict.fromkeys(("h", "hour", "hours", "hora", "horas"), HOUR_S),
     **dict.fromkeys(("d", "day", "days"), DAY_S),
     **dict.fromkeys(("week", "weeks"), 7 * DAY_S),
     **dict.fromkeys(("year", "years"), 365 * DAY_S),
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([^\W\d]*)")
-_CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?")
+_CLOCK = re.compile(r"(\d{1,4})[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?")
 
 
 def seconds(written: Any) -> float:
     """A length of time. Raises ValueError with the cause."""
     quantity = _QUANTITY.fullmatch(str(written).strip().lower())
-    if not quantity or quantity[2] not in _UNITS_S:
+    if not quantity or quantity[2] not in UNITS_S:
         raise ValueError('a time is a number of seconds, or text such as "1 ms", "10 min", "9 h" or "2 d"')
-    unit_s = _UNITS_S[quantity[2]]
+    unit_s = UNITS_S[quantity[2]]
     # Dividing gives the nearest double to "9 ms"; multiplying by 0.001 does not.
     value = float(quantity[1]) * unit_s if unit_s >= 1 else float(quantity[1]) / round(1 / unit_s)
     if value < 0 or not math.isfinite(value):
@@ -43,7 +43,7 @@ def clock_seconds(written: Any) -> float | None:
     if not clock:
         return None
     hour = int(clock[1]) % 12 + 12 * (clock[4] == "p") if clock[4] else int(clock[1])
-    return hour * HOUR_S + int(clock[2]) * 60 + float(clock[3] or 0)
+    return hour * HOUR_S + int(clock[2]) * 60 + float((clock[3] or "0").replace(",", "."))
 
 
 def moment(written: Any, start_s: float) -> float:

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from dynsim.base import limits
 from dynsim.base.checking import explain
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.profile import Profile
@@ -55,6 +56,7 @@ def _adapter(declared: type[Parameters], key: str) -> TypeAdapter[Any]:
 class DeviceReader:
     def __init__(self, run: Run, buses: Buses, allow_code: bool) -> None:
         self._run, self.buses, self._allow_code = run, buses, allow_code
+        self._count = 0
         self._profile = ProfileReader(run)
 
     def values(
@@ -109,6 +111,8 @@ class DeviceReader:
         }
 
     def read(self, rows: Rows, fleet: str = "") -> list[DeviceSet]:
+        self._count += rows.count
+        limits.within(self._count, limits.DEVICES, "devices and loads", rows.where)
         for key in ("type", "name", "bus"):
             for row, cell in enumerate(rows.column(key)):
                 if cell is None or cell == "":

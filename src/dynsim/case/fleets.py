@@ -19,6 +19,8 @@ from dynsim.case.terminals import Buses
 from dynsim.network.circuit import Customer, Network, Shapes
 
 SHORT_RUN_S = 60
+MOST_AMPERES = 10_000
+_NO_UNITS = ("", "%", "1", "pu", "p.u.", "hh:mm", "hh:mm:ss", "s")
 
 
 def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
@@ -51,8 +53,11 @@ def _from_file(shared: dict[str, Any], path: Path, folder: Path, where: str) -> 
         texts = sheet.texts(column)
         if key in columns or (not key and any(texts)):
             raise InputError(f"{path}: column {column + 1} needs a heading of its own, not {key!r}.")
+        unit = sheet.units[column]
+        if unit.casefold() not in (*_NO_UNITS, *key.split("_")):
+            raise InputError(f"{path}: the column {key!r} cannot be in {unit!r}. A key's suffix is its unit.")
         if key:
-            columns[key] = [(text or None) if key in IDENTITY else sheet.value(text) for text in texts]
+            columns[key] = [text or None for text in texts] if key in IDENTITY else sheet.values(column)
     return Rows(shared, where, folder, len(sheet.rows), columns, sheet.where, path.parent)
 
 
@@ -121,6 +126,17 @@ def customer_rows(network: Network, shapes: Shapes | None, without: Collection[s
     origin = network.origin
     return _from_dictionaries(
         {"type": "load"}, table, Path(), origin, lambda row: f"{origin}, {table[row]['name']}"
+    )
+
+
+def check_sizes(devices: DeviceSet) -> None:
+    """Catch watts given for kilowatts."""
+    amperes = 1e3 * devices.keys.base_kva / (devices.phases * devices.base_volts)
+    devices.require(
+        amperes < MOST_AMPERES,
+        lambda row: (
+            f"its power means {amperes[row]:,.0f} A at its voltage. Powers are in kW, kvar and kVA, not W"
+        ),
     )
 
 

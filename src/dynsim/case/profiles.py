@@ -1,20 +1,20 @@
 """Profiles: a CSV file of time and value, the same written in the case, or generated clouds."""
 
 import os
-from collections.abc import Callable
-from datetime import datetime
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from dynsim.base.arrays import Reals
+from dynsim.base import limits
 from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError, suggestion, warn
 from dynsim.base.profile import Profile
-from dynsim.base.tables import Sheet, key_of, read_table
+from dynsim.base.tables import Sheet, is_time, key_of, read_table
 from dynsim.base.text import find_path
-from dynsim.base.times import DAY_S, Duration, clock_seconds, seconds, spoken
+from dynsim.base.timelines import timeline
+from dynsim.base.times import Duration, clock_seconds, spoken
 from dynsim.case.clouds import Clouds, irradiance
 from dynsim.case.schema import Run
 from dynsim.modelling import key
@@ -56,26 +56,30 @@ class ProfileReader:
         if sum(source is not None for source in (table.file, table.values, table.clouds)) != 1:
             raise InputError(f"{where}: a profile needs either 'file' or 'values', or else 'clouds'.")
         if table.clouds is not None:
+            limits.within(
+                (table.repeat or self._run.duration) / 10, limits.PROFILE_POINTS, "points of cloud", where
+            )
             times_s, values = irradiance(table.clouds, self._run.start, table.repeat or self._run.duration)
             return Profile(times_s, table.scale * values, table.interpolation == "hold", table.repeat or 0)
-        places: Callable[[int], str]
         if table.file is None:
-            times, values, origin = table.times, np.array(table.values), where
-            places = [f"{where}, point {k + 1}" for k in range(len(times or ()))].__getitem__
+            origin, values, timed = where, np.array(table.values), table.times is not None
+            limits.within(len(values), limits.PROFILE_POINTS, "points", where)
         else:
-            sheet = read_table(find_path(table.file, folder))
-            cells = sheet.texts(0) if len(sheet.rows[0]) > 1 and table.interval is None else []
-            times = [text if isinstance(value := sheet.value(text), str | None) else value for text in cells]
-            values, origin, places = sheet.numbers(_column(sheet, table)), str(sheet.path), sheet.where
-        if table.interval is not None and not times:
-            times_s, on_clock = table.interval * np.arange(len(values), dtype=np.float64), False
-        elif not times or len(times) != len(values) or table.interval is not None:
+            sheet = _with_dates_joined(read_table(find_path(table.file, folder)))
+            origin, timed = str(sheet.path), len(sheet.rows[0]) > 1 and not (table.interval and table.column)
+            clock = next((k for k, name in enumerate(sheet.header) if is_time(name)), 0)
+            values = sheet.numbers(_column(sheet, table, clock))
+        if timed == (table.interval is not None) or len(table.times or values) != len(values):
             raise InputError(
-                f"{origin}: each value needs a time. For evenly spaced values give their interval instead, "
-                'as in profile = { file = "shape.csv", interval = "1 s" }.'
+                f"{origin}: each value needs a time, or else evenly spaced values need their interval, as in "
+                'profile = { file = "shape.csv", interval = "1 s" }; not both.'
             )
+        if table.interval is not None:
+            times_s, on_clock = table.interval * np.arange(len(values), dtype=np.float64), False
+        elif table.file is None:
+            times_s, on_clock = timeline(table.times or (), lambda k: f"{where}, point {k + 1}")
         else:
-            times_s, on_clock = _times(times, places)
+            times_s, on_clock = sheet.times(clock)
         profile = Profile(
             times_s, table.scale * values, table.interpolation == "hold", table.repeat or 0, on_clock
         )
@@ -93,7 +97,7 @@ class ProfileReader:
         return profile
 
 
-def _column(sheet: Sheet, table: Written) -> int:
+def _column(sheet: Sheet, table: Written, clock: int) -> int:
     width = len(sheet.rows[0])
     if table.column is not None:
         keys = [key_of(heading) for heading in sheet.header]
@@ -107,42 +111,15 @@ def _column(sheet: Sheet, table: Written) -> int:
             f"{sheet.path}: {width} columns, where a profile has time and value. "
             'Name the one to use, as in profile = { file = "shapes.csv", column = "homes" }.'
         )
-    return width - 1
+    return width - 1 - clock
 
 
-def _times(written: list[Any], where: Callable[[int], str]) -> tuple[Reals, bool]:
-    """Seconds, and whether they count from midnight."""
-    on_clock = ":" in str(written[0]) or _timestamp(written[0]) is not None
-    first = _timestamp(written[0])
-    times_s = np.zeros(len(written))
-    days = 0
-    for row, text in enumerate(written):
-        clock_s = clock_seconds(text) if on_clock else None
-        if first and (stamp := _timestamp(text)) and bool(stamp.tzinfo) == bool(first.tzinfo):
-            times_s[row] = (stamp - first.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
-        elif clock_s is not None and not first:
-            # A clock that falls by half a day or more has passed midnight.
-            days += row > 0 and clock_s + days * DAY_S <= times_s[row - 1] - DAY_S / 2
-            times_s[row] = clock_s + days * DAY_S
-        elif on_clock:
-            raise InputError(
-                f"{where(row)}: the time {text!r} is not written like the first, {written[0]!r}."
-            )
-        else:
-            try:
-                times_s[row] = seconds(text)
-            except ValueError as error:
-                raise InputError(f"{where(row)}: the time {text!r}: {error}.") from None
-        if row and times_s[row] < times_s[row - 1]:
-            raise InputError(f"{where(row)}: time runs backwards, from {written[row - 1]!r} to {text!r}.")
-    return times_s, on_clock
-
-
-def _timestamp(written: Any) -> datetime | None:
-    try:
-        return datetime.fromisoformat(str(written)) if "-" in str(written)[1:5] else None
-    except ValueError:
-        return None
+def _with_dates_joined(sheet: Sheet) -> Sheet:
+    """Loggers put the date and the clock time in two columns."""
+    if len(sheet.rows[0]) < 3 or clock_seconds(sheet.rows[0][1]) is None or ":" in sheet.rows[0][0]:
+        return sheet
+    rows = [[f"{day} {clock}", *rest] for day, clock, *rest in sheet.rows]
+    return replace(sheet, header=sheet.header[1:], units=sheet.units[1:], rows=rows)
 
 
 def _closed(profile: Profile, origin: str) -> Profile:

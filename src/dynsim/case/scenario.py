@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from dynsim.base import limits
 from dynsim.base.arrays import Indices
 from dynsim.base.checking import checked
 from dynsim.base.collector import collector_paused
@@ -14,7 +15,14 @@ from dynsim.case.controls import control_sets
 from dynsim.case.device_keys import DeviceReader, Rows
 from dynsim.case.device_set import DeviceSet
 from dynsim.case.events import Action, EventReader
-from dynsim.case.fleets import check_terminals, customer_rows, fleet_rows, replacing_rows, shapes_in_force
+from dynsim.case.fleets import (
+    check_sizes,
+    check_terminals,
+    customer_rows,
+    fleet_rows,
+    replacing_rows,
+    shapes_in_force,
+)
 from dynsim.case.inventory import Inventory, inventory_of, judged_channels
 from dynsim.case.library import read_network
 from dynsim.case.metering import network_owners
@@ -62,7 +70,13 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
 
     run = checked(Run, case.run, f"{origin}, [run]")
     record = checked(Record, case.record, f"{origin}, [record]")
+    shortest_s = run.step if run.mode == "dynamic" else run.slow_step
+    mend = "Lengthen the step or record.every, or use the mode auto."
+    limits.within(
+        run.duration / min(shortest_s, record.every or shortest_s), limits.STEPS, "steps", origin, mend
+    )
     network = read_network(case.network, folder, origin)
+    limits.within(len(network.node_bus), limits.NODES, "nodes", network.origin)
     for warning in network.warnings:
         warn(warning)
     shapes = shapes_in_force(network, run)
@@ -85,6 +99,7 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
         devices += reader.read(Rows(device, where, folder))
     for own in devices:
         check_terminals(own, buses)
+        check_sizes(own)
 
     of_network = [*customers, *supplied.voltages, *control_sets(network, run, supplied.elements)]
     names = Names(devices, of_network, elements)
@@ -117,10 +132,10 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     stops = [
         stop for written, where in numbered("stop", case.stops) for stop in _stops(written, channels, where)
     ]
-    inventory, limits = inventory_of(network, [*customers, *devices]), None
+    inventory, standard = inventory_of(network, [*customers, *devices]), None
     if case.compliance is not None:
-        limits = limits_from(case.compliance, network.frequency_hz, f"{origin}, [compliance]")
-    watched = channels.named(judged_channels(inventory)) if limits else []
+        standard = limits_from(case.compliance, network.frequency_hz, f"{origin}, [compliance]")
+    watched = channels.named(judged_channels(inventory)) if standard else []
 
     return Scenario(
         case=case,
@@ -142,7 +157,7 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
         recorded=[*recorded, *more],
         stops=stops,
         inventory=inventory,
-        limits=limits,
+        limits=standard,
         watched=watched,
     )
 

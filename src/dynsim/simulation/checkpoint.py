@@ -13,6 +13,7 @@ import numpy as np
 
 from dynsim.base.errors import InputError, SimulationError, warn
 from dynsim.base.places import PACKAGE
+from dynsim.base.profile import Profile
 from dynsim.base.version import __version__
 from dynsim.case.scenario import Scenario
 from dynsim.engine.snapshot import restore, snapshot
@@ -37,16 +38,30 @@ def case_identity(scenario: Scenario) -> str:
     """It changes with what the user wrote: the case's tables, its devices, the network and its loads."""
     case, network = scenario.case, scenario.network
     tables = {
-        name: value for name, value in vars(case).items() if name not in ("path", "allow_code", "title")
+        name: value
+        for name, value in vars(case).items()
+        if value and name not in ("path", "allow_code", "title")
     }
     tables["run"] = {key: value for key, value in case.run.items() if key != "threads"}
     written = json.dumps(
         tables, sort_keys=True, default=lambda value: getattr(value, "__name__", type(value).__name__)
     )
-    devices = [(some.names, some.buses, _rounded(some.values.get("soc", 0))) for some in scenario.devices]
+    devices = [(some.names, some.buses, _from_files(some.values)) for some in scenario.devices]
     feeder = [network.buses, _rounded([abs(e.admittance).sum() for e in network.elements])]
     loads = _rounded([customer.keys.get("kw", 0) for customer in network.customers])
     return hashlib.sha256(json.dumps([written, devices, feeder, loads]).encode()).hexdigest()
+
+
+def _from_files(values: dict[str, Any]) -> list[Any]:
+    """What tables and profiles have given. Defaults are left out, since a later version may have more."""
+    given: list[Any] = []
+    for _, value in sorted(values.items()):
+        for one in dict.fromkeys(value) if getattr(value, "dtype", None) == "O" else [value]:
+            if isinstance(one, Profile):
+                given.append(_rounded([one.times_s.sum(), one.values @ np.arange(1, len(one.values) + 1)]))
+            elif isinstance(one, np.ndarray):
+                given.append(_rounded(one))
+    return given
 
 
 def _rounded(numbers: Any) -> list[str]:

@@ -6,7 +6,8 @@ from dynsim.base.errors import SimulationError, warn
 from dynsim.base.times import spoken
 from dynsim.case.scenario import Scenario
 from dynsim.engine import diagnosis
-from dynsim.engine.plant import Failure, Plant
+from dynsim.engine.assembly import Failure
+from dynsim.engine.plant import Plant
 from dynsim.engine.workspace import DEVICE_FAILED
 from dynsim.simulation.terminals import terminal_voltages
 

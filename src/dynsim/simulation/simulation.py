@@ -12,7 +12,8 @@ from dynsim.base.errors import SimulationError, listing
 from dynsim.base.times import NEVER
 from dynsim.case.events import Action
 from dynsim.case.scenario import Scenario
-from dynsim.engine.plant import Blueprint, Failure, Plant
+from dynsim.engine.assembly import Blueprint, Failure
+from dynsim.engine.plant import Plant
 from dynsim.engine.settling import HuntingWatch, find_operating_point
 from dynsim.engine.workspace import DONE, SAMPLE, STOPPED
 from dynsim.simulation import failures

@@ -7,7 +7,8 @@ import numpy as np
 from dynsim.base.errors import warn
 from dynsim.base.times import HOUR_S, NEVER, spoken
 from dynsim.case.scenario import Scenario
-from dynsim.engine.plant import Failure, Plant
+from dynsim.engine.assembly import Failure
+from dynsim.engine.plant import Plant
 from dynsim.engine.snapshot import restore, snapshot
 from dynsim.engine.stability import Mode, unstable_mode
 from dynsim.engine.workspace import SETTLE

@@ -1,0 +1,83 @@
+"""Every command and code block of the manual runs, each page's in their order, in a folder of its own."""
+
+import gc
+import re
+import shlex
+import shutil
+import sys
+import tomllib
+import warnings
+
+import numpy as np
+import pytest
+from samples import ROOT, VALIDATION, validation_case
+
+import dynsim
+from dynsim.cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+# Setting up is what .ci/run does; a cluster is started by test_studies.py; benchmarks are not tests.
+NOT_RUN = re.compile(r"python3? |pip |dask |.*--scheduler")
+
+pytestmark = pytest.mark.filterwarnings("ignore::dynsim.DynsimWarning")
+
+
+@pytest.fixture(scope="module")
+def users_files(tmp_path_factory):
+    """What the pages take the reader to have."""
+    folder = tmp_path_factory.mktemp("files")
+    dynsim.run("fault_uncontrolled", folder / "fault_uncontrolled.h5")
+    dynsim.run(validation_case("fault_smart").set("record.channels", "*.v_pu"), folder / "evening.h5")
+    results = dynsim.run("fault_smart", folder / "fault_smart.h5")
+    results.export(folder / "fault.csv", "ev5.*")
+    time, v_pu, p_kw = results.time, results["ev5.v_pu"], results["ev5.p_kw"]
+    lab = np.c_[time, 120 * v_pu, v_pu, 1e3 * p_kw]
+    np.savetxt(folder / "lab.csv", lab, delimiter=",", header="time_s,U,v_pu,P", comments="")
+
+    fine = np.arange(5000) / 2000
+    wave = np.sqrt(2) * np.cos(120 * np.pi * fine)
+    volts, amperes = (wave * np.interp(fine, time, rms) for rms in (120 * v_pu, -p_kw / 0.12 / v_pu))
+    channels = [
+        f"{k},{name},A,,{unit},0.01,0,0,-99999,99999,1,1,P"
+        for k, name, unit in ((1, "VA", "V"), (2, "IA", "A"))
+    ]
+    stamp = "01/01/2030,00:00:00.000000"
+    (folder / "relay.cfg").write_text(
+        "\n".join(["lab,1,1999", "2,2A,0D", *channels, "60", "1", "2000,5000", stamp, stamp, "ASCII", "1"])
+    )
+    np.savetxt(
+        folder / "relay.dat", np.c_[1 : len(fine) + 1, 1e6 * fine, 100 * volts, 100 * amperes], "%d", ","
+    )
+    shutil.copytree(VALIDATION / "fault_smart", folder / "validation/fault_smart")
+    return folder
+
+
+def command(line, monkeypatch):
+    words = shlex.split(line, comments=True)
+    assert words[0] == "dynsim", line
+    monkeypatch.setattr(sys, "argv", words)
+    thresholds = gc.get_threshold()
+    with warnings.catch_warnings(), pytest.raises(SystemExit) as ending:
+        main()
+    gc.set_threshold(*thresholds)
+    assert ending.value.code in ((0, 1) if words[1] == "compare" else (0,)), line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_its_blocks_run(page, users_files, tmp_path, monkeypatch):
+    shutil.copytree(users_files, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("dynsim.cli.options.Allowed.code", False)
+    names = {"dynsim": dynsim, "__name__": __name__}
+    for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if title:
+            (tmp_path / title).write_text(text, encoding="utf-8")
+        if language == "toml":
+            assert tomllib.loads(text)
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "sh":
+            for line in text.replace("\\\n", " ").splitlines():
+                if not NOT_RUN.match(line):
+                    command(line, monkeypatch)
