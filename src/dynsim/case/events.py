@@ -12,8 +12,10 @@ from dynsim.base.checking import checked
 from dynsim.base.errors import InputError, listing, suggestion, warn
 from dynsim.base.times import DAY_S, moment, spoken
 from dynsim.case.device_keys import IDENTITY, DeviceReader
+from dynsim.case.device_set import DeviceSet
 from dynsim.case.fleets import check_terminals
 from dynsim.case.names import Names, is_glob
+from dynsim.case.profiles import by_name
 from dynsim.case.schema import EVENTS, Change, Edit, Fault, Run, Switching
 from dynsim.case.supplies import SUPPLY
 from dynsim.modelling.batch import Batch
@@ -154,10 +156,7 @@ class EventReader:
                 raise InputError(f"{where}: {name} has no keys to set but 'connected'.")
         buses = self._devices.buses
         for old, chosen in rows.items():
-            values = {
-                key: self._devices.values(old.declared, key, [value], self._folder, lambda _: where)[0]
-                for key, value in event.values.items()
-            }
+            values = {key: self._value(old, chosen, key, value, where) for key, value in event.values.items()}
             new = replace(old.taken(chosen, **values), where=lambda _: where)
             new.check_rules()
             if "kv" in values:
@@ -166,3 +165,9 @@ class EventReader:
             self._latest.update((name, (new, row)) for row, name in enumerate(new.names))
             action.batches.append(new.batch(buses.network.frequency_hz))
         return action
+
+    def _value(self, devices: DeviceSet, rows: list[int], key: str, written: Any, where: str) -> Any:
+        """One for all, or a profile for each."""
+        each = by_name(written, [devices.names[row] for row in rows])
+        values = self._devices.values(devices.declared, key, each or [written], self._folder, lambda _: where)
+        return np.array(values) if each else values[0]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,12 +33,26 @@ class Written(Table):
     repeat: Duration | None = key("The period after which it starts again", None, gt=0)
 
 
+class ProfilesByName(dict[str, Profile]):
+    """What a table with a column for each device is, without the file."""
+
+
+def by_name(written: Any, names: list[str]) -> list[Any]:
+    """A profile for each of these devices, if `written` gives each its own."""
+    if isinstance(written, ProfilesByName):
+        return [written[name] for name in names]
+    if isinstance(written, dict) and "{name}" in str(written.get("column")):
+        return [written | {"column": str(written["column"]).replace("{name}", name)} for name in names]
+    return []
+
+
 class ProfileReader:
     """Reads each profile of a case once."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
         self._read: dict[str, Profile] = {}
+        self._sheet = cache(read_table)  # a table may have a column for each of a thousand devices
 
     def __call__(self, written: Any, folder: Path, where: str) -> Profile:
         if isinstance(written, Profile):
@@ -63,7 +78,7 @@ class ProfileReader:
             times, values, origin = table.times, np.array(table.values), where
             places = [f"{where}, point {k + 1}" for k in range(len(times or ()))].__getitem__
         else:
-            sheet = read_table(find_path(table.file, folder))
+            sheet = self._sheet(find_path(table.file, folder))
             cells = sheet.texts(0) if len(sheet.rows[0]) > 1 and table.interval is None else []
             times = [text if isinstance(value := sheet.value(text), str | None) else value for text in cells]
             values, origin, places = sheet.numbers(_column(sheet, table)), str(sheet.path), sheet.where

@@ -1,0 +1,1 @@
+"""What the studies that plan the charging of cars are made of."""

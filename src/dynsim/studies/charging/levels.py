@@ -1,0 +1,76 @@
+"""Plans in which a car charges, idles or feeds for whole periods, so that its charge moves by steps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dynsim.base.arrays import Indices, Reals
+from dynsim.studies.charging.stays import Stays
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A row for each stay. A level is the periods of charging so far, less those of feeding."""
+
+    parked: Any  # [stay, period]: for the whole period
+    charge_kw: Reals
+    feed_kw: Reals  # takes from the battery what charging gives it; 0 if it cannot feed
+    lowest: Indices
+    highest: Indices
+    needed: Indices  # at departure
+
+    def drawn(self, stays: Indices, random: np.random.Generator) -> Reals:
+        """A feasible plan in kW for each of these stays. Each has its own leanings, for variety."""
+        parked, plans = self.parked[stays], np.zeros((len(stays), self.parked.shape[1]))
+        left = parked.sum(axis=1, keepdims=True) - parked.cumsum(axis=1)
+        floors = np.maximum(self.lowest[stays, None], self.needed[stays, None] - left)
+        feeding, idling = np.sort(random.random((2, len(stays), 1)), axis=0)
+        chance = random.random(plans.shape)
+        wishes = 1 * (chance > idling) - (chance < feeding) * (self.feed_kw[stays, None] > 0)
+        level, highest = np.zeros(len(stays)), self.highest[stays]
+        for period in np.flatnonzero(parked.any(axis=0)):
+            reached = np.minimum(np.maximum(level + wishes[:, period], floors[:, period]), highest)
+            plans[:, period] = (reached - level) * parked[:, period]
+            level += plans[:, period]
+        return plans * np.where(plans > 0, self.charge_kw[stays, None], self.feed_kw[stays, None])
+
+
+def levels_of(stays: Stays, spare_kwh: Reals, origin: str) -> Levels:
+    """`spare_kwh` is added to each need, for losses that only a replay shows."""
+    period_h, need_kwh = stays.period_h[0], stays.need_kwh + spare_kwh
+    parked = stays.parked_h > period_h - 1e-9
+    step_kwh = stays.rating_kw * stays.efficiency * period_h
+    how = "in the whole periods that it is there"
+    stays.require_time(need_kwh, step_kwh * parked.sum(axis=1), how, origin)
+    needed = np.ceil(need_kwh / step_kwh - 1e-9)
+    room_kwh = np.maximum((stays.soc_max - stays.soc) * stays.battery_kwh, np.maximum(need_kwh, 0))
+    # Where whole steps at its rating would pass soc_max, a car takes smaller ones.
+    share = np.where(needed > 0, np.minimum(room_kwh / (step_kwh * np.maximum(needed, 1)), 1), 1)
+    step_kwh = step_kwh * share
+    reserve_kwh = np.maximum(stays.soc - stays.soc_min - stays.soc_drained, 0) * stays.battery_kwh
+    return Levels(
+        parked,
+        charge_kw=stays.rating_kw * share,
+        feed_kw=stays.rating_kw * share * stays.efficiency**2 * stays.bidirectional,
+        lowest=-np.floor(reserve_kwh / step_kwh + 1e-9).astype(int),
+        highest=np.floor(room_kwh / step_kwh + 1e-9).astype(int),
+        needed=needed.astype(int),
+    )
+
+
+@dataclass(frozen=True)
+class Load:
+    """The load whose peak-to-average ratio is to be least."""
+
+    base_kw: Reals  # in each period, with the cars idle
+    per_kw: Reals  # what each stay's power adds to it
+    share: Reals  # of the run that each period takes
+
+    def of(self, plans_kw: Reals) -> Reals:
+        return self.base_kw + self.per_kw.astype(plans_kw.dtype) @ plans_kw
+
+    def ratio(self, load_kw: Reals) -> Any:
+        """Infinite where the average is not positive: no plan is to win by that."""
+        mean_kw = load_kw @ self.share
+        return np.where(mean_kw > 0, load_kw.max(axis=-1) / np.maximum(mean_kw, 1e-9), np.inf)

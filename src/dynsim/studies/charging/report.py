@@ -1,0 +1,122 @@
+"""The tables, figures and words that both kinds of schedule give."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dynsim.base.arrays import Reals
+from dynsim.base.times import HOUR_S
+from dynsim.studies.charging.planning import Outcome, Planning, split
+from dynsim.studies.charging.replay import Player, Replay
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLOURS = {"idle": "0.6", "uncontrolled": "C3", "planned": "C0"}
+
+
+@dataclass(frozen=True)
+class Report:
+    keys: Planning
+    player: Player
+    outcome: Outcome
+    idle: Replay
+    uncontrolled: Replay
+
+    @property
+    def replays(self) -> dict[str, Replay]:
+        return {"idle": self.idle, "uncontrolled": self.uncontrolled, "planned": self.outcome.replay}
+
+    def summary(self) -> dict[str, Any]:
+        counts = {"cars": len(self.player.stays.names), "rounds": self.outcome.rounds}
+        return counts | {name: self._figures(replay) for name, replay in self.replays.items()}
+
+    def tables(self) -> dict[str, dict[str, Any]]:
+        stays, plan_kw = self.player.stays, self.outcome.plan_kw
+        cars = {
+            "name": [stays.names[car] for car in stays.car],
+            "arrival": list(map(stays.clock, stays.arrival_s)),
+            "departure": list(map(stays.clock, stays.departure_s)),
+            "soc_arrival": stays.soc,
+            "soc_wanted": stays.soc_wanted,
+            "soc_departure": self.outcome.replay.soc_leaving,
+            "planned_kwh": (plan_kw * stays.parked_h).sum(axis=1),
+        }
+        series = {
+            f"{name}_{signal}": values
+            for name, replay in self.replays.items()
+            for signal, values in self._series(replay).items()
+        }
+        return {"plan": self.plan_table(plan_kw), "cars": cars, "replay": {"time_s": self.idle.time_s} | series}
+
+    def plan_table(self, plan_kw: Reals) -> dict[str, Any]:
+        """As `p_profile` reads it: clock times, and power over the rating."""
+        stays = self.player.stays
+        plans_pu = stays.by_car(plan_kw) / self.player.rating_kw[:, None]
+        return {"time": list(map(stays.clock, stays.edges_s[:-1]))} | dict(zip(stays.names, plans_pu, strict=True))
+
+    def account(self) -> list[str]:
+        summary = self.summary()
+        lines = [f"The plan for {summary['cars']:,} cars keeps its limits in replay {summary['rounds']}."]
+        for name in self.replays:
+            found = summary[name]
+            loading = found["loading_max_percent"]
+            lines.append(
+                f"{name.capitalize() + ':':<14}peak {found['peak_kw']:,.1f} kW, "
+                f"voltage {found['v_min_pu']:.4f} to {found['v_max_pu']:.4f} pu"
+                + ("" if loading is None else f", loading up to {loading:.1f} %")
+            )
+        return lines
+
+    def figure(self, title: str, ratios: Reals | None = None, bound: float | None = None) -> "Figure":
+        """With `ratios`, the search's progress takes the voltage's place."""
+        from matplotlib.figure import Figure
+        from matplotlib.ticker import MaxNLocator
+
+        stays, figure = self.player.stays, Figure(figsize=(11, 6.5), layout="constrained")
+        (load, loading), (voltage, charge) = figure.subplots(2, 2)
+        figure.suptitle(title)
+        hours = (stays.start_s + self.idle.time_s) / HOUR_S
+        for name, replay in self.replays.items():
+            series = self._series(replay)
+            for axes, signal in ((load, "load_kw"), (loading, "loading_max_percent"), (voltage, "v_min_pu")):
+                axes.plot(hours, series[signal], color=_COLOURS[name], label=name, drawstyle="steps-post")
+        loading.axhline(self.keys.loading_max_percent, color="k", linestyle=":")
+        voltage.axhline(self.keys.v_min_pu, color="k", linestyle=":")
+        charge.plot(hours, self.outcome.replay.soc[:: len(stays.car) // 100 + 1].T, color="C0", linewidth=0.5)
+        labels = ("Load (kW)", "Greatest loading (%)", "Lowest voltage (pu)", "Charge of each car, planned")
+        for axes, label in zip((load, loading, voltage, charge), labels, strict=True):
+            axes.set(ylabel=label, xlabel="Time of day", xlim=hours[[0, -1]])
+            axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
+            axes.xaxis.set_major_formatter(lambda h, _: "{:02d}:{:02d}".format(*divmod(round(60 * h) % 1440, 60)))
+        load.legend()
+        if ratios is not None:
+            voltage.clear()
+            voltage.plot(ratios, label="genetic algorithm")
+            if bound is not None:
+                voltage.axhline(bound, color="k", linestyle=":", label="mixed-integer bound")
+            voltage.set(xlabel="Generation", ylabel="Peak-to-average ratio")
+            voltage.legend()
+        return figure
+
+    def _series(self, replay: Replay) -> dict[str, Reals]:
+        v_pu, loading = split(self.player, replay)
+        return {
+            "load_kw": replay.load_kw,
+            "loading_max_percent": np.fmax.reduce(loading),
+            "v_min_pu": np.fmin.reduce(v_pu),
+            "v_max_pu": np.fmax.reduce(v_pu),
+        }
+
+    def _figures(self, replay: Replay) -> dict[str, float | None]:
+        series, load_kw = self._series(replay), self.player.mean_load_kw(replay)
+        mean_kw = np.average(load_kw, weights=self.player.stays.period_h)
+        found = {
+            "peak_kw": load_kw.max(),
+            "peak_to_average": load_kw.max() / mean_kw if mean_kw > 0 else np.nan,
+            "loading_max_percent": np.fmax.reduce(series["loading_max_percent"]),
+            "v_min_pu": np.fmin.reduce(series["v_min_pu"]),
+            "v_max_pu": np.fmax.reduce(series["v_max_pu"]),
+        }
+        return {name: None if np.isnan(value) else float(value) for name, value in found.items()}
