@@ -21,6 +21,7 @@ class Linearisation:
 
     jacobian: sparse.csc_array
     states: list[tuple[str, str]]  # device and state
+    node_scale: Reals  # volts for 1 of each kept node's unknown; its equation is amperes times the same
 
     @property
     def order(self) -> int:
@@ -47,11 +48,11 @@ def linearise(plant: Plant) -> Linearisation:
         ports = order + 2 * _slots(units)[:, :, None] + np.arange(2)
         devices += _scattered(blocks, np.hstack([number, ports.reshape(units.count, -1)]), size)
 
-    admittance, draw, sense = _network(w)
+    (admittance, draw, sense), node_scale = _network(w)
     same = sparse.eye_array(order)
     jacobian = sparse.block_diag([same, draw]) @ devices @ sparse.block_diag([same, sense])
     jacobian += sparse.block_diag([sparse.csr_array((order, order)), admittance])
-    return Linearisation(sparse.csc_array(jacobian), states)
+    return Linearisation(sparse.csc_array(jacobian), states, node_scale)
 
 
 class _Sampler:
@@ -144,7 +145,7 @@ def _scattered(blocks: Reals, number: Indices, size: int) -> sparse.csr_array:
     return sparse.csr_array((blocks[unit, i, j], (number[unit, i], number[unit, j])), (size, size))
 
 
-def _network(w: Workspace) -> list[sparse.csr_array]:
+def _network(w: Workspace) -> tuple[list[sparse.csr_array], Reals]:
     """In real form: Y, what takes the ports' currents to the nodes, and the nodes' voltages to the ports.
 
     Y is the product of the loop's factors, where passive buses are gone and floating sections are earthed.
@@ -162,7 +163,7 @@ def _network(w: Workspace) -> list[sparse.csr_array]:
     draw = sparse.csr_array((w.wire_draw * live[nodes], (nodes, w.wire_slot)), (size, len(w.volts)))
     sense = sparse.csr_array((w.wire_sense * live[nodes], (w.wire_slot, nodes)), (len(w.volts), size))
     admittance = scale @ lower @ sparse.diags_array(pivots) @ upper @ scale
-    return [_real_form(matrix) for matrix in (admittance, scale @ draw, sense @ scale)]
+    return [_real_form(matrix) for matrix in (admittance, scale @ draw, sense @ scale)], scale.diagonal()
 
 
 def _real_form(matrix: sparse.csr_array) -> sparse.csr_array:

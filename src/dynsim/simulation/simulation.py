@@ -120,12 +120,12 @@ class Simulation:
             self._begun = True
             self.windows.begin()
 
-    def course(self) -> Iterator[bool]:
+    def course(self, as_far_as_s: float = NEVER) -> Iterator[bool]:
         """Run to the end, with frequent pauses. In each, the caller takes the samples if they are full.
 
-        Each pause says whether the run has more to do.
+        Each pause says whether the run has more to do. One that ends early goes on with the next call.
         """
-        plant, actions, end_s = self.plant, self.scenario.actions, self.scenario.run.duration
+        plant, actions, end_s = self.plant, self.scenario.actions, min(self.scenario.run.duration, as_far_as_s)
         self.begin()
         at_once = UNIT_STEPS_AT_ONCE // (20 + sum(units.count for units in plant.groups))
         try:
