@@ -71,7 +71,10 @@ def carry_out(written: dict[str, Any], setting: Setting) -> Findings:
         )
     report = Report(keys, player, outcome, idle, player.uncontrolled())
     summary = report.summary() | {"peak_to_average": ratio, "generations": len(planner.ratios)}
-    account = [*report.account(), f"Peak-to-average ratio {ratio:.4f}, after {len(planner.ratios):,} generations."]
+    account = [
+        *report.account(),
+        f"Peak-to-average ratio {ratio:.4f}, after {len(planner.ratios):,} generations.",
+    ]
     bound = None
     if keys.optimum_time_limit:
         best = optimum(planner.levels, load, planner.cuts, keys.optimum_time_limit)
@@ -79,14 +82,20 @@ def carry_out(written: dict[str, Any], setting: Setting) -> Findings:
         summary["optimum"] = {"peak_to_average": best.ratio, "bound": bound, "proven": best.proven}
         summary["above_bound_percent"] = gap_percent
         account.append(f"{_verdict(best)}; the plan is within {gap_percent:.2f} % of the optimum.")
-    return Findings(summary, report.tables(), account, lambda: report.figure(setting.title, planner.ratios, bound))
+    return Findings(
+        summary, report.tables(), account, lambda: report.figure(setting.title, planner.ratios, bound)
+    )
 
 
 def _load(player: Player, idle: Replay) -> Load:
     """Linear in the cars' powers, with the losses that they cause at the average load."""
     stays, typical = player.stays, abs(idle.load_kw - idle.load_kw.mean()).argmin()
-    per_kw = player.per_kw(player.load_channels, idle.time_s[typical], idle.cars_kw[:, typical]).sum(axis=0)
-    return Load(player.mean_load_kw(idle), per_kw[stays.car], stays.period_h / stays.period_h.sum())
+    per_kw = player.per_kw(player.load_channels, idle.time_s[typical], idle.cars_kw[:, typical])
+    return Load(
+        player.mean_load_kw(idle),
+        player.load_signs @ per_kw[:, stays.car],
+        stays.period_h / stays.period_h.sum(),
+    )
 
 
 def _verdict(best: Optimum) -> str:

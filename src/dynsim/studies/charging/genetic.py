@@ -11,12 +11,13 @@ from dynsim.studies.charging.levels import Levels, Load
 from dynsim.studies.charging.linear import cut_rows
 from dynsim.studies.charging.planning import Cut
 
+SOFT = 3.0  # in cars' powers
 PROGRESS = 1e-4  # a smaller gain than this counts as a stall
 
 
 class Breeding(Table):
     seed: int = key("The same seed gives the same plan", 0, ge=0)
-    population: int = key("Plans in each generation", 60, ge=2, le=10_000)
+    population: int = key("Plans in each generation", 60, ge=4, le=10_000)
     mutation: float = key("The chance that a child's car takes another feasible plan", 0.01, ge=0, le=1)
     generations: int = key("At most", 5000, ge=1)
     stall_generations: int = key("It stops after this many with no gain", 300, ge=1)
@@ -29,6 +30,8 @@ def evolve(levels: Levels, load: Load, cuts: Sequence[Cut], keys: Breeding) -> t
     limits, room = cut_rows(cuts, count, periods)
     genes = np.arange(count)
     plans = levels.drawn(np.tile(genes, size), random).reshape(size, count, periods)
+    # No one car can lower a peak that several periods share, so parents are chosen by a softened one.
+    softness_kw = SOFT * levels.charge_kw.mean()
     ratios: list[float] = []
     record, gained = np.full(3, np.inf), 0
     for generation in range(keys.generations):
@@ -36,20 +39,19 @@ def evolve(levels: Levels, load: Load, cuts: Sequence[Cut], keys: Breeding) -> t
         excess = np.zeros(size)
         if cuts:
             excess = np.maximum(plans.reshape(size, -1) @ limits.T - room, 0).sum(axis=1)
-        # Many plans share a peak. Of those, the flattest is the nearest to lowering it.
-        roughness = load_kw.std(axis=1) / np.maximum(load_kw @ load.share, 1e-9)
-        scores = np.array([excess, load.ratio(load_kw), roughness])
-        order = np.lexsort(scores[::-1])
-        best = plans[order[0]]
-        ratios.append(scores[1, order[0]])
-        if (scores[:2, order[0]] < record[:2] * (1 - PROGRESS)).any():
-            record, gained = scores[:, order[0]], generation
+        scores = np.array([excess, load.ratio(load_kw), load.ratio(load_kw, softness_kw)])
+        fittest, order = np.lexsort(scores[[1, 0]])[0], np.lexsort(scores[[2, 0]])
+        best = plans[fittest]
+        ratios.append(scores[1, fittest])
+        if (scores[:, order[0]] < record * (1 - PROGRESS)).any():
+            record, gained = np.minimum(record, scores[:, order[0]]), generation
         if generation - gained >= keys.stall_generations:
             break
+        kept = plans[[fittest, order[0]]]
         mothers, fathers = order[random.integers(size, size=(2, 2, size)).min(axis=0)]  # binary tournaments
         first, last = np.sort(random.integers(count + 1, size=(2, size, 1)), axis=0)
         plans = plans[np.where((first <= genes) & (genes < last), fathers[:, None], mothers[:, None]), genes]
         children, stays = np.nonzero(random.random((size, count)) < keys.mutation)
-        plans[children, stays] = levels.drawn(stays, random)
-        plans[0] = best
+        plans[children, stays] = levels.varied(stays, plans[children, stays], random)
+        plans[:2] = kept
     return best, np.array(ratios)

@@ -22,12 +22,21 @@ class Levels:
 
     def drawn(self, stays: Indices, random: np.random.Generator) -> Reals:
         """A feasible plan in kW for each of these stays. Each has its own leanings, for variety."""
-        parked, plans = self.parked[stays], np.zeros((len(stays), self.parked.shape[1]))
+        feeding, idling = np.sort(random.random((2, len(stays), 1)), axis=0)
+        chance = random.random((len(stays), self.parked.shape[1]))
+        return self._feasible(stays, 1 * (chance > idling) - (chance < feeding))
+
+    def varied(self, stays: Indices, plans_kw: Reals, random: np.random.Generator) -> Reals:
+        """Feasible plans near these: about two periods of each are drawn anew."""
+        anew = random.random(plans_kw.shape) * self.parked[stays].sum(axis=1, keepdims=True) < 2
+        return self._feasible(stays, np.where(anew, random.integers(-1, 2, anew.shape), np.sign(plans_kw)))
+
+    def _feasible(self, stays: Indices, wishes: Any) -> Reals:
+        """Each wish is granted unless it passes a charge limit, or leaves too little time to fill the car."""
+        parked, plans = self.parked[stays], np.zeros(wishes.shape)
+        wishes = np.maximum(wishes, -1 * (self.feed_kw[stays, None] > 0))
         left = parked.sum(axis=1, keepdims=True) - parked.cumsum(axis=1)
         floors = np.maximum(self.lowest[stays, None], self.needed[stays, None] - left)
-        feeding, idling = np.sort(random.random((2, len(stays), 1)), axis=0)
-        chance = random.random(plans.shape)
-        wishes = 1 * (chance > idling) - (chance < feeding) * (self.feed_kw[stays, None] > 0)
         level, highest = np.zeros(len(stays)), self.highest[stays]
         for period in np.flatnonzero(parked.any(axis=0)):
             reached = np.minimum(np.maximum(level + wishes[:, period], floors[:, period]), highest)
@@ -70,7 +79,9 @@ class Load:
     def of(self, plans_kw: Reals) -> Reals:
         return self.base_kw + self.per_kw.astype(plans_kw.dtype) @ plans_kw
 
-    def ratio(self, load_kw: Reals) -> Any:
+    def ratio(self, load_kw: Reals, softness_kw: float = 0.0) -> Any:
         """Infinite where the average is not positive: no plan is to win by that."""
-        mean_kw = load_kw @ self.share
-        return np.where(mean_kw > 0, load_kw.max(axis=-1) / np.maximum(mean_kw, 1e-9), np.inf)
+        mean_kw, peak_kw = load_kw @ self.share, load_kw.max(axis=-1)
+        if softness_kw:  # periods about this near the peak count too
+            peak_kw += softness_kw * np.log(np.exp((load_kw.T - peak_kw) / softness_kw).sum(axis=0))
+        return np.where(mean_kw > 0, peak_kw / np.maximum(mean_kw, 1e-9), np.inf)

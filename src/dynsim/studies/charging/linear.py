@@ -22,7 +22,9 @@ def cut_rows(cuts: Sequence[Cut], stays: int, periods: int) -> tuple[Any, Reals]
 
 
 class Programme:
-    def __init__(self, player: Player, ramp_kw: float, taper_soc: float, taper_kw: float, origin: str) -> None:
+    def __init__(
+        self, player: Player, ramp_kw: float, taper_soc: float, taper_kw: float, origin: str
+    ) -> None:
         self._player, self._stays, self._origin = player, player.stays, origin
         self._ramp_kw, self._taper_soc, self._taper_kw = ramp_kw, taper_soc, taper_kw
         stays = player.stays

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.base.arrays import Reals
+from dynsim.base.arrays import Indices, Reals
 from dynsim.base.profile import Profile
 from dynsim.case.case import Case
 from dynsim.case.profiles import ProfilesByName
@@ -42,6 +42,11 @@ class Player:
         rating_kw = np.ones(len(self.stays.names))
         rating_kw[self.stays.car] = self.stays.rating_kw
         return rating_kw
+
+    @property
+    def load_signs(self) -> Reals:
+        """A source draws the negative of what it supplies."""
+        return np.array([-1.0 if name.startswith("source.") else 1.0 for name in self.load_channels])
 
     def play(self, plan_kw: Reals) -> Replay:
         """`plan_kw` is [stay, period]."""
@@ -97,13 +102,13 @@ class Player:
         return Replay(
             trace.time,
             rows(self.channels),
-            rows(self.load_channels).sum(axis=0),
+            self.load_signs @ rows(self.load_channels),
             rows(powers),
             np.where(parked, soc, np.nan),
             soc[np.arange(len(last)), last],
         )
 
-    def in_periods(self, time_s: Reals) -> Any:
+    def in_periods(self, time_s: Reals) -> Indices:
         """The period of each sample. One at an edge has the new period's powers."""
         return np.searchsorted(self.stays.edges_s[1:-1], time_s + 1e-6)
 
@@ -115,4 +120,6 @@ class Player:
 
 def _later(profile: Profile, time_s: float) -> Profile:
     """The profile of a run that starts this much later."""
-    return replace(profile, times_s=profile.times_s - (time_s % profile.period_s if profile.period_s else time_s))
+    return replace(
+        profile, times_s=profile.times_s - (time_s % profile.period_s if profile.period_s else time_s)
+    )

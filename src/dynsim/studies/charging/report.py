@@ -48,13 +48,19 @@ class Report:
             for name, replay in self.replays.items()
             for signal, values in self._series(replay).items()
         }
-        return {"plan": self.plan_table(plan_kw), "cars": cars, "replay": {"time_s": self.idle.time_s} | series}
+        return {
+            "plan": self.plan_table(plan_kw),
+            "cars": cars,
+            "replay": {"time_s": self.idle.time_s} | series,
+        }
 
     def plan_table(self, plan_kw: Reals) -> dict[str, Any]:
         """As `p_profile` reads it: clock times, and power over the rating."""
         stays = self.player.stays
         plans_pu = stays.by_car(plan_kw) / self.player.rating_kw[:, None]
-        return {"time": list(map(stays.clock, stays.edges_s[:-1]))} | dict(zip(stays.names, plans_pu, strict=True))
+        return {"time": list(map(stays.clock, stays.edges_s[:-1]))} | dict(
+            zip(stays.names, plans_pu, strict=True)
+        )
 
     def account(self) -> list[str]:
         summary = self.summary()
@@ -89,7 +95,9 @@ class Report:
         for axes, label in zip((load, loading, voltage, charge), labels, strict=True):
             axes.set(ylabel=label, xlabel="Time of day", xlim=hours[[0, -1]])
             axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
-            axes.xaxis.set_major_formatter(lambda h, _: "{:02d}:{:02d}".format(*divmod(round(60 * h) % 1440, 60)))
+            axes.xaxis.set_major_formatter(
+                lambda h, _: "{:02d}:{:02d}".format(*divmod(round(60 * h) % 1440, 60))
+            )
         load.legend()
         if ratios is not None:
             voltage.clear()

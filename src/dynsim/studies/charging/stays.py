@@ -122,7 +122,9 @@ def _cars(scenario: Scenario, chosen: Sequence[str], origin: str) -> list[dict[s
         matches = matcher(written).match
         found = {name for name, car in cars.items() if matches(name) or matches(car["fleet"])}
         if not found:
-            raise InputError(f"{origin}: cars: no ev_charger is named {written!r}. {suggestion(written, cars)}")
+            raise InputError(
+                f"{origin}: cars: no ev_charger is named {written!r}. {suggestion(written, cars)}"
+            )
         named |= found
     return [car for name, car in cars.items() if name in named and car["connected"]]
 
@@ -130,7 +132,9 @@ def _cars(scenario: Scenario, chosen: Sequence[str], origin: str) -> list[dict[s
 def _stays(car: dict[str, Any], duration_s: float) -> list[dict[str, Any]]:
     resistance_pu = car["r_ac_pu"] + car["r_dc_pu"] + car["r_battery_pu"] * (car["battery"] == "lithium")
     stays = []
-    for day in range(-2 - int(car["arrival_s"] // DAY_S), int(duration_s // DAY_S) + 2) if car["daily"] else [0]:
+    for day in (
+        range(-2 - int(car["arrival_s"] // DAY_S), int(duration_s // DAY_S) + 2) if car["daily"] else [0]
+    ):
         comes_s, goes_s = car["arrival_s"] + day * DAY_S, car["departure_s"] + day * DAY_S
         arrival_s, departure_s = max(comes_s, 0.0), min(goes_s, duration_s)
         if arrival_s >= departure_s:
