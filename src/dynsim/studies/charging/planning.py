@@ -69,9 +69,8 @@ def player_for(keys: Planning, setting: Setting) -> Player:
     for written in keys.load_through:
         found = [n for n in names if matcher(written).match(n) or matcher(f"*.{written}").match(n)]
         if not found:
-            raise InputError(
-                f"{setting.origin}: load_through: no element is named {written!r}. {suggestion(written, names)}"
-            )
+            hint = suggestion(written, names)
+            raise InputError(f"{setting.origin}: load_through: no element is named {written!r}. {hint}")
         through += found
     return Player(scenario, stays, _limited(scenario), [f"{name}.p_kw" for name in dict.fromkeys(through)])
 
