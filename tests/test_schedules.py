@@ -106,7 +106,8 @@ def test_lossy_daily_cars_placed_by_rule_leave_with_their_charge(study):
         "soc_arrival": 0.4,
     }
     run = {"duration": "36 h", "mode": "quasi_static", "slow_step": "30 min"}
-    cars = study(dynsim.Case(network="split_phase_lv", run=run, fleets=[fleet]), v_min_pu=0.8).tables["cars"]
+    case = dynsim.Case(network="split_phase_lv", run=run, fleets=[fleet])
+    cars = study(case, v_min_pu=0.8, loading_max_percent=200).tables["cars"]  # the houses are at full load
     assert len(cars["name"]) == 8
     assert cars["soc_departure"].min() > 0.88  # soc_max is 0.9, less the standing loss
 
