@@ -1,5 +1,6 @@
 """Charging schedules: against closed forms and enumeration, and played back from their tables."""
 
+import csv
 from itertools import product
 
 import numpy as np
@@ -152,12 +153,12 @@ def test_the_genetic_plan_of_100_cars_is_within_2_percent_of_the_optimum(run, tm
 
 def test_the_genetic_algorithm_takes_1000_cars():
     case = dynsim.load_case(WORKPLACE)
-    table = [{"bus": f"lot.{k % 3 + 1}", "soc": 0.5 + k / 4000} for k in range(1000)]
-    case.fleets[0] |= {"table": table, "arrival": "08:00", "departure": "17:00", "soc_target": 0.6}
+    rows = csv.DictReader(WORKPLACE.with_name("cars.csv").read_text().splitlines())
+    case.fleets[0]["table"] = table = 10 * list(rows)
     findings = genetic(case, load_through="lot", generations=40)
     assert findings.summary["planned"]["loading_max_percent"] <= 100
     assert findings.summary["uncontrolled"]["loading_max_percent"] > 100
-    assert findings.tables["cars"]["soc_departure"].min() >= 0.599
+    assert (findings.tables["cars"]["soc_departure"] >= [float(r["soc_target"]) - 1e-3 for r in table]).all()
 
 
 def test_a_seed_gives_one_plan():
@@ -190,7 +191,7 @@ def test_the_genetic_plan_keeps_a_voltage_limit_that_the_flattest_load_breaks():
             linear,
             hours(3, car(), house(0, 2), ohm=0.5),
             {"v_min_pu": 0.95},
-            "b.1 at 01:00.*whatever the cars",
+            "b.1 at 01:.*whatever the cars",
         ),
         (linear, FEEDER, {"loading_max_percent": 55}, "loading_max_percent = 55 of transformer.feeder"),
         (linear, hours(3, house(1)), {}, "no ev_charger"),

@@ -43,7 +43,7 @@ class _Planner:
         if (excess > 1e-9).any():
             raise InputError(
                 f"{self._origin}: the search found no plan that fills the cars and keeps "
-                f"{cuts[excess.argmax()].limit}. Ease that, lower soc_target, or raise stall_generations."
+                f"{cuts[excess.argmax()].limit}. Ease that, lower soc_target, or allow more generations."
             )
         return plan_kw
 
