@@ -68,12 +68,12 @@ class Player:
         terminals, column = np.unique(self.stays.terminals, return_inverse=True)
         found = sensitivities(case, list(channels), terminals.tolist())
         row = {channel: k for k, channel in enumerate(found.channels)}
-        return found.per_kw[np.ix_([row[channel] for channel in channels], column)]
+        return found.per_kw[[row[channel] for channel in channels]][:, column]
 
     def _following(self, times_s: Reals, cars_kw: Reals) -> dict[str, Any]:
         plans = (Profile(times_s, row, held=True) for row in cars_kw / self.rating_kw[:, None])
         own = ProfilesByName(zip(self.stays.names, plans, strict=True))
-        others = {"q_profile": None, "charge_windows": [], "discharge_windows": []}
+        others: dict[str, Any] = {"q_profile": None, "charge_windows": [], "discharge_windows": []}
         return {"control": "schedule", "p_profile": own, **others}
 
     def _case(self, values: dict[str, Any]) -> Case:
