@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,12 +33,26 @@ class Written(Table):
     repeat: Duration | None = key("The period after which it starts again", None, gt=0)
 
 
+class ProfilesByName(dict[str, Profile]):
+    """What a table with a column for each device is, without the file."""
+
+
+def by_name(written: Any, names: list[str]) -> list[Any]:
+    """A profile for each of these devices, if `written` gives each its own."""
+    if isinstance(written, ProfilesByName):
+        return [written[name] for name in names]
+    if isinstance(written, dict) and "{name}" in str(written.get("column")):
+        return [written | {"column": str(written["column"]).replace("{name}", name)} for name in names]
+    return []
+
+
 class ProfileReader:
     """Reads each profile of a case once."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
         self._read: dict[str, Profile] = {}
+        self._sheet = cache(lambda path: _with_dates_joined(read_table(path)))  # a table may have a column for each of a thousand devices
 
     def __call__(self, written: Any, folder: Path, where: str) -> Profile:
         if isinstance(written, Profile):
@@ -65,7 +80,7 @@ class ProfileReader:
             origin, values, timed = where, np.array(table.values), table.times is not None
             limits.within(len(values), limits.PROFILE_POINTS, "points", where)
         else:
-            sheet = _with_dates_joined(read_table(find_path(table.file, folder)))
+            sheet = self._sheet(find_path(table.file, folder))
             origin, timed = str(sheet.path), len(sheet.rows[0]) > 1 and not (table.interval and table.column)
             clock = next((k for k, name in enumerate(sheet.header) if is_time(name)), 0)
             values = sheet.numbers(_column(sheet, table, clock))
