@@ -47,7 +47,8 @@ def assert_as_differences(case, channels, kv_of, step):
     for k, (bus, kv) in enumerate(kv_of.items()):
         for key, ours in (("kw", found.per_kw), ("kvar", found.per_kvar)):
             more, less = (
-                flow(case, found.channels, bus=bus, kv=kv, **{"kw": 0, key: change}) for change in (step, -step)
+                flow(case, found.channels, bus=bus, kv=kv, **{"kw": 0, key: change})
+                for change in (step, -step)
             )
             np.testing.assert_allclose(ours[:, k], (more - less) / (2 * step), rtol=2e-3, atol=2e-8)
 

@@ -75,7 +75,10 @@ class Sensor:
         self._owner = np.repeat(np.arange(len(branches)), [len(pairs) for pairs in branches])
 
         # The engine eliminates nodes that nothing is on, so the terminals get meters.
-        nodes, node_meters = np.unique(self._ends[self._ends != EARTH]), next(network_owners(buses, ())).meters
+        nodes, node_meters = (
+            np.unique(self._ends[self._ends != EARTH]),
+            next(network_owners(buses, ())).meters,
+        )
         keeping = [replace(b, type="terminal") for b in node_meters(nodes)] if node_meters else []
         self.simulation = Simulation(replace(scenario, batches=[*scenario.batches, *keeping]))
         for probe in probes:
@@ -155,7 +158,9 @@ def _gradients(
             slope = sparse.diags_array(own / np.where(abs(phasors) > 1e-9, phasors, np.inf)) @ port
             counted = [[max(units.seat[name], key=own.__getitem__)] for name in names]
         rows = np.repeat(np.arange(len(names)), [len(some) for some in counted])
-        total = sparse.csr_array((np.ones(len(rows)), (rows, np.concatenate(counted))), (len(names), len(own)))
+        total = sparse.csr_array(
+            (np.ones(len(rows)), (rows, np.concatenate(counted))), (len(names), len(own))
+        )
         yield [f"{name}.{probe.signal}" for name in names], total @ own, total @ slope
 
 

@@ -1,0 +1,32 @@
+"""The strategies' day side by side."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dynsim.base.times import HOUR_S
+from dynsim.studies.curtailment.day import Replay
+
+COLOURS = {"uncurtailed": "0.4", "tripping": "0.75", "local": "C1", "linear": "C0", "nonlinear": "C2"}
+
+
+def draw(
+    replays: dict[str, Replay], curtailed_kwh: dict[str, float], start_s: float, v_max_pu: float, title: str
+) -> Figure:
+    figure = Figure(figsize=(10, 7), layout="constrained")
+    figure.suptitle(title)
+    axes = figure.subplot_mosaic([["p", "p"], ["v", "energy"]], width_ratios=[2, 1])
+    for name in filter(replays.__contains__, COLOURS):
+        replay = replays[name]
+        hours = (start_s + replay.time_s) / HOUR_S
+        style = {"color": COLOURS[name], "label": name, "linewidth": 0.5 if name == "tripping" else 1.5}
+        axes["p"].plot(hours, replay.done.delivered_kw.sum(axis=1), **style)
+        axes["v"].plot(hours, replay.v_pu.max(axis=1), **style)
+    axes["v"].axhline(v_max_pu, color="black", linestyle=":", linewidth=1)
+    axes["p"].set(xlabel="Time of day, h", ylabel="Power delivered, kW")
+    axes["v"].set(xlabel="Time of day, h", ylabel="Highest voltage, pu")
+    axes["p"].legend(frameon=False)
+    names = [name for name in replays if name != "uncurtailed"]
+    kwh = np.array([curtailed_kwh[name] for name in names])
+    axes["energy"].bar_label(axes["energy"].bar(names, kwh, color=[COLOURS[n] for n in names]), fmt="%.1f")
+    axes["energy"].set(ylabel="Energy curtailed, kWh")
+    return figure
