@@ -68,3 +68,27 @@ def test_inverters_respond_with_their_curves():
         | {"volt_var_category": "A", "trips": False}
     )
     assert_as_differences(case, ["4.2.v_neutral_pu"], {"5.2.4": 0.23, "3.1.2.3.4": 0.4}, step=0.02)
+
+
+def test_the_example_writes_a_row_for_each_pair(tmp_path):
+    found = dynsim.study("sensitivities", tmp_path)
+    rows = [line.split(",") for line in (tmp_path / "sensitivities.csv").read_text().splitlines()]
+    own = next(row for row in rows if row[:2] == ["5.1.v_neutral_pu", "5.1.4"])
+    assert -KW_PER_PU * float(own[rows[0].index("per_kw")]) == pytest.approx(0.920, abs=0.001)
+    found.plot(tmp_path / "figure.png")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"terminals": "3.5"}, "the study, terminals: there is no node 3.5"),
+        ({"terminals": "3.1.1"}, "terminals: "),
+        ({"channels": "3.1.v_up"}, "the study, channels: no channel matches"),
+        ({"channels": "load.2R.p_kw"}, "has no sensitivity"),
+        ({"terminals": []}, "at least 1 item"),
+    ],
+)
+def test_bad_input(keys, message):
+    good = {"study": "sensitivities", "case": "four_wire_5", "channels": "3.1.v_pu", "terminals": "3.1.4"}
+    with pytest.raises(dynsim.InputError, match=message):
+        dynsim.study(good | keys)

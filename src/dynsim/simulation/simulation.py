@@ -125,7 +125,8 @@ class Simulation:
 
         Each pause says whether the run has more to do. One that ends early goes on with the next call.
         """
-        plant, actions, end_s = self.plant, self.scenario.actions, min(self.scenario.run.duration, as_far_as_s)
+        plant, actions = self.plant, self.scenario.actions
+        end_s = min(self.scenario.run.duration, as_far_as_s)
         self.begin()
         at_once = UNIT_STEPS_AT_ONCE // (20 + sum(units.count for units in plant.groups))
         try:

@@ -1,5 +1,7 @@
 """The strategies' day side by side."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -18,7 +20,8 @@ def draw(
     for name in filter(replays.__contains__, COLOURS):
         replay = replays[name]
         hours = (start_s + replay.time_s) / HOUR_S
-        style = {"color": COLOURS[name], "label": name, "linewidth": 0.5 if name == "tripping" else 1.5}
+        width = 0.5 if name == "tripping" else 1.5
+        style: dict[str, Any] = {"color": COLOURS[name], "label": name, "linewidth": width}
         axes["p"].plot(hours, replay.done.delivered_kw.sum(axis=1), **style)
         axes["v"].plot(hours, replay.v_pu.max(axis=1), **style)
     axes["v"].axhline(v_max_pu, color="black", linestyle=":", linewidth=1)
@@ -28,5 +31,5 @@ def draw(
     names = [name for name in replays if name != "uncurtailed"]
     kwh = np.array([curtailed_kwh[name] for name in names])
     axes["energy"].bar_label(axes["energy"].bar(names, kwh, color=[COLOURS[n] for n in names]), fmt="%.1f")
-    axes["energy"].set(ylabel="Energy curtailed, kWh")
+    axes["energy"].set(ylabel="Energy curtailed, kWh", ymargin=0.1)
     return figure

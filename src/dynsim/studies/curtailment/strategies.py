@@ -60,11 +60,15 @@ class Local:
 
 
 class Central:
-    """The most power in all that keeps every voltage; with a `power_factor`, Q is free as far as that."""
+    """The most power in all that keeps every voltage; with a `power_factor`, Q is free as far as that.
+
+    The problem is not convex, so Q is freed only once the best plan without it is found, to improve on that.
+    """
 
     def __init__(self, day: Day, free: Replay, v_max_pu: float, power_factor: float | None) -> None:
         self._day, self._v_max_pu, self._power_factor = day, v_max_pu, power_factor
         self._most_kw, self._kvar_per_kw = free.asked.delivered_kw, _kvar_per_kw(free)
+        self._q_is_free = np.zeros(len(day.time_s), bool)
         self._reach = np.ones(len(day.time_s))  # how far a plan may move, in ratings
         self._last_move = np.zeros((len(day.time_s), 2, len(day.names)))
 
@@ -74,9 +78,13 @@ class Central:
             better, excess_pu = self._programme(step, powers, slopes, 1.0)
         move = (better - powers) / self._day.rating_kva
         if abs(move).max() < SETTLED:
-            if slopes.values.max() <= self._v_max_pu:
+            kept, hopeless = slopes.values.max() <= self._v_max_pu, excess_pu > INSIDE_PU
+            if (kept or hopeless) and self._power_factor is not None and not self._q_is_free[step]:
+                self._q_is_free[step], self._reach[step], self._last_move[step] = True, 1.0, 0.0
+                return self(step, powers, slopes)
+            if kept:
                 return None
-            if excess_pu > INSIDE_PU:
+            if hopeless:
                 raise InputError(self._why_infeasible(step, slopes))
         # An optimum that is at no corner makes the programmes jump to and fro across it.
         if (move * self._last_move[step]).sum() < 0:
@@ -88,21 +96,21 @@ class Central:
         """Its unknowns: P; Q over and Q under that of the own power factor; the worst voltage's excess."""
         kva, ratio = self._day.rating_kva, self._kvar_per_kw[step]
         count, same = len(kva), sparse.eye_array(len(kva))
-        p = sparse.eye_array(count, 3 * count + 1)
-        q = sparse.hstack([sparse.diags_array(ratio), same, -same, sparse.csr_array((count, 1))])
+        p = sparse.eye_array(count, 3 * count + 1, format="csr")
+        q = sparse.hstack([sparse.diags_array(ratio), same, -same, sparse.csr_array((count, 1))], "csr")
         voltage = slopes.per_kvar @ q - slopes.per_kw @ p
         voltage[:, -1] = -1.0
         unmoved_pu = slopes.values + slopes.per_kw @ now[0] - slopes.per_kvar @ now[1]
         limits = [(sparse.csr_array(voltage / INSIDE_PU), (self._v_max_pu - unmoved_pu) / INSIDE_PU - 1)]
         for sign in (1, -1):
             limits += [(sign * p, sign * now[0] + reach * kva), (sign * q, sign * now[1] + reach * kva)]
-        if self._power_factor is not None:
+        if self._power_factor is not None and self._q_is_free[step]:
             widest = np.maximum(np.arccos(self._power_factor), abs(np.arctan(ratio)))
             limits += [(sign * q - sparse.diags_array(np.tan(widest)) @ p, 0 * kva) for sign in (1, -1)]
             for angle in np.linspace(-widest, widest, TANGENTS + 1):
                 tangent = sparse.diags_array(np.cos(angle)) @ p + sparse.diags_array(np.sin(angle)) @ q
                 limits.append((tangent, kva))
-        most_kvar = np.full(2 * count, 0.0 if self._power_factor is None else np.inf)
+        most_kvar = np.full(2 * count, np.inf if self._q_is_free[step] else 0.0)
         most = np.r_[self._most_kw[step], most_kvar, np.inf]
         answer = linprog(
             np.r_[-np.ones(count), np.full(2 * count, VAR_COST), EXCESS_COST * kva.sum()],
