@@ -52,7 +52,9 @@ class ProfileReader:
     def __init__(self, run: Run) -> None:
         self._run = run
         self._read: dict[str, Profile] = {}
-        self._sheet = cache(lambda path: _with_dates_joined(read_table(path)))  # a table may have a column for each of a thousand devices
+        self._sheet = cache(
+            lambda path: _with_dates_joined(read_table(path))
+        )  # a table may have a column for each of a thousand devices
 
     def __call__(self, written: Any, folder: Path, where: str) -> Profile:
         if isinstance(written, Profile):
