@@ -161,7 +161,7 @@ def charger_equations(blocks: Blocks) -> Equations:
         )
 
     def limit(x: State, before: State, p: "Charger", v: complex) -> State:
-        i_b_min, i_b_max = battery_limits(before, p, in_frame(before, v).real)
+        i_b_min, i_b_max = battery_limits(before, p, in_frame(x, v).real)
         return x._replace(
             i_b_ref=between(x.i_b_ref, min(i_b_min, before.i_b_ref), max(i_b_max, before.i_b_ref)),
             x_d=clip(x.x_d, p.i_max_pu),

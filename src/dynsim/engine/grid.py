@@ -77,7 +77,7 @@ class Grid:
             pattern.columns,
         )
         w.pivots, w.lower, w.upper = np.split(self._matrix, [self.size, self.size + len(pattern.rows)])
-        w.pivot_size, w.node_volts = np.zeros(self.size), np.zeros(self.size, complex)
+        w.pivot_size = np.zeros(self.size)
 
     def set_element(self, element: Element, admittance: Phasors) -> None:
         span, entries = self._span[element]

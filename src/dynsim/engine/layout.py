@@ -42,13 +42,17 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     for_islands = sum(units.blocks for units in free_formers(groups)) * LANES // 2
     slots = np.cumsum([for_islands] + [units.blocks * units.ports * LANES for units in groups]).tolist()
     wires = np.cumsum([0] + [len(units.wiring.node) for units in groups]).tolist()
-    w.volts, w.amps, w.amps_solved = (aligned_zeros(2 * slots[-1]).view(complex) for _ in range(3))
+    nodes = len(place) + -len(place) % LANES
+    together = aligned_zeros(2 * (nodes + 3 * slots[-1])).view(complex)
+    w.node_volts = together[nodes - len(place) : nodes]
+    w.amps_solved, w.volts, w.amps = together[nodes:].reshape(3, -1)
     w.wire_sense = np.concatenate([units.wiring.sense for units in groups])
     w.wire_draw = np.concatenate([units.wiring.draw for units in groups])
     for k, units in enumerate(groups):
         group, own_slots, own_wires = units.group, slice(*slots[k : k + 2]), slice(*wires[k : k + 2])
         group.first_slot, group.first_wire, group.end_wire = slots[k], wires[k], wires[k + 1]
         group.volts, group.amps = w.volts[own_slots], w.amps[own_slots]
+        group.drawn = group.amps[: units.slots(np.array(units.count - 1), units.ports - 1) - slots[k] + 1]
         units.wiring = units.wiring._replace(sense=w.wire_sense[own_wires], draw=w.wire_draw[own_wires])
     w.wire_slot = np.concatenate([units.slots(units.wiring.unit, units.wiring.port) for units in groups])
     w.wire_node = place[np.concatenate([units.wiring.node for units in groups])]
@@ -61,9 +65,11 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     w.has_slow_states = any(units.equations.slow for units in groups)
     w.sensing_slots = slots[len(w.sensing)]
 
+    w.solution = together[nodes - len(place) + w.kept : nodes + slots[-1] + w.sensing_slots].view(float)
+    w.anchor, w.slope = np.zeros((2, len(w.solution)))
     w.unknowns = w.volts[: slots[sum(units.responds for units in groups)]].view(float)
     size = len(w.unknowns)
-    w.volts_before, w.guess, w.residual = np.zeros((3, size))
+    w.guess, w.residual = np.zeros((2, size))
     w.residual_changes, w.answer_changes = np.zeros((2, (DEPTH + 1) * size))
     w.gram, w.elimination = np.zeros((2, (DEPTH + 1) ** 2))
 

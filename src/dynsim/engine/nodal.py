@@ -71,7 +71,7 @@ def _draw(w: Any, group: Any) -> None:
     slots, nodes, draw = w.wire_slot[wires], w.wire_node[wires], w.wire_draw[wires]
     for k in range(len(slots)):
         subtract_product(x, nodes[k], draw, k, amps, slots[k])
-    drawn, solved = group.amps, w.amps_solved[group.first_slot :]
+    drawn, solved = group.drawn, w.amps_solved[group.first_slot :]
     for k in range(len(drawn)):
         solved[k] = drawn[k]
 
@@ -93,7 +93,7 @@ def moved(w: Any, addresses: Any, tolerance: float) -> int:
     count = 0
     for address in addresses:
         group = group_at(address)
-        drawn, solved = group.amps, w.amps_solved[group.first_slot :]
+        drawn, solved = group.drawn, w.amps_solved[group.first_slot :]
         for k in range(len(drawn)):
             change = drawn[k] - solved[k]
             count += not change.real * change.real + change.imag * change.imag <= tolerance * tolerance

@@ -7,10 +7,11 @@ import numpy as np
 from dynsim.engine.workspace import Workspace
 
 _ARRAYS = (
-    "memory", "node_volts", "volts", "volts_before", "amps", "amps_solved", "profile_cursor", "profile_now",
+    "memory", "node_volts", "volts", "anchor", "slope", "amps", "amps_solved", "profile_cursor", "profile_now",
     "stop_since_s", "stop_excess", "island_gain",
 )  # fmt: skip
 _NUMBERS = (
+    "anchored_s", "trending",
     "t", "due_s", "last_step_s", "cuts", "calm_steps", "slow", "next_sample_s", "lowest_squared",
     "lowest_node", "lowest_at_s", "steps", "cut_steps", "solves", "loose_solves",
 )  # fmt: skip
@@ -25,4 +26,4 @@ def restore(w: Workspace, saved: dict[str, Any], *, numbers_only: bool = False) 
         if len(saved[name]):
             getattr(w, name)[:] = saved[name]
     for name in _NUMBERS:
-        setattr(w, name, saved[name])
+        setattr(w, name, saved.get(name, 0))

@@ -12,6 +12,7 @@ from dynsim.engine.compiling.cache import Compiled, compiled
 from dynsim.engine.nodal import factorise, solve
 from dynsim.engine.sharing import assist, sweep
 from dynsim.engine.steps import dynamic_step, rewind, slow_step
+from dynsim.engine.trend import drop_trend, renew_trend
 from dynsim.engine.watching import note_lowest, sample, stop_begins, stop_due_s
 from dynsim.engine.workspace import (
     ADVANCE,
@@ -69,6 +70,7 @@ def serve(w: Any, request: int) -> int:
             w, steady, w.slow_tolerance_pu if w.slow else SETTLED_PU if steady else 0.01 * w.tolerance_pu
         ):
             return NETWORK_FAILED
+        drop_trend(w)
     return DONE
 
 
@@ -76,7 +78,7 @@ def advance(w: Any) -> int:
     """Step until `until_s`, or until something needs Python."""
     noted = -1
     while True:
-        if w.solves != noted:
+        if w.solves != noted or w.trending:
             note_lowest(w)
             noted = w.solves
         slack_s = slack(w)
@@ -121,10 +123,13 @@ def step_towards(w: Any, landmark_s: float) -> int:
     while True:
         steps = math.ceil((landmark_s - w.t) / (w.slow_step_s if w.slow else w.step_s) * (1 << w.cuts) - 1e-4)
         t_next = w.t + (landmark_s - w.t) / steps if steps > 1 else landmark_s
+        solves = w.solves
         outcome = slow_step(w, t_next) if w.slow else dynamic_step(w, t_next)
         # A slow step also shortens to find where a stop condition begins.
         if outcome == DONE and not (w.slow and w.cuts < MOST_CUTS and stop_begins(w)):
             w.last_step_s, w.t = t_next - w.t, t_next
+            if w.solves != solves:
+                renew_trend(w)
             w.steps += 1
             w.calm_steps += 1
             w.cut_steps += w.cuts > 0

@@ -5,6 +5,7 @@ from typing import Any
 from dynsim.engine.balance import balance, follow_profiles, iterate, respond, rest
 from dynsim.engine.nodal import moved, solve
 from dynsim.engine.sharing import sweep
+from dynsim.engine.trend import follow_trend
 from dynsim.engine.workspace import DEVICE_FAILED, DONE, LANES, NETWORK_FAILED, SWITCHED, group_at, step_at
 
 CORRECTOR_PASSES = 5  # of a block of devices at one voltage
@@ -16,14 +17,14 @@ CHATTER_CUTS = 5  # from here the tolerance widens: a relay that chatters conver
 
 
 def dynamic_step(w: Any, t_next: float) -> int:
-    ratio = predict(w, t_next)
-    if ratio < 0:
+    if not predict(w, t_next):
         return SWITCHED
-    if carry_voltages(w, ratio if moved(w, w.moving, w.tolerance_pu) else -1.0):
+    if w.trending:
+        follow_trend(w, t_next)
+    if w.trending or len(w.profile_now):
         respond(w, w.algebraic)
+    if moved(w, w.moving, w.tolerance_pu):
         solve(w)
-        respond(w, w.algebraic)
-    elif len(w.profile_now):
         respond(w, w.algebraic)
 
     if moved(w, w.algebraic, ROUND_TOLERANCE * w.tolerance_pu) and not balance(w):
@@ -42,9 +43,8 @@ def dynamic_step(w: Any, t_next: float) -> int:
 
 def slow_step(w: Any, t_next: float) -> int:
     """The same predictor and corrector move the slow states alone; the others are kept in equilibrium."""
-    if predict(w, t_next) < 0:
+    if not predict(w, t_next):
         return SWITCHED
-    carry_voltages(w, 0.0)
     if not iterate(w, True, w.slow_tolerance_pu):
         return NETWORK_FAILED
     if w.has_slow_states:
@@ -56,10 +56,10 @@ def slow_step(w: Any, t_next: float) -> int:
     return DONE
 
 
-def predict(w: Any, t_next: float) -> float:
+def predict(w: Any, t_next: float) -> bool:
     """By the two-step Adams-Bashforth rule; by Euler's after a discontinuity.
 
-    Gives this step over the last, or −1 if a device should have switched first.
+    It fails if a device should have switched first.
     """
     step, h = step_at(w.step), t_next - w.t
     ratio = h / w.last_step_s if h < 2.5 * w.last_step_s else 0.0
@@ -71,10 +71,10 @@ def predict(w: Any, t_next: float) -> float:
         group = group_at(address)
         switching += sweep(w, group, group.predict)
     if switching:
-        return -1.0
+        return False
     step.t = t_next
     follow_profiles(w, t_next)
-    return ratio
+    return True
 
 
 def correct(w: Any, t_next: float, passes: int, tolerance: float) -> bool:
@@ -95,16 +95,6 @@ def weigh(w: Any, now: float, before: float) -> None:
     step.now, step.before = (0.0, 0.0) if w.slow else (now, before)
 
 
-def carry_voltages(w: Any, ratio: float) -> bool:
-    """Remember the voltages and, unless `ratio` is negative, guess the next ones from their trend."""
-    volts, before, trend = w.unknowns, w.volts_before, max(ratio, 0.0)
-    for k in range(len(volts)):
-        v = volts[k]
-        volts[k] = v + trend * (v - before[k])
-        before[k] = v
-    return ratio >= 0
-
-
 def rewind(w: Any, voltages_too: bool) -> None:
     """Go back to the step's start."""
     for address in w.moving:
@@ -119,7 +109,5 @@ def rewind(w: Any, voltages_too: bool) -> None:
     if voltages_too:
         step_at(w.step).t = w.t
         follow_profiles(w, w.t)
-        for k in range(len(w.unknowns)):
-            w.unknowns[k] = w.volts_before[k]
+        follow_trend(w, w.t)
         respond(w, w.drawing)
-        solve(w)

@@ -38,6 +38,7 @@ class Group(Struct):
     signals: Reals
     volts: Phasors  # a row for each port
     amps: Phasors
+    drawn: Phasors  # `amps` without the spare lanes at its end
     first_slot: int  # of its ports among all
     first_wire: int
     end_wire: int
@@ -91,13 +92,19 @@ class Workspace(Struct):
     # Ports. Those of sensing groups come first.
     sensing_slots: int
     volts: Phasors
-    volts_before: Reals  # the unknowns at the last step's start
     amps: Phasors
     amps_solved: Phasors  # what the present voltages answer to
     wire_slot: Places
     wire_node: Places
     wire_sense: Phasors
     wire_draw: Phasors
+
+    # The solved nodes' voltages, `amps_solved` and the sensing ports' voltages, in one array; and its trend.
+    solution: Reals
+    anchor: Reals
+    slope: Reals
+    anchored_s: float
+    trending: int
 
     # Anderson acceleration.
     unknowns: Reals  # the islands' frequencies, then the voltages that currents respond to
