@@ -1,5 +1,6 @@
 """How the cost of a step follows threads, size and what is recorded."""
 
+import csv
 import tempfile
 import time
 from pathlib import Path
@@ -19,11 +20,25 @@ def stepping(*cases: dynsim.Case, repeats: int = 5) -> list[list[float]]:
     )
 
 
+def on_8500_nodes(chargers: int) -> dynsim.Case:
+    """Several small chargers at each home, of the same power in all as the 1,177."""
+    case = dynsim.load_case(SHARED / "cases/ieee8500_fault.toml").set("run.duration", 1)
+    with (SHARED / "cases/ieee8500_chargers.csv").open() as file:
+        homes = list(csv.DictReader(file))
+    share = len(homes) / chargers
+    case.fleets[0] |= {"rating_kva": 1.92 * share, "l_ac_mh": 1.65 / share, "battery_kwh": 26.96 * share}
+    return case.set("fleet.table", [homes[k % len(homes)] | {"name": f"ev{k}"} for k in range(chargers)])
+
+
 def threads() -> None:
-    one, two = stepping(fleet_case(10_000), fleet_case(10_000).set("run.threads", 2))
-    report(
-        "Two threads against one, 10,000 chargers", one, two, f"A step: {1e3 * median(two):.0f} µs on two."
-    )
+    for network, case in (("on 8500 nodes", on_8500_nodes(10_000)), ("with a home each", fleet_case(10_000))):
+        one, two = stepping(case, case.copy().set("run.threads", 2), repeats=3)
+        report(
+            f"Two threads against one, 10,000 chargers {network}",
+            one,
+            two,
+            f"{1e3 * median(two):.0f} µs a step.",
+        )
 
 
 def size() -> None:

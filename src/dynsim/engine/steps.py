@@ -12,7 +12,7 @@ CORRECTOR_PASSES = 5  # of a block of devices at one voltage
 CORRECTOR_ROUNDS = 5  # of all devices, with the network solved between
 STATE_TOLERANCE = 30  # times the network's
 ROUND_TOLERANCE = 300  # a current that the corrector moves by more calls for another round
-PREDICTOR_TOLERANCE = 0.05  # where the predictor's second-order term is less, it needs no correction
+PREDICTOR_TOLERANCE = 0.5  # where the predictor's second-order term is less, it needs no correction
 CHATTER_CUTS = 5  # from here the tolerance widens: a relay that chatters converges at no step
 
 
@@ -84,7 +84,8 @@ def correct(w: Any, t_next: float, passes: int, tolerance: float) -> bool:
     weigh(w, (t_next - w.t) / 2, (t_next - w.t) / 2)
     for address in w.moving:
         group = group_at(address)
-        if group.continuous and sweep(w, group, group.correct):
+        unsteady = group.continuous and (group.blocks > 1 or group.unsteady[0])
+        if unsteady and sweep(w, group, group.correct):
             return False
     return True
 
