@@ -76,7 +76,7 @@ def test_fifty_cars_carry_a_step_to_86_kva_within_their_rating(run):
     assert results["main.1.v_pu"][-1] > 0.94 and results.summary["trips"] == 0
 
 
-@pytest.mark.parametrize("kw", [160, 1000])
+@pytest.mark.parametrize("kw", [160, 200, 700, 1000])
 def test_too_much_load_ends_in_a_reported_collapse(run, kw):
     results = run(fifty_cars(10, 40, setting(0.5, "building", kw=kw, kvar=kw / 2)))
     assert results.summary["ups"]["ended_by"].startswith("collapse")

@@ -61,6 +61,12 @@ def mix(w: Any, known: int, damping: float) -> None:
             answer[k] -= weight * (d_answer[k] - (1 - damping) * d_residual[k])
 
 
+def unmix(w: Any, damping: float) -> None:
+    """Take the plain iteration's next guess after all."""
+    for k in range(len(w.unknowns)):
+        w.unknowns[k] = w.guess[k] + damping * w.residual[k]
+
+
 def _dot(a: Any, b: Any) -> float:
     """In four sums, which need not wait for each other. The length is a multiple of four."""
     s0 = s1 = s2 = s3 = 0.0

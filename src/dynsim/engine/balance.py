@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dynsim.engine.anderson import mix, residual_size
+from dynsim.engine.anderson import mix, residual_size, unmix
 from dynsim.engine.nodal import moved, solve
 from dynsim.engine.sharing import sweep
 from dynsim.engine.workspace import group_at
@@ -13,6 +13,7 @@ PLAIN_SLIDE = 200
 PATIENCE = 25  # iterations without progress before a fresh start with more damping
 # A load whose power jumps at a voltage limit can leave no exact solution; this much is then accepted.
 LOOSE_PU = 1e-4
+LEAP_PU = 0.5  # sources at their current limit give a flat residual, along which acceleration runs away
 ROUNDING_PU = 1e-7  # with near-zero impedances beside weak earths, rounding can leave this much
 
 
@@ -114,4 +115,7 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
         elif best > tolerance_pu:
             mix(w, known, damping)
             known += 1
+            if not steady and residual_size(w) > max(LEAP_PU, 2 * size):
+                unmix(w, damping)
+                known = 0
     return False
