@@ -1,6 +1,7 @@
 """Reading text files as people save them."""
 
 import codecs
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -72,6 +73,11 @@ def _with_windows_paths(text: str) -> str:
     return _FILE_NAME.sub(lambda name: re.sub(r"\\\\?(?!u[0-9a-fA-F]{4})", "/", name[0]), text)
 
 
+def with_home(path: str | os.PathLike[str]) -> Path:
+    """With `~` as the home folder. `Path.expanduser` would raise on a name such as "~old.csv"."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 @carried
 def absolute(path: Path) -> Path:
     """Carried, since another computer has another working folder."""
@@ -81,7 +87,7 @@ def absolute(path: Path) -> Path:
 @carried
 def find_path(written: str | Path, folder: Path) -> Path:
     """The file that a path written on any system means: backslashes and letter case are forgiven."""
-    path = folder / Path(str(written).replace("\\", "/")).expanduser()
+    path = folder / with_home(str(written).replace("\\", "/"))
     if path.exists():
         return path
     found = Path(path.anchor)

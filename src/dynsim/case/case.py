@@ -9,7 +9,7 @@ from typing import Any
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.places import bundled
-from dynsim.base.text import read_toml
+from dynsim.base.text import read_toml, with_home
 
 FORMAT_VERSION = 1
 _LISTS = {
@@ -113,7 +113,7 @@ def examples() -> dict[str, Path]:
 
 def find_case(path: str | os.PathLike[str]) -> Path:
     """A file, or else the bundled example of that name."""
-    file = Path(path).expanduser()
+    file = with_home(path)
     if file.is_file():
         return file
     for inside in (file / f"{file.name}.toml", file / "case.toml"):

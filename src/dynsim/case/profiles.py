@@ -86,7 +86,8 @@ class ProfileReader:
             origin, timed = str(sheet.path), len(sheet.rows[0]) > 1 and not (table.interval and table.column)
             clock = next((k for k, name in enumerate(sheet.header) if is_time(name)), 0)
             values = sheet.numbers(_column(sheet, table, clock))
-        if timed == (table.interval is not None) or len(table.times or values) != len(values):
+        unpaired = table.times is not None and len(table.times) != len(values)
+        if timed == (table.interval is not None) or unpaired:
             raise InputError(
                 f"{origin}: each value needs a time, or else evenly spaced values need their interval, as in "
                 'profile = { file = "shape.csv", interval = "1 s" }; not both.'

@@ -1,5 +1,6 @@
 """Keeping a run's state beside its result, and taking it up again. See docs/long_runs.md for the format."""
 
+import datetime
 import hashlib
 import json
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ import numpy as np
 from dynsim.base.errors import InputError, SimulationError, warn
 from dynsim.base.places import PACKAGE
 from dynsim.base.profile import Profile
+from dynsim.base.text import with_home
 from dynsim.base.version import __version__
 from dynsim.case.scenario import Scenario
 from dynsim.engine.snapshot import restore, snapshot
@@ -31,7 +33,7 @@ class Written:
 
 
 def checkpoint_path(result: Path) -> Path:
-    return result.with_name(f"{result.name}.checkpoint")
+    return with_home(result).with_name(f"{result.name}.checkpoint")
 
 
 def case_identity(scenario: Scenario) -> str:
@@ -43,13 +45,20 @@ def case_identity(scenario: Scenario) -> str:
         if value and name not in ("path", "allow_code", "title")
     }
     tables["run"] = {key: value for key, value in case.run.items() if key != "threads"}
-    written = json.dumps(
-        tables, sort_keys=True, default=lambda value: getattr(value, "__name__", type(value).__name__)
-    )
+    written = json.dumps(tables, sort_keys=True, default=_plain)
     devices = [(some.names, some.buses, _from_files(some.values)) for some in scenario.devices]
     feeder = [network.buses, _rounded([abs(e.admittance).sum() for e in network.elements])]
     loads = _rounded([customer.keys.get("kw", 0) for customer in network.customers])
     return hashlib.sha256(json.dumps([written, devices, feeder, loads]).encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    """What stands for a value that JSON lacks."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, datetime.time):  # TOML's own, written without quotes
+        return value.isoformat()
+    return getattr(value, "__name__", type(value).__name__)
 
 
 def _from_files(values: dict[str, Any]) -> list[Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dynsim.base.text import read_toml
+from dynsim.base.text import read_toml, with_home
 from dynsim.case.case import Case, examples, load_case
 from dynsim.case.scenario import resolve
 from dynsim.engine.workspace import SAMPLE
@@ -54,7 +54,7 @@ def as_case(subject: Case | str | os.PathLike[str]) -> Case:
     """A case, or a network as a case with nothing in it."""
     if isinstance(subject, Case):
         return subject.copy()
-    path = Path(subject)
+    path = with_home(subject)
     is_case = path.suffix.lower() == ".toml" and "network" in read_toml(path)
     if is_case or path.is_dir() or (str(subject) in examples() and not path.exists()):
         return load_case(subject)

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dynsim.base.errors import InputError, SimulationError, warn
+from dynsim.base.text import with_home
 from dynsim.case.case import Case, load_case
 from dynsim.case.channels import units_of
 from dynsim.case.resolved import resolved_json
@@ -50,10 +51,11 @@ def run(
     written = None
     if resume and saved.exists():
         written = checkpoint.load(simulation, saved)
-    elif resume and path.exists():
+    elif resume and with_home(path).exists():
         results = open_results(path)
         if results.status in ("complete", "stopped"):
             if results.details.get("case_identity") != checkpoint.case_identity(simulation.scenario):
+                results.close()
                 raise InputError(f"{path}: this is the finished run of another case. Run without --resume.")
             warn(f"{path}: the run is {results.status} already.")
             return results

@@ -20,7 +20,7 @@ _ENDINGS = {
 
 
 class UpsAccount:
-    """It follows the first island of a run. Its attributes are plain data, which a checkpoint keeps."""
+    """It follows the first island of a run. Its `notes` are plain data, which a checkpoint keeps."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
