@@ -64,6 +64,11 @@ def saved(folder, content):
     return folder / "table.csv"
 
 
+def test_a_column_with_a_unit_of_its_own_cannot_be_in_per_cent(tmp_path):
+    with pytest.raises(dynsim.InputError, match="'battery_kwh' cannot be in '%'"):
+        fleet(saved(tmp_path, "name,bus,battery_kwh (%)\ncar,R5.1,80"))
+
+
 def workbook(folder, *rows):
     book = openpyxl.Workbook()
     for row in rows:
@@ -118,6 +123,8 @@ def test_a_time_has_its_column_s_unit(tmp_path, text):
     ("text", "said"),
     [
         ("t;v\n01/02/2030 00:00;1\n02/02/2030 00:00;2", "line 3.*day or the month"),
+        ("t;v\n24-01-30 00:00;1\n24-01-31 00:00;2", "line 2.*year first or last"),
+        ("t;v\n8:00 am;1\n18:00 am;2", "line 3.*18:00 am"),
         ("t;v\n0;1.234\n1;2", "line 2.*decimal or part thousands"),
         ("t;v\n0;1.5\n1;2,5", "line 3.*different decimal marks"),
         ("t,v\n0,1,5\n1,2", "line 2: 3 cells.*semicolons"),

@@ -89,6 +89,8 @@ def _dated(texts: list[str], where: Where) -> Reals:
         raise InputError(
             f"{where(row)}: {texts[row]!r} could have the day or the month first. Write 2030-01-31."
         )
+    if not re.search(r"\d{4}", texts[0].split(":")[0]) and (np.diff(rising[0]) > 300 * DAY_S).any():
+        raise InputError(f"{where(0)}: {texts[0]!r} could have the year first or last. Write 2030-01-31.")
     return rising[0]
 
 

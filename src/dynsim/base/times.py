@@ -40,7 +40,7 @@ def seconds(written: Any) -> float:
 def clock_seconds(written: Any) -> float | None:
     """Seconds since midnight, if `written` is a clock time. Hours from 24 up are on later days."""
     clock = _CLOCK.fullmatch(str(written).strip().lower())
-    if not clock:
+    if not clock or (clock[4] == "a" and int(clock[1]) > 12):
         return None
     hour = int(clock[1]) % 12 + 12 * (clock[4] == "p") if clock[4] else int(clock[1])
     return hour * HOUR_S + int(clock[2]) * 60 + float((clock[3] or "0").replace(",", "."))

@@ -1,6 +1,7 @@
 """Where devices come from: `[[device]]`, `[[fleet]]` and the network's own file."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ from dynsim.network.circuit import Customer, Network, Shapes
 
 SHORT_RUN_S = 60
 MOST_AMPERES = 10_000
-_NO_UNITS = ("", "%", "1", "pu", "p.u.", "hh:mm", "hh:mm:ss", "s")
+_NO_UNITS = ("%", "1", "pu", "p.u.", "hh:mm", "hh:mm:ss", "s")
+_HAS_UNIT = re.compile(r"(.*_)?(kw|kvar|kva|kwh|kv|hp|ohm|mh|uf|mf|hz|deg|percent)")
 
 
 def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
@@ -54,7 +56,7 @@ def _from_file(shared: dict[str, Any], path: Path, folder: Path, where: str) -> 
         if key in columns or (not key and any(texts)):
             raise InputError(f"{path}: column {column + 1} needs a heading of its own, not {key!r}.")
         unit = sheet.units[column]
-        if unit.casefold() not in (*_NO_UNITS, *key.split("_")):
+        if unit.casefold() not in ("", *key.split("_"), *(() if _HAS_UNIT.fullmatch(key) else _NO_UNITS)):
             raise InputError(f"{path}: the column {key!r} cannot be in {unit!r}. A key's suffix is its unit.")
         if key:
             columns[key] = [text or None for text in texts] if key in IDENTITY else sheet.values(column)

@@ -48,8 +48,9 @@ def case_identity(scenario: Scenario) -> str:
     written = json.dumps(tables, sort_keys=True, default=_plain)
     devices = [(some.names, some.buses, _from_files(some.values)) for some in scenario.devices]
     feeder = [network.buses, _rounded([abs(e.admittance).sum() for e in network.elements])]
-    loads = _rounded([customer.keys.get("kw", 0) for customer in network.customers])
-    return hashlib.sha256(json.dumps([written, devices, feeder, loads]).encode()).hexdigest()
+    loads = _rounded([customer.keys.get(key, 0) for customer in network.customers for key in ("kw", "kvar")])
+    sources = [_rounded(abs(source.v_pu * source.volts)) for source in network.sources]
+    return hashlib.sha256(json.dumps([written, devices, feeder, loads, sources]).encode()).hexdigest()
 
 
 def _plain(value: Any) -> Any:
@@ -79,9 +80,8 @@ def _rounded(numbers: Any) -> list[str]:
 
 def _engine_identity() -> str:
     """The workspace's layout holds only for the very source that wrote it."""
-    files = sorted(
-        file for layer in ("engine", "devices", "case", "network") for file in (PACKAGE / layer).rglob("*.py")
-    )
+    layers = ("engine", "modelling", "devices", "case", "network")
+    files = sorted(file for layer in layers for file in (PACKAGE / layer).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
