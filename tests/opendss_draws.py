@@ -8,8 +8,8 @@ from dss import DSS
 
 import dynsim
 from dynsim.case.scenario import resolve
-from dynsim.studies.draws import Draws, Loads
-from dynsim.studies.snapshots import held_case
+from dynsim.studies.sweeps.draws import Draws, Loads
+from dynsim.studies.sweeps.snapshots import held_case
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples/monte_carlo_feeder"
 DEVIATION_PERCENT = 6.08

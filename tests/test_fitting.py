@@ -131,7 +131,7 @@ def test_unbalanced_waves_are_played_by_phase(cli, tmp_path):
         ("level1", "kp_qq", {}, "Did you mean 'kp_q'"),
         ("level1", "control", {}, "no number to start from"),
         ("level1", {"kp_q": -1}, {}, "must lie between 0 and inf"),
-        ("level1", "kp_q", {"mapping": {"p_kw": "pkw"}}, "no column 'pkw'"),
+        ("level1", "kp_q", {"mapping": {"p_kw": "pkw"}}, "no channel 'pkw'"),
         ("level1", "kp_q", {"mapping": {"pkw": "p_kw"}}, "'pkw' cannot be mapped"),
         ("level1", "kp_q", {"channels": "soc"}, "no response matches"),
         ("fault_smart", "fleet.kp_q", {}, "is a channel of"),

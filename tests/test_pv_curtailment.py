@@ -99,7 +99,7 @@ def test_one_inverter_behind_a_resistance_follows_the_closed_form(tmp_path):
 
 def test_nothing_is_curtailed_under_the_limit():
     rows = curtail(one_inverter(), v_max_pu=1.09).summary["strategies"]
-    assert all(row["keeps_limit"] and abs(row["curtailed_kwh"]) < 1e-6 for row in rows.values())
+    assert all(row["keeps_limits"] and abs(row["curtailed_kwh"]) < 1e-6 for row in rows.values())
 
 
 def test_a_fixed_power_factor_is_kept():
@@ -115,7 +115,7 @@ def test_further_voltages_bind_the_programmes_but_not_the_local_rule():
         curtail(case, channels=channels, strategies=["linear", "local"]).summary["strategies"]
         for channels in ([], "5.3.v_neutral_pu")
     )
-    assert further["linear"]["keeps_limit"] and further["linear"]["highest_at"] == "5.3.v_neutral_pu"
+    assert further["linear"]["keeps_limits"] and further["linear"]["highest_at"] == "5.3.v_neutral_pu"
     assert further["linear"]["curtailed_kwh"] > plain["linear"]["curtailed_kwh"]
     assert further["local"]["curtailed_kwh"] == pytest.approx(plain["local"]["curtailed_kwh"])
 

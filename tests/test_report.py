@@ -7,7 +7,7 @@ import pytest
 from samples import load, stiff
 
 import dynsim
-from dynsim.analysis import sags
+from dynsim.analysis.reporting import sags
 from dynsim.results import ResultWriter, Series
 
 

@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import os
 import shutil
 import subprocess
@@ -16,6 +17,7 @@ from hypothesis import strategies as st
 
 from dynsim.base.errors import DynsimWarning, InputError, SimulationError
 from dynsim.results import ResultWriter, Series, open_results, plot
+from dynsim.results.outputs import write_json
 
 SERIES = [
     Series("ev_charger", "soc", "", ["ev6"]),
@@ -406,3 +408,8 @@ class TestPlot:
         whole, most = (band.get_paths()[0].vertices[:, 1] for band in axes.collections)
         assert (whole.min(), whole.max(), np.median(axes.lines[0].get_ydata())) == (-800, 900, 50)
         assert (most.min(), most.max()) == (4, 96)  # 5 and 95, moved one place by each spike
+
+
+def test_figures_are_written_as_strict_json(tmp_path):
+    write_json(tmp_path / "f.json", {"a": np.array([1.0, np.nan]), "b": {"c": (np.inf, np.int64(2))}})
+    assert json.loads((tmp_path / "f.json").read_text()) == {"a": [1.0, None], "b": {"c": [None, 2]}}

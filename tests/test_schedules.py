@@ -64,7 +64,7 @@ def test_the_voltage_limit_gives_the_power_of_the_closed_form():
     # Behind 0.5 ohm, 114 V of 120 V passes 114 * 6 / 0.5 W, of which the house takes its own.
     findings = linear(hours(5, car(), house(1, 0.5, 0.2, 0, 0), ohm=0.5), v_min_pu=0.95)
     np.testing.assert_allclose(2 * findings.tables["plan"]["ev"][:3], [0.368, 0.868, 1.168], atol=0.015)
-    assert findings.summary["planned"]["v_min_pu"] >= 0.95
+    assert findings.summary["planned"]["lowest_v_pu"] >= 0.95
 
 
 def test_22_cars_are_filled_within_the_limits_that_uncontrolled_charging_breaks(overnight, run, tmp_path):
@@ -83,7 +83,7 @@ def test_22_cars_are_filled_within_the_limits_that_uncontrolled_charging_breaks(
 
 def test_the_transformer_binds_where_the_voltage_may_fall():
     planned = linear(FEEDER, v_min_pu=0.8).summary["planned"]
-    assert 99 < planned["loading_max_percent"] <= 100
+    assert 99 < planned["highest_loading_percent"] <= 100
 
 
 @pytest.mark.parametrize("mode", ["dynamic", "quasi_static", "auto"])
@@ -108,7 +108,7 @@ def test_lossy_daily_cars_placed_by_rule_leave_with_their_charge(study):
     }
     run = {"duration": "36 h", "mode": "quasi_static", "slow_step": "30 min"}
     case = dynsim.Case(network="split_phase_lv", run=run, fleets=[fleet])
-    cars = study(case, v_min_pu=0.8, loading_max_percent=200).tables["cars"]  # the houses are at full load
+    cars = study(case, v_min_pu=0.8, loading_percent=200).tables["cars"]  # the houses are at full load
     assert len(cars["name"]) == 8
     assert cars["soc_departure"].min() > 0.88  # soc_max is 0.9, less the standing loss
 
@@ -156,8 +156,8 @@ def test_the_genetic_algorithm_takes_1000_cars():
     rows = csv.DictReader(WORKPLACE.with_name("cars.csv").read_text().splitlines())
     case.fleets[0]["table"] = table = 10 * list(rows)
     findings = genetic(case, load_through="lot", generations=40)
-    assert findings.summary["planned"]["loading_max_percent"] <= 100
-    assert findings.summary["uncontrolled"]["loading_max_percent"] > 100
+    assert findings.summary["planned"]["highest_loading_percent"] <= 100
+    assert findings.summary["uncontrolled"]["highest_loading_percent"] > 100
     assert (findings.tables["cars"]["soc_departure"] >= [float(r["soc_target"]) - 1e-3 for r in table]).all()
 
 
@@ -171,8 +171,8 @@ def test_a_seed_gives_one_plan():
 def test_the_genetic_plan_keeps_a_voltage_limit_that_the_flattest_load_breaks():
     # Flat is 4 kW throughout; behind 0.2 ohm, 114 V passes only 3.42 kW.
     case = hours(4, house(2, 2, 4, 4), car(soc=0.5, soc_target=0.1), ohm=0.2)
-    assert genetic(case).summary["planned"]["v_min_pu"] < 0.95
-    assert genetic(case, v_min_pu=0.95).summary["planned"]["v_min_pu"] >= 0.95
+    assert genetic(case).summary["planned"]["lowest_v_pu"] < 0.95
+    assert genetic(case, v_min_pu=0.95).summary["planned"]["lowest_v_pu"] >= 0.95
 
 
 @pytest.mark.parametrize(
@@ -193,7 +193,7 @@ def test_the_genetic_plan_keeps_a_voltage_limit_that_the_flattest_load_breaks():
             {"v_min_pu": 0.95},
             "b.1 at 01:.*whatever the cars",
         ),
-        (linear, FEEDER, {"loading_max_percent": 55}, "loading_max_percent = 55 of transformer.feeder"),
+        (linear, FEEDER, {"loading_percent": 55}, "loading_percent = 55 of transformer.feeder"),
         (linear, hours(3, house(1)), {}, "no ev_charger"),
         (linear, hours(3, car()), {"cars": "evv"}, "Did you mean 'ev'"),
         (linear, hours(3, car()), {"load_through": "gird"}, "load_through: no element"),

@@ -6,7 +6,7 @@ from samples import load, stiff
 
 import dynsim
 from dynsim.simulation.powerflow import as_case
-from dynsim.studies.sensitivity import sensitivities
+from dynsim.studies.sensitivity.jacobian import sensitivities
 
 KW_PER_PU = 100 / 3
 PUBLISHED_P = [[0.512, -0.131, -0.138], [-0.093, 0.632, -0.165], [-0.188, -0.096, 0.920]]

@@ -17,7 +17,7 @@ from scipy import stats
 import dynsim
 from dynsim.base.errors import InputError
 from dynsim.studies.findings import Setting
-from dynsim.studies.runner import Job, run_all
+from dynsim.studies.jobs.runner import Job, run_all
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*very low voltages")
 
@@ -148,7 +148,7 @@ def test_loads_and_fleets_follow_their_distributions(duration, draws):
 def test_draws_played_in_one_run_are_those_of_a_run_each(monkeypatch):
     keys = study_keys(5)
     keys["case"] = dynsim.load_case(keys["case"]).set("fleet.share", 0).set("run.start", "07:30")
-    monkeypatch.setattr("dynsim.studies.snapshots.MOST_AT_ONCE", 2)
+    monkeypatch.setattr("dynsim.studies.sweeps.snapshots.MOST_AT_ONCE", 2)
     together = dynsim.study(keys, workers=1).tables["draws"]["loss_kw"]
     keys["measure"] |= {"trips": "trips"}  # a summary needs a run of its own
     np.testing.assert_allclose(together, dynsim.study(keys, workers=1).tables["draws"]["loss_kw"], rtol=1e-4)
@@ -199,7 +199,7 @@ def test_an_interrupted_study_resumes(keys, tmp_path, monkeypatch):
         found = dynsim.study(keys, tmp_path, workers=1, resume=True, progress=lambda k, _: counts.append(k))
         return counts[0], found.summary
 
-    monkeypatch.setattr("dynsim.studies.snapshots.MOST_AT_ONCE", 2)
+    monkeypatch.setattr("dynsim.studies.sweeps.snapshots.MOST_AT_ONCE", 2)
     with pytest.raises(KeyboardInterrupt):
         dynsim.study(keys, tmp_path, workers=1, progress=interrupt)
     progress = tmp_path / "progress.jsonl"
@@ -272,3 +272,9 @@ def test_the_command_carries_out_an_example(cli, tmp_path):
     assert "180 draws, of which 0 failed" in cli("study", file, "-o", "out", "--workers", 1)
     written = {file.name for file in (tmp_path / "out").iterdir()}
     assert written == {"summary.json", "statistics.csv", "draws.csv", "figure.png"}
+
+
+def test_a_file_is_refused_as_the_folder_before_any_run(tmp_path):
+    (tmp_path / "out").write_text("mine")
+    with pytest.raises(dynsim.InputError, match="a study writes a folder"):
+        dynsim.study("lp_schedule", tmp_path / "out")

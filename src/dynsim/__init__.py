@@ -7,16 +7,16 @@ from dynsim.base.errors import DynsimError, DynsimWarning, InputError, Simulatio
 from dynsim.base.version import __version__
 
 if TYPE_CHECKING:
-    from dynsim.analysis.bench import Bench, bench
-    from dynsim.analysis.comparison import Comparison, compare
+    from dynsim.analysis.comparing.comparison import Comparison, compare
     from dynsim.analysis.compliance import compliance
-    from dynsim.analysis.fitting import Fit, fit
+    from dynsim.analysis.controllers.bench import Bench, bench
+    from dynsim.analysis.controllers.fitting import Fit, fit
+    from dynsim.analysis.controllers.playin import playin
+    from dynsim.analysis.controllers.response import Response
     from dynsim.analysis.modes import Modes, modes
     from dynsim.analysis.phasors import phasors
-    from dynsim.analysis.playin import playin
     from dynsim.analysis.recordings import Recording, read_recording
-    from dynsim.analysis.report import report
-    from dynsim.analysis.response import Response
+    from dynsim.analysis.reporting.report import report
     from dynsim.case.case import Case, load_case
     from dynsim.network.parking_lot import cars_on_a_circuit, parking_lot
     from dynsim.results import Results, open_results, plot
@@ -62,21 +62,21 @@ __all__ = [
 
 # Imported on first use, so that `dynsim --help` and reading a result do not wait for numba.
 _HOMES = {
-    "Comparison": "analysis.comparison",
-    "compare": "analysis.comparison",
+    "Comparison": "analysis.comparing.comparison",
+    "compare": "analysis.comparing.comparison",
     "phasors": "analysis.phasors",
     "Recording": "analysis.recordings",
     "read_recording": "analysis.recordings",
     "compliance": "analysis.compliance",
     "Modes": "analysis.modes",
     "modes": "analysis.modes",
-    "Bench": "analysis.bench",
-    "bench": "analysis.bench",
-    "Fit": "analysis.fitting",
-    "fit": "analysis.fitting",
-    "playin": "analysis.playin",
-    "Response": "analysis.response",
-    "report": "analysis.report",
+    "Bench": "analysis.controllers.bench",
+    "bench": "analysis.controllers.bench",
+    "Fit": "analysis.controllers.fitting",
+    "fit": "analysis.controllers.fitting",
+    "playin": "analysis.controllers.playin",
+    "Response": "analysis.controllers.response",
+    "report": "analysis.reporting.report",
     "Case": "case.case",
     "load_case": "case.case",
     "cars_on_a_circuit": "network.parking_lot",

@@ -2,19 +2,23 @@
 
 import os
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from dynsim.base.arrays import Reals
-from dynsim.base.errors import InputError
+from dynsim.base.errors import InputError, suggestion
 from dynsim.base.tables import Sheet, is_time, read_table
 from dynsim.base.text import find_path, read_text
 from dynsim.results import Results, open_results
 
+Source = str | tuple[str, float]  # a channel of a recording, or that and a factor for it
+ChannelMap = Mapping[str, Source]
+
 _MISSING = ("", "nan", "na", "n/a", "#n/a")
+_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "m": 1e-3}
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,30 @@ def recording_of(results: Results, globs: Sequence[str] = ()) -> Recording:
         str(results.path),
         results.details.get("frequency_hz"),
     )
+
+
+def scaled_column(recording: Recording, source: Source, units: str) -> tuple[str, float]:
+    """The recording's own spelling of a channel, and the factor given, or else the one to those units."""
+    written, scale = (source, None) if isinstance(source, str) else source
+    alike = (name for name in recording.channels if name.casefold() == written.casefold())
+    name = written if written in recording.channels else next(alike, None)
+    if name is None:
+        hint = suggestion(written, recording.channels)
+        raise InputError(f"{recording.origin}: there is no channel {written!r}. {hint}")
+    if scale is None:
+        scale = _conversion(recording.units.get(name, ""), units)
+    if not np.isfinite(scale) or scale == 0:
+        raise InputError(f"{recording.origin}: {name!r} cannot be scaled by {scale:g}. Give another factor.")
+    return name, scale
+
+
+def _conversion(theirs: str, ours: str) -> float:
+    """Between units that differ only by a prefix; otherwise 1."""
+    for base in ("V", "A", "W", "var"):
+        sizes = {prefix + base: size for prefix, size in _PREFIXES.items()}
+        if theirs in sizes and ours in sizes:
+            return sizes[theirs] / sizes[ours]
+    return 1.0
 
 
 def _from_table(sheet: Sheet) -> Recording:

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from dynsim.analysis.comparison import compare
-from dynsim.analysis.sampling import SAME_TIME_S
+from dynsim.analysis.comparing.comparison import compare
+from dynsim.analysis.comparing.sampling import SAME_TIME_S
 from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError, SimulationError, suggestion
 from dynsim.base.places import bundled

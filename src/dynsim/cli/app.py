@@ -24,8 +24,8 @@ from dynsim.cli import (
     validate,
 )
 from dynsim.cli.options import Allowed
+from dynsim.cli.statuses import BAD_INPUT, CANNOT_GO_ON
 
-BAD_INPUT, CANNOT_GO_ON = 2, 3
 ANYWHERE = ("--debug", "--allow-code")  # before or after the command
 
 app = typer.Typer(

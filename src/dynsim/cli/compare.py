@@ -1,7 +1,6 @@
 """The command that judges a result by a reference."""
 
 import math
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,16 +9,16 @@ import typer
 
 from dynsim.base.errors import InputError
 from dynsim.cli.columns import aligned
-from dynsim.cli.options import Globs
+from dynsim.cli.options import Globs, JsonFile
+from dynsim.cli.recordings import Pairs, keyed, scaled_name
 from dynsim.cli.results import ResultFile, opened
+from dynsim.cli.statuses import FAILED
 
 if TYPE_CHECKING:
-    from dynsim.analysis.comparison import Comparison
-    from dynsim.analysis.steps import StepResponse
+    from dynsim.analysis.comparing.comparison import Comparison
+    from dynsim.analysis.comparing.steps import StepResponse
 
-FAILED = 1
 _MOST_ROWS, _MOST_STEPS = 60, 12
-_SCALED = re.compile(r"(-?)(.+?)(?:\s*([*/])\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))?")
 
 
 def compare(
@@ -48,15 +47,12 @@ def compare(
     instantaneous: Annotated[
         bool, typer.Option("--instantaneous", help="The reference holds waves: take their phasors first.")
     ] = False,
-    pair: Annotated[
-        list[str] | None,
-        typer.Option(metavar="CURRENT=VOLTAGE", help="The waves that make a power. Repeatable."),
-    ] = None,
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="A JSON file for the figures.")] = None,
+    pair: Pairs = None,
+    out: JsonFile = None,
     plot: Annotated[bool, typer.Option("--plot", help="Draw the overlay in OUT_compare.png.")] = False,
 ) -> None:
     """Judge a result by a reference. The exit status is 1 if it fails."""
-    from dynsim.analysis.comparison import compare
+    from dynsim.analysis.comparing.comparison import compare
     from dynsim.analysis.recordings import read_recording
 
     if out and out.suffix.lower() != ".json" and not out.is_char_device():
@@ -68,17 +64,15 @@ def compare(
         if instantaneous:
             from dynsim.analysis.phasors import phasors
 
-            pairs = _keyed("--pair", pair, "IA=VA") or None
+            pairs = keyed("--pair", pair, "IA=VA") or None
             recording = phasors(recording, results.details.get("frequency_hz"), pairs)
-        sources = _keyed("--map", mapping, "ev5.p_kw=-P/1000")
+        sources = keyed("--map", mapping, "ev5.p_kw=-P/1000").items()
         comparison = compare(
             results,
             recording,
             channels=channels,
-            mapping={
-                key: text if text in recording.channels else _source(text) for key, text in sources.items()
-            },
-            tolerances=_keyed("--tolerance", tolerance, "v_pu=0.01"),
+            mapping={k: text if text in recording.channels else scaled_name(text) for k, text in sources},
+            tolerances=keyed("--tolerance", tolerance, "v_pu=0.01"),
             offset_s=_seconds("--offset", offset),
             blank_s=_seconds("--blank", blank),
             from_s=_seconds("--from", start) if start else -math.inf,
@@ -95,27 +89,6 @@ def compare(
         print(f"Wrote {figure}")
     if not comparison.passed:
         raise typer.Exit(FAILED)
-
-
-def _keyed(flag: str, words: list[str] | None, example: str) -> dict[str, str]:
-    keyed = {}
-    for word in words or ():
-        key, _, value = (part.strip() for part in word.rpartition("="))
-        if not key or not value:
-            raise InputError(f"{flag} {word}: write it as in {flag} {example}.")
-        keyed[key] = value
-    return keyed
-
-
-def _source(text: str) -> str | tuple[str, float]:
-    """`NAME`, `-NAME`, `NAME*2` or `-NAME/120`."""
-    parts = _SCALED.fullmatch(text)
-    if not parts or not (parts[1] or parts[3]):
-        return text
-    factor = float(parts[4] or 1)
-    if parts[3] == "/":
-        factor = 1 / factor if factor else math.inf
-    return parts[2], -factor if parts[1] else factor
 
 
 def _seconds(flag: str, text: str) -> float:

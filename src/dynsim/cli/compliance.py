@@ -1,12 +1,11 @@
 """The command that judges a result."""
 
-import json
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from dynsim.base.errors import InputError
+from dynsim.cli.options import JsonFile
 from dynsim.cli.results import ResultFile, opened
 
 
@@ -18,11 +17,12 @@ def compliance(
     reading: Annotated[
         str | None, typer.Option(metavar="TIME", help="The length of a reading, in place of 10 min.")
     ] = None,
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="A JSON file for the figures.")] = None,
+    out: JsonFile = None,
 ) -> None:
     """Judge voltages, unbalance, loading, losses and cars' charge."""
     from dynsim.analysis.accounts import account_of_compliance
     from dynsim.analysis.compliance import compliance
+    from dynsim.results.outputs import write_json
 
     if out and out.suffix.lower() == ".h5":
         raise InputError(f"{out}: the figures are JSON, not a result. Name a .json file.")
@@ -30,5 +30,5 @@ def compliance(
         figures = compliance(results, standard, **({"reading": reading} if reading else {}))
     print("\n".join(account_of_compliance(figures)))
     if out:
-        out.write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
+        write_json(out, figures)
         print(f"Wrote {out}")

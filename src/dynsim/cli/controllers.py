@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dynsim.base.errors import InputError
-from dynsim.cli.compare import _keyed, _source
-from dynsim.cli.options import Allowed, Globs, settings_from
+from dynsim.cli.options import Allowed, Globs, JsonFile, settings_from
+from dynsim.cli.recordings import Pairs, keep_recording, keyed, scaled_name
 from dynsim.cli.terminal import progress_bar
 
 if TYPE_CHECKING:
-    from dynsim.analysis.bench import Bench
-    from dynsim.analysis.response import Response
+    from dynsim.analysis.controllers.bench import Bench
+    from dynsim.analysis.controllers.response import Response
 
 _DEVICES = "A preset, a type, FILE.py:CLASS, or CASE:NAME for a device of a case."
 DeviceName = Annotated[str, typer.Argument(metavar="DEVICE", help=_DEVICES)]
@@ -31,15 +31,11 @@ Columns = Annotated[
 Instantaneous = Annotated[
     bool, typer.Option("--instantaneous", help="The recording holds waves: take their phasors first.")
 ]
-Pairs = Annotated[
-    list[str] | None, typer.Option(metavar="CURRENT=VOLTAGE", help="The waves that make a power. Repeatable.")
-]
 NominalHz = Annotated[
     float | None,
     typer.Option(metavar="HZ", min=10, max=100, help="By default the recording's or the case's, or 60."),
 ]
 Plot = Annotated[bool, typer.Option("--plot", help="Also draw a figure, beside OUT.")]
-JsonFile = Annotated[Path | None, typer.Option("--out", "-o", help="A JSON file for the figures.")]
 
 _COLUMNS = {
     "peak_current_pu": "Peak I",
@@ -62,7 +58,7 @@ def bench(
     nominal_hz: NominalHz = None,
 ) -> None:
     """Put a device through steps, sags, phase jumps, frequency ramps and a weak grid."""
-    from dynsim.analysis.bench import bench
+    from dynsim.analysis.controllers.bench import bench
 
     with progress_bar("bench") as progress:
         found = bench(device, tests=tests, progress=progress, **_shared(settings, nominal_hz))
@@ -83,9 +79,9 @@ def playin(
     nominal_hz: NominalHz = None,
 ) -> None:
     """Drive a device with a recorded voltage, and compare its response."""
-    from dynsim.analysis.playin import playin
+    from dynsim.analysis.controllers.playin import playin
 
-    _keep(recording, out)
+    keep_recording(recording, out)
     shared = _shared(settings, nominal_hz) | _names(columns, pair)
     response = playin(device, recording, channels=channels, instantaneous=instantaneous, **shared)
     print("\n".join(_account_of_response(response)))
@@ -110,9 +106,9 @@ def fit(
     nominal_hz: NominalHz = None,
 ) -> None:
     """Fit keys to a recording, with their uncertainty."""
-    from dynsim.analysis.fitting import fit
+    from dynsim.analysis.controllers.fitting import fit
 
-    _keep(recording, out)
+    keep_recording(recording, out)
     guesses, shared = dict(map(_guess, vary)), _shared(settings, nominal_hz) | _names(columns, pair)
     found = fit(subject, recording, guesses, channels=channels, instantaneous=instantaneous, **shared)
     width = max(map(len, ["Key", *found.values]))
@@ -128,14 +124,9 @@ def _shared(settings: list[str] | None, nominal_hz: float | None) -> dict[str, A
     return {"settings": settings_from(settings), "nominal_hz": nominal_hz, "allow_code": Allowed.code}
 
 
-def _keep(recording: Path, out: Path | None) -> None:
-    if out and out.resolve() == recording.resolve():
-        raise InputError(f"{out}: this is the recording, so it is not overwritten. Choose another name.")
-
-
 def _names(columns: list[str] | None, pair: list[str] | None) -> dict[str, Any]:
-    mapping = {key: _source(text) for key, text in _keyed("--map", columns, "p_kw=-P/1000").items()}
-    return {"mapping": mapping, "pairs": _keyed("--pair", pair, "IA=VA") or None}
+    mapping = {key: scaled_name(text) for key, text in keyed("--map", columns, "p_kw=-P/1000").items()}
+    return {"mapping": mapping, "pairs": keyed("--pair", pair, "IA=VA") or None}
 
 
 def _guess(written: str) -> tuple[str, list[float] | None]:

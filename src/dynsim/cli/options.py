@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import tomllib
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -19,6 +20,7 @@ Settings = Annotated[
         "--set", metavar="KEY=VALUE", help="Change a key: run.step=0.0005, fleet.control=droop. Repeatable."
     ),
 ]
+JsonFile = Annotated[Path | None, typer.Option("--out", "-o", help="A JSON file for the figures.")]
 Globs = Annotated[
     list[str] | None, typer.Option("--channels", metavar="GLOB...", help="Only these channels.")
 ]

@@ -15,6 +15,6 @@ def report(
     channels: Globs = None,
 ) -> None:
     """Write one self-contained HTML page: findings, figures, sags, events."""
-    from dynsim.analysis.report import report
+    from dynsim.analysis.reporting.report import report
 
     print(f"Wrote {report([opened(path) for path in results], out, channels=channels)}")

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from dynsim.cli.columns import aligned
-from dynsim.cli.compare import FAILED
 from dynsim.cli.options import Allowed
+from dynsim.cli.statuses import FAILED
 from dynsim.cli.terminal import progress_bar
 
 

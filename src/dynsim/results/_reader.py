@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any, Self
 import h5py
 import numpy as np
 
-from dynsim.base.arrays import Indices, Reals
-from dynsim.base.errors import InputError, suggestion
+from dynsim.base.arrays import Reals
+from dynsim.base.errors import InputError
 from dynsim.results import _disk, _notebooks
 from dynsim.results._channels import Catalogue, Channel
-from dynsim.results._format import FORMAT_VERSION, Event
+from dynsim.results._format import Event
+from dynsim.results._opening import check_format, column_spans, damage_reported, open_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,10 +68,10 @@ class Results:
         self._load(was_live)
 
     def _load(self, was_live: bool) -> None:
-        file = _open(self._target)
+        file = open_file(self._target)
         try:
-            with _damage_reported(self.path):
-                _check_format(self.path, file)
+            with damage_reported(self.path):
+                check_format(self.path, file)
                 #: `complete`, `stopped`, `interrupted`, `failed`, or `running` while it is being written.
                 self.status: str = file.attrs["status"]
                 self.message: str = file.attrs["message"]
@@ -173,7 +174,7 @@ class Results:
         self, chosen: Sequence[Channel], within: range, rows: int | None = None
     ) -> Iterator[tuple[Reals, Reals]]:
         with self._reading() as file:
-            spans = _spans(file, chosen)
+            spans = column_spans(file, chosen)
             widest = max([len(chosen), *(across.stop - across.start for _, across, _, _ in spans)])
             if rows is None:
                 rows = max(_BLOCK_BYTES // (8 * (widest + 1)), 1)
@@ -239,67 +240,11 @@ class Results:
     def _reading(self) -> Iterator[h5py.File]:
         if self._closed:
             raise InputError(f"{self.path}: these results have been closed. Open them again.")
-        with _damage_reported(self.path):
+        with damage_reported(self.path):
             if self._file is not None:
                 yield self._file
                 return
-            with _open(self._target) as file:
+            with open_file(self._target) as file:
                 if file.attrs.get("created") != self._created:
                     raise InputError(f"{self.path}: a later run has replaced this file. Open it again.")
                 yield file
-
-
-def _open(path: Path) -> h5py.File:
-    try:
-        if not path.exists():
-            others = [other.name for other in path.parent.glob("*.h5")]
-            hint = f" {suggestion(path.name, others)}" if others else ""
-            raise InputError(f"{path}: there is no such file.{hint}")
-        if not path.is_file() or not h5py.is_hdf5(path):
-            raise InputError(
-                f"{path}: not a result file. Results are the .h5 files that `dynsim run` writes."
-            )
-        with suppress(OSError):  # a run may begin or end between the look and the opening
-            return h5py.File(path, "r", rdcc_nbytes=1 << 20, swmr=_disk.unclosed(path))
-        return h5py.File(path, "r", rdcc_nbytes=1 << 20, swmr=_disk.unclosed(path))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {_disk.cause(error)}.") from None
-
-
-def _check_format(path: Path, file: h5py.File) -> None:
-    version = file.attrs.get("format_version")
-    if not isinstance(version, np.integer) or "dynsim_version" not in file.attrs:
-        raise InputError(f"{path}: an HDF5 file, but not a result of dynsim.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: written by dynsim {file.attrs['dynsim_version']} in format {version}, and this "
-            f"version reads up to format {FORMAT_VERSION}. Upgrade dynsim."
-        )
-
-
-@contextmanager
-def _damage_reported(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
-        raise InputError(f"{path}: the file is damaged: {_disk.cause(error)}.") from error
-
-
-def _spans(
-    file: h5py.File, channels: Sequence[Channel]
-) -> list[tuple[h5py.Dataset, slice, Indices, Indices]]:
-    """Ranges of columns that are each one read: the dataset, the range, what to take, and where to put it."""
-    wanted: dict[str, list[tuple[int, int]]] = {}
-    for place, channel in enumerate(channels):
-        wanted.setdefault(f"{channel.group}/{channel.signal}", []).append((channel.column, place))
-    spans = []
-    for key, pairs in wanted.items():
-        dataset = file[key]
-        table = np.array(sorted(pairs))
-        gaps = np.diff(table[:, 0]) > (dataset.chunks or dataset.shape)[1]
-        for part in np.split(table, np.flatnonzero(gaps) + 1):
-            columns, places = part.T
-            spans.append(
-                (dataset, slice(int(columns[0]), int(columns[-1]) + 1), columns - columns[0], places)
-            )
-    return spans

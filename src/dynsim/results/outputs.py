@@ -1,6 +1,8 @@
 """Writing the tables and figures that are made from results."""
 
 import csv
+import json
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -40,6 +42,21 @@ def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
     rows = [list(map(as_cell, row)) for row in (columns, *zip(*columns.values(), strict=True))]
     with csv_file(path, (cell for row in rows for cell in row)) as file:
         csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def write_json(path: Path, figures: Mapping[str, Any]) -> None:
+    """JSON has no NaN or infinity, so they are written as null."""
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(_plain(figures), indent=2) + "\n", encoding="utf-8")
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _plain(one) for key, one in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(one) for one in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def save_figure(figure: "Figure", path: Path) -> None:

@@ -1,6 +1,5 @@
 """Reading a study, carrying it out, and writing what it found."""
 
-import json
 import os
 from collections.abc import Callable, Mapping
 from importlib import import_module
@@ -10,20 +9,20 @@ from typing import Any
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.text import read_toml
 from dynsim.case.case import FORMAT_VERSION, find_case
-from dynsim.results.outputs import replacing
+from dynsim.results.outputs import write_json
 from dynsim.studies.findings import Findings, Setting
-from dynsim.studies.journal import PROGRESS
+from dynsim.studies.jobs.journal import PROGRESS
 
-# Each is a module here with `carry_out(keys, setting) -> Findings`.
-KINDS = (
-    "sweep",
-    "monte_carlo",
-    "hosting_capacity",
-    "sensitivities",
-    "pv_curtailment",
-    "lp_schedule",
-    "genetic_schedule",
-)
+# The module of each, which has `carry_out(keys, setting) -> Findings`.
+KINDS = {
+    "sweep": "sweeps.sweep",
+    "monte_carlo": "sweeps.monte_carlo",
+    "hosting_capacity": "hosting.capacity",
+    "sensitivities": "sensitivity.sensitivities",
+    "pv_curtailment": "curtailment.pv_curtailment",
+    "lp_schedule": "charging.lp_schedule",
+    "genetic_schedule": "charging.genetic_schedule",
+}
 
 
 def study(
@@ -45,7 +44,7 @@ def study(
     origin, kind = str(file or "the study"), keys.pop("study", None)
     if (version := keys.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(f"{origin}: format_version = {version!r} needs a newer dynsim.")
-    if kind not in KINDS:
+    if not isinstance(kind, str) or kind not in KINDS:
         cause = (
             f"unknown study {kind!r}" if kind else "the key 'study' is missing; a case is for `dynsim run`"
         )
@@ -56,18 +55,21 @@ def study(
         raise InputError("There is nothing to resume from. Give the interrupted study's folder as `out`.")
     if workers is not None and scheduler:
         raise InputError("A scheduler has its own workers. Give either workers or a scheduler.")
+    folder = None if out is None else Path(out).expanduser()
+    if folder and folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file, and a study writes a folder. Choose another name.")
     setting = Setting(
         origin,
         file.parent if file else Path(),
         str(keys.pop("title", "")),
-        None if out is None else Path(out),
+        folder,
         workers,
         scheduler,
         resume,
         allow_code,
         progress or (lambda done, total: None),
     )
-    findings = import_module(f"dynsim.studies.{kind}").carry_out(keys, setting)
+    findings = import_module(f"dynsim.studies.{KINDS[kind]}").carry_out(keys, setting)
     if setting.out:
         _write(findings, setting.out, kind)
         (setting.out / PROGRESS).unlink(missing_ok=True)
@@ -78,8 +80,4 @@ def _write(findings: Findings, folder: Path, kind: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name in findings.tables:
         findings.export(folder / f"{name}.csv", name)
-    content = {"format_version": FORMAT_VERSION, "study": kind, **findings.summary}
-    with replacing(folder / "summary.json") as draft:
-        draft.write_text(
-            json.dumps(content, indent=1, default=lambda value: value.tolist()), encoding="utf-8"
-        )
+    write_json(folder / "summary.json", {"format_version": FORMAT_VERSION, "study": kind, **findings.summary})

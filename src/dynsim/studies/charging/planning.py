@@ -35,7 +35,7 @@ class Planning(Table):
     period: Duration = key("How long each power is held", 1800.0, ge=1)
     v_min_pu: float = key("Least voltage at any customer or charger", 0.9, ge=0)
     v_max_pu: float = key("Greatest voltage there", 1.1, gt=0)
-    loading_max_percent: float = key("Of every transformer and line that has a rating", 100.0, gt=0)
+    loading_percent: float = key("Greatest loading of a transformer or line that has a rating", 100.0, gt=0)
     load_through: Texts = key("The elements whose power, summed, is the load", ["source.*"], min_length=1)
 
     @model_validator(mode="after")
@@ -120,9 +120,9 @@ def within_limits(
 def _cuts(keys: Planning, player: Player, replay: Replay) -> list[Cut]:
     """For each limit that is broken in a period, its tangent at the worst sample."""
     v_pu, loading = split(player, replay)
-    limits = ("v_min_pu", "v_max_pu", "loading_max_percent")
-    signs = np.array([-1, 1, 1 / keys.loading_max_percent])
-    beyond = [keys.v_min_pu - v_pu, v_pu - keys.v_max_pu, loading / keys.loading_max_percent - 1]
+    limits = ("v_min_pu", "v_max_pu", "loading_percent")
+    signs = np.array([-1, 1, 1 / keys.loading_percent])
+    beyond = [keys.v_min_pu - v_pu, v_pu - keys.v_max_pu, loading / keys.loading_percent - 1]
     excess = np.nan_to_num(beyond, nan=-1.0)  # [limit, channel, sample]
     periods, stays, cuts = player.in_periods(replay.time_s), player.stays, []
     for period in np.unique(periods[excess.max(axis=(0, 1)) > 0]).tolist():

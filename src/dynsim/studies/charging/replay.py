@@ -14,7 +14,7 @@ from dynsim.case.scenario import Scenario
 from dynsim.modelling.batch import profile_keys
 from dynsim.simulation.in_memory import run_in_memory
 from dynsim.studies.charging.stays import Stays
-from dynsim.studies.sensitivity import sensitivities
+from dynsim.studies.sensitivity.jacobian import sensitivities
 
 
 @dataclass(frozen=True)

@@ -67,10 +67,10 @@ class Report:
         lines = [f"The plan for {summary['cars']:,} cars keeps its limits in replay {summary['rounds']}."]
         for name in self.replays:
             found = summary[name]
-            loading = found["loading_max_percent"]
+            loading = found["highest_loading_percent"]
             lines.append(
                 f"{name.capitalize() + ':':<14}peak {found['peak_kw']:,.1f} kW, "
-                f"voltage {found['v_min_pu']:.4f} to {found['v_max_pu']:.4f} pu"
+                f"voltage {found['lowest_v_pu']:.4f} to {found['highest_v_pu']:.4f} pu"
                 + ("" if loading is None else f", loading up to {loading:.1f} %")
             )
         return lines
@@ -86,9 +86,13 @@ class Report:
         hours = (stays.start_s + self.idle.time_s) / HOUR_S
         for name, replay in self.replays.items():
             series = self._series(replay)
-            for axes, signal in ((load, "load_kw"), (loading, "loading_max_percent"), (voltage, "v_min_pu")):
+            for axes, signal in (
+                (load, "load_kw"),
+                (loading, "highest_loading_percent"),
+                (voltage, "lowest_v_pu"),
+            ):
                 axes.plot(hours, series[signal], color=_COLOURS[name], label=name, drawstyle="steps-post")
-        loading.axhline(self.keys.loading_max_percent, color="k", linestyle=":")
+        loading.axhline(self.keys.loading_percent, color="k", linestyle=":")
         voltage.axhline(self.keys.v_min_pu, color="k", linestyle=":")
         charge.plot(hours, self.outcome.replay.soc[:: len(stays.car) // 100 + 1].T, color="C0", linewidth=0.5)
         labels = ("Load (kW)", "Greatest loading (%)", "Lowest voltage (pu)", "Charge of each car, planned")
@@ -112,9 +116,9 @@ class Report:
         v_pu, loading = split(self.player, replay)
         return {
             "load_kw": replay.load_kw,
-            "loading_max_percent": np.fmax.reduce(loading),
-            "v_min_pu": np.fmin.reduce(v_pu),
-            "v_max_pu": np.fmax.reduce(v_pu),
+            "highest_loading_percent": np.fmax.reduce(loading),
+            "lowest_v_pu": np.fmin.reduce(v_pu),
+            "highest_v_pu": np.fmax.reduce(v_pu),
         }
 
     def _figures(self, replay: Replay) -> dict[str, float | None]:
@@ -123,8 +127,8 @@ class Report:
         found = {
             "peak_kw": load_kw.max(),
             "peak_to_average": load_kw.max() / mean_kw if mean_kw > 0 else np.nan,
-            "loading_max_percent": np.fmax.reduce(series["loading_max_percent"]),
-            "v_min_pu": np.fmin.reduce(series["v_min_pu"]),
-            "v_max_pu": np.fmax.reduce(series["v_max_pu"]),
+            "highest_loading_percent": np.fmax.reduce(series["highest_loading_percent"]),
+            "lowest_v_pu": np.fmin.reduce(series["lowest_v_pu"]),
+            "highest_v_pu": np.fmax.reduce(series["highest_v_pu"]),
         }
         return {name: None if np.isnan(value) else float(value) for name, value in found.items()}

@@ -15,7 +15,7 @@ from dynsim.case.scenario import Scenario, resolve
 from dynsim.network.circuit import EARTH, Network
 from dynsim.network.terminals import PHASE_NODES
 from dynsim.simulation.in_memory import run_in_memory
-from dynsim.studies.sensitivity import Sensitivities, Sensor
+from dynsim.studies.sensitivity.jacobian import Sensitivities, Sensor
 
 TYPE = "pv_inverter"
 TRIPPING_STEP_S = 20.0  # short beside the minutes that an inverter takes to come back

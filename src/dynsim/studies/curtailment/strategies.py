@@ -10,7 +10,7 @@ from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, SimulationError
 from dynsim.base.times import DAY_S
 from dynsim.studies.curtailment.day import Day, Plan, Replay
-from dynsim.studies.sensitivity import Sensitivities
+from dynsim.studies.sensitivity.jacobian import Sensitivities
 
 MOST_REPLAYS = 60
 INSIDE_PU = 1e-5  # a programme aims this far under the limit, so that the replay ends up on the right side

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynsim.analysis.recordings import Recording
+from dynsim.analysis.recordings import ChannelMap, Recording, Source, scaled_column
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.results import Results
-
-ChannelMap = Mapping[str, str | tuple[str, float]]
 
 # What dynsim holds at a step of 1 ms against an exact integration of the same equations.
 _BY_SIGNAL = {
@@ -28,7 +26,6 @@ _BY_SIGNAL = {
 _BY_TYPE = {"v2b_charger": {"p_kw": 1e-3, "q_kvar": 1e-3, "vdc_pu": 2e-4}, "induction_motor": {"i_a": 30.0}}
 _WITH_SLOW_STEPS = {"v_pu": 5e-4}
 _OTHER_SHARE = 1e-3  # of the reference's largest magnitude
-_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "m": 1e-3}
 
 
 class Match(NamedTuple):
@@ -39,25 +36,12 @@ class Match(NamedTuple):
 
 def matches(results: Results, reference: Recording, mapping: ChannelMap, globs: Sequence[str]) -> list[Match]:
     """By the mapping, and for the rest by name."""
-    spelling = {name.casefold(): name for name in reference.channels}
 
-    def match(channel: str, written: str, scale: float | None = None) -> Match:
-        name = written if written in reference.channels else spelling.get(written.casefold())
-        if name is None:
-            hint = suggestion(written, reference.channels)
-            raise InputError(f"{reference.origin}: there is no channel {written!r}. {hint}")
-        if scale is None:
-            scale = _conversion(reference.units.get(name, ""), results.units(channel))
-        if not math.isfinite(scale) or scale == 0:
-            raise InputError(
-                f"{reference.origin}: {name!r} cannot be scaled by {scale:g}. Give another factor."
-            )
-        return Match(results.select(channel)[0], name, scale)
+    def match(channel: str, source: Source) -> Match:
+        units = results.units(channel)  # refuses a wrong name, with the nearest
+        return Match(results.select(channel)[0], *scaled_column(reference, source, units))
 
-    mapped = []
-    for channel, source in mapping.items():
-        results.units(channel)  # refuses a wrong name, with the nearest
-        mapped.append(match(channel, source) if isinstance(source, str) else match(channel, *source))
+    mapped = [match(channel, source) for channel, source in mapping.items()]
     taken = {one.reference for one in mapped}
     named = [match(name, name) for name in reference.channels if name in results and name not in taken]
     wanted = set(results.select(*globs))
@@ -69,15 +53,6 @@ def matches(results: Results, reference: Recording, mapping: ChannelMap, globs: 
             "Pair them with --map CHANNEL=NAME."
         )
     return list(found.values())
-
-
-def _conversion(theirs: str, ours: str) -> float:
-    """Between units that differ only by a prefix; otherwise 1."""
-    for base in ("V", "A", "W", "var"):
-        sizes = {prefix + base: size for prefix, size in _PREFIXES.items()}
-        if theirs in sizes and ours in sizes:
-            return sizes[theirs] / sizes[ours]
-    return 1.0
 
 
 def _covers(key: str, channel: str) -> bool:

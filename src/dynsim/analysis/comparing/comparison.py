@@ -1,6 +1,5 @@
 """A result against a reference, channel by channel."""
 
-import json
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dynsim.analysis.matching import ChannelMap, Match, check_tolerances, matches, tolerance
-from dynsim.analysis.recordings import Recording, read_recording, recording_of
-from dynsim.analysis.sampling import SAME_TIME_S, Resampling, distance_s, interval_s, wrapped
-from dynsim.analysis.steps import StepResponse, step_response
+from dynsim.analysis.comparing.matching import Match, check_tolerances, matches, tolerance
+from dynsim.analysis.comparing.sampling import SAME_TIME_S, Resampling, distance_s, interval_s, wrapped
+from dynsim.analysis.comparing.steps import StepResponse, step_response
+from dynsim.analysis.recordings import ChannelMap, Recording, read_recording, recording_of
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing
 from dynsim.base.times import spoken
 from dynsim.results import Results, open_results
-from dynsim.results.outputs import replacing
+from dynsim.results.outputs import write_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,12 +100,11 @@ class Comparison:
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write `to_dict()` as JSON."""
-        with replacing(Path(path)) as draft:
-            draft.write_text(json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        write_json(Path(path), self.to_dict())
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
         """The worst channels over the reference and its tolerance band, each beside its error."""
-        from dynsim.analysis.comparison_figure import draw_comparison
+        from dynsim.analysis.comparing.figure import draw_comparison
 
         return draw_comparison(self, Path(out) if out else None)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from dynsim.analysis.accounts import account_of_compliance, account_of_island
-from dynsim.analysis.sags import beyond_itic, sags_of
+from dynsim.analysis.reporting.sags import beyond_itic, sags_of
 from dynsim.base.errors import listing
 from dynsim.base.times import spoken
 from dynsim.results import Event, Results

@@ -7,11 +7,11 @@ from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError
 from dynsim.modelling import key
 from dynsim.studies.findings import Findings, Setting
-from dynsim.studies.measures import columns_of, read_measures, require_one_success
-from dynsim.studies.run_figures import draw_sweep
-from dynsim.studies.runner import Job, run_all
-from dynsim.studies.statistics import statistics_of
-from dynsim.studies.variants import label_columns, variants_of
+from dynsim.studies.jobs.runner import Job, run_all
+from dynsim.studies.sweeps.figures import draw_sweep
+from dynsim.studies.sweeps.measures import columns_of, read_measures, require_one_success
+from dynsim.studies.sweeps.statistics import statistics_of
+from dynsim.studies.sweeps.variants import label_columns, variants_of
 
 MOST_LINES = 12
 

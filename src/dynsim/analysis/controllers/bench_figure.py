@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from dynsim.analysis.disturbances import ONSET_S
+from dynsim.analysis.controllers.disturbances import ONSET_S
 from dynsim.base.arrays import Reals
 from dynsim.results.outputs import save_figure
 
 if TYPE_CHECKING:
-    from dynsim.analysis.bench import Bench
+    from dynsim.analysis.controllers.bench import Bench
 
 _ROWS = {"v_pu": "Voltage (pu)", "p_pu": "P drawn (pu)", "q_pu": "Q drawn (pu)", "i_pu": "Current (pu)"}
 VISIBLE_PU = 0.003

@@ -24,8 +24,8 @@ from dynsim.case.terminals import Buses
 from dynsim.modelling.equations import TERMINAL_SIGNALS
 from dynsim.network.circuit import Customer
 from dynsim.simulation.in_memory import run_in_memory
-from dynsim.studies.draws import Draws, on_network
-from dynsim.studies.measures import Measures
+from dynsim.studies.sweeps.draws import Draws, on_network
+from dynsim.studies.sweeps.measures import Measures
 
 VALUES_AT_ONCE, MOST_AT_ONCE = 2_000_000, 20_000
 _POWERS = {"kw": "profile", "kvar": "q_profile"}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from dynsim.analysis.sags import ITIC_LOWER, ITIC_UPPER, Sags
+from dynsim.analysis.reporting.sags import ITIC_LOWER, ITIC_UPPER, Sags
 
 _TICKS = {
     0.01: "10 ms",

@@ -16,15 +16,15 @@ from dynsim.case.distributions import Distribution, drawn
 from dynsim.case.placement import is_placed_by_rule
 from dynsim.case.scenario import resolve
 from dynsim.modelling import key
-from dynsim.studies.draws import Draws, Loads, chosen_loads
 from dynsim.studies.findings import Findings, Setting
-from dynsim.studies.measures import Measures, read_measures, require_one_success
-from dynsim.studies.run_figures import draw_draws
-from dynsim.studies.runner import Job, Outcome, run_all
-from dynsim.studies.snapshots import Snapshots, draws_at_once
-from dynsim.studies.statistics import FIGURES, statistics_of
-from dynsim.studies.sweep import Sweep
-from dynsim.studies.variants import Variant, dotted, label_columns, variants_of, with_keys
+from dynsim.studies.jobs.runner import Job, Outcome, run_all
+from dynsim.studies.sweeps.draws import Draws, Loads, chosen_loads
+from dynsim.studies.sweeps.figures import draw_draws
+from dynsim.studies.sweeps.measures import Measures, read_measures, require_one_success
+from dynsim.studies.sweeps.snapshots import Snapshots, draws_at_once
+from dynsim.studies.sweeps.statistics import FIGURES, statistics_of
+from dynsim.studies.sweeps.sweep import Sweep
+from dynsim.studies.sweeps.variants import Variant, dotted, label_columns, variants_of, with_keys
 
 MOST_LINES, MOST_FAILURES_LISTED = 30, 100
 

@@ -1,6 +1,5 @@
 """Fitting keys to a recording, on a play-in or on a whole case."""
 
-import json
 import math
 import os
 import warnings
@@ -11,18 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.analysis.estimation import Estimate, estimate
-from dynsim.analysis.matching import ChannelMap
-from dynsim.analysis.playin import Experiment, Recorded, chosen, played_in, prepared
-from dynsim.analysis.recordings import Recording
-from dynsim.analysis.response import Response
-from dynsim.analysis.rig import Device, is_case, rig_of
-from dynsim.analysis.unknowns import Guess, Unknown, unknown
+from dynsim.analysis.controllers.estimation import Estimate, estimate
+from dynsim.analysis.controllers.playin import Experiment, Recorded, chosen, played_in, prepared
+from dynsim.analysis.controllers.response import Response
+from dynsim.analysis.controllers.rig import Device, is_case, rig_of
+from dynsim.analysis.controllers.unknowns import Guess, Unknown, unknown
+from dynsim.analysis.recordings import ChannelMap, Recording
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import DynsimError, DynsimWarning, InputError, listing, suggestion, warn
 from dynsim.case.case import Case, load_case
 from dynsim.case.scenario import resolve
-from dynsim.results.outputs import replacing
+from dynsim.results.outputs import write_json
 
 TOLERANCE_PU = 1e-9  # the usual one would show as noise in the sensitivities
 RESOLUTION = 1e-6  # of a channel's size
@@ -43,14 +41,9 @@ class Fit:
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write the figures as JSON, with null for an infinite standard error."""
-        figures = vars(self) | {
-            "standard_errors": {k: e if e < math.inf else None for k, e in self.standard_errors.items()},
-            "correlation": self.correlation.tolist(),
-            "errors": self.response.errors,
-        }
+        figures = vars(self) | {"errors": self.response.errors}
         del figures["response"]
-        with replacing(Path(path)) as draft:
-            draft.write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
+        write_json(Path(path), figures)
 
 
 def fit(

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from dynsim.analysis.controllers.rig import Rig
 from dynsim.analysis.recordings import Recording
-from dynsim.analysis.rig import Rig
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, warn
 from dynsim.base.profile import Profile

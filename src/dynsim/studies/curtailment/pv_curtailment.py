@@ -87,7 +87,7 @@ def _figures(day: Day, replay: Replay, free: Replay, replays: int, v_max_pu: flo
         "curtailed_percent": float(100 * curtailed_kwh.sum() / (free.delivered_kwh.sum() or np.inf)),
         "highest_v_pu": float(highest_pu.max()),
         "highest_at": day.channels[highest_pu.argmax()],
-        "keeps_limit": bool(highest_pu.max() <= v_max_pu),
+        "keeps_limits": bool(highest_pu.max() <= v_max_pu),
         "trips": replay.trips,
         "replays": replays,
         "curtailed_kwh_by_inverter": dict(zip(day.names, curtailed_kwh.tolist(), strict=True)),
@@ -108,6 +108,6 @@ def _sentence(name: str, row: dict[str, Any]) -> str:
     energy = f"{row['curtailed_kwh']:,.1f} kWh curtailed ({row['curtailed_percent']:.1f} %)"
     if name == "uncurtailed":
         energy = f"{row['delivered_kwh']:,.1f} kWh delivered"
-    over = "" if row["keeps_limit"] else f", over the limit at {row['highest_at']}"
+    over = "" if row["keeps_limits"] else f", over the limit at {row['highest_at']}"
     trips = f"; {row['trips']:,} trips" if name == "tripping" else ""
     return f"{name:<12} {energy}; at most {row['highest_v_pu']:.4f} pu{over}{trips}"

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from dynsim.results.outputs import save_figure
 
 if TYPE_CHECKING:
-    from dynsim.analysis.comparison import Comparison
+    from dynsim.analysis.comparing.comparison import Comparison
 
 MOST_ROWS = 6
 MOST_EVENTS = 12

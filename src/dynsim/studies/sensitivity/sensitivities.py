@@ -9,7 +9,7 @@ from dynsim.case.channels import units_of
 from dynsim.case.schema import Texts
 from dynsim.modelling import key
 from dynsim.studies.findings import Findings, Setting
-from dynsim.studies.sensitivity import Sensitivities, sensitivities
+from dynsim.studies.sensitivity.jacobian import Sensitivities, sensitivities
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

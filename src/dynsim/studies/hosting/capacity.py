@@ -13,9 +13,9 @@ from dynsim.case.inventory import rows_of
 from dynsim.case.placement import is_placed_by_rule
 from dynsim.case.scenario import resolve
 from dynsim.modelling import key
-from dynsim.studies.breaches import Breach, Limit, breaches
 from dynsim.studies.findings import Findings, Setting
-from dynsim.studies.runner import Job, run_all, summary_of_run
+from dynsim.studies.hosting.breaches import Breach, Limit, breaches
+from dynsim.studies.jobs.runner import Job, run_all, summary_of_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,8 +13,8 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from dynsim.analysis.findings import Findings
-from dynsim.analysis.sag_figure import draw_itic
+from dynsim.analysis.reporting.findings import Findings
+from dynsim.analysis.reporting.sag_figure import draw_itic
 from dynsim.base.errors import DynsimWarning, InputError
 from dynsim.base.version import __version__
 from dynsim.results import Results, open_results, plot

@@ -18,8 +18,8 @@ from dynsim.base.errors import DynsimError, DynsimWarning, InputError, Simulatio
 from dynsim.case.case import Case
 from dynsim.case.scenario import resolve
 from dynsim.simulation.in_memory import run_in_memory
-from dynsim.studies import journal, pools
 from dynsim.studies.findings import Setting
+from dynsim.studies.jobs import journal, pools
 
 _one_at_a_time = threading.Lock()  # a Dask worker may have threads, and warnings are caught for all at once
 _libraries = cache(ThreadpoolController)

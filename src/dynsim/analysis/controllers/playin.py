@@ -7,12 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.analysis.matching import ChannelMap, _conversion
+from dynsim.analysis.controllers.played_voltage import TERMINAL_CHANNELS, played_voltage
+from dynsim.analysis.controllers.response import Response, response_of
+from dynsim.analysis.controllers.rig import Device, Rig, rig_of
 from dynsim.analysis.phasors import phasors
-from dynsim.analysis.played_voltage import TERMINAL_CHANNELS, played_voltage
-from dynsim.analysis.recordings import Recording, read_recording, recording_of
-from dynsim.analysis.response import Response, response_of
-from dynsim.analysis.rig import Device, Rig, rig_of
+from dynsim.analysis.recordings import (
+    ChannelMap,
+    Recording,
+    Source,
+    read_recording,
+    recording_of,
+    scaled_column,
+)
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.case.case import Case
@@ -85,16 +91,8 @@ def prepared(
     return replace(recording, channels={name: _column(recording, name, one) for name, one in sources.items()})
 
 
-def _column(recording: Recording, channel: str, source: str | tuple[str, float]) -> Reals:
-    name, scale = (source, None) if isinstance(source, str) else source
-    if name not in recording.channels:
-        name = next((one for one in recording.channels if one.casefold() == name.casefold()), name)
-    if name not in recording.channels:
-        raise InputError(f"{recording.origin}: no column {name!r}. {suggestion(name, recording.channels)}")
-    if scale is None:
-        scale = _conversion(recording.units.get(name, ""), units_of(channel.rpartition(".")[2].casefold()))
-    if not np.isfinite(scale) or scale == 0:
-        raise InputError(f"{recording.origin}: {name!r} cannot be scaled by {scale:g}. Give another factor.")
+def _column(recording: Recording, channel: str, source: Source) -> Reals:
+    name, scale = scaled_column(recording, source, units_of(channel.rpartition(".")[2].casefold()))
     return scale * recording.channels[name]
 
 

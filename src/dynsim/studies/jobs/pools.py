@@ -51,7 +51,7 @@ def on_dask(work: Work, parcel: bytes, tasks: Mapping[int, bytes], scheduler: st
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
-        raise InputError("A scheduler needs Dask. Install it with: pip install 'dynsim[dask]'") from None
+        raise InputError("A scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
     try:
         client = Client(scheduler, timeout=CONNECTING_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -15,7 +15,7 @@ from dynsim.case.case import Case
 from dynsim.case.names import is_glob, matcher
 from dynsim.modelling import key
 from dynsim.simulation.in_memory import run_in_memory
-from dynsim.studies.runner import rehearse
+from dynsim.studies.jobs.runner import rehearse
 
 # Parts of a summary that its first instant may lack; None stands for anything.
 _LATER = {"lowest_voltage": {"v_pu": 0, "time_s": 0}, "ups": None, "windows": None}

@@ -1,6 +1,5 @@
 """The test bench: one device through a fixed set of disturbances."""
 
-import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dynsim.analysis.disturbances import ONSET_S, WEAK_X_OVER_R, Disturbance, disturbances
-from dynsim.analysis.rig import SOURCE, STIFF_PU, Device, Rig, rig_of
+from dynsim.analysis.controllers.disturbances import ONSET_S, WEAK_X_OVER_R, Disturbance, disturbances
+from dynsim.analysis.controllers.rig import SOURCE, STIFF_PU, Device, Rig, rig_of
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, SimulationError, suggestion, warn
 from dynsim.case.names import matcher
-from dynsim.results.outputs import replacing
+from dynsim.results.outputs import write_json
 from dynsim.simulation.in_memory import Trace, run_in_memory
 
 if TYPE_CHECKING:
@@ -39,12 +38,11 @@ class Bench:
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write all but the traces as JSON."""
         figures = {"device": self.device, "rating_kva": self.rating_kva, "tests": self.tests}
-        with replacing(Path(path)) as draft:
-            draft.write_text(json.dumps(figures, indent=2) + "\n", encoding="utf-8")
+        write_json(Path(path), figures)
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
         """A column for each group of tests, and a row for each quantity."""
-        from dynsim.analysis.bench_figure import draw_bench
+        from dynsim.analysis.controllers.bench_figure import draw_bench
 
         return draw_bench(self, Path(out) if out else None)
 

@@ -1,0 +1,1 @@
+"""The HTML report, and the findings and sags in it."""

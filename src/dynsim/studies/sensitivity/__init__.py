@@ -1,0 +1,1 @@
+"""How the network follows the power drawn: a study of its own, and what the planners linearise with."""
