@@ -10,13 +10,13 @@ import warnings
 
 import numpy as np
 import pytest
-from samples import ROOT, VALIDATION, validation_case
+from samples import ROOT, VALIDATION
 
 import dynsim
 from dynsim.cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 # Setting up is what .ci/run does; a cluster is started by test_studies.py; benchmarks are not tests.
 NOT_RUN = re.compile(r"python3? |pip |dask |.*--scheduler")
 
@@ -28,7 +28,12 @@ def users_files(tmp_path_factory):
     """What the pages take the reader to have."""
     folder = tmp_path_factory.mktemp("files")
     dynsim.run("fault_uncontrolled", folder / "fault_uncontrolled.h5")
-    dynsim.run(validation_case("fault_smart").set("record.channels", "*.v_pu"), folder / "evening.h5")
+    run = {"duration": "20 min", "mode": "quasi_static"}
+    loads = [{"type": "load", "name": "house", "bus": "R14.2", "kv": 0.12, "kw": 2}]
+    record = {"every": "1 min", "channels": ["*.v_neutral_pu"]}
+    dynsim.run(
+        dynsim.Case(network="split_phase_lv", run=run, record=record, devices=loads), folder / "evening.h5"
+    )
     results = dynsim.run("fault_smart", folder / "fault_smart.h5")
     results.export(folder / "fault.csv", "ev5.*")
     time, v_pu, p_kw = results.time, results["ev5.v_pu"], results["ev5.p_kw"]
