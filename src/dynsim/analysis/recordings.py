@@ -11,7 +11,7 @@ import numpy as np
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.tables import Sheet, is_time, read_table
-from dynsim.base.text import find_path, read_text
+from dynsim.base.text import find_path, read_text, with_home
 from dynsim.results import Results, open_results
 
 Source = str | tuple[str, float]  # a channel of a recording, or that and a factor for it
@@ -37,7 +37,7 @@ def read_recording(path: str | os.PathLike[str], data: str | os.PathLike[str] | 
 
     `data` holds the samples of a `.cfg` file, where they are not in the `.dat` file of the same name.
     """
-    path = Path(path).expanduser()
+    path = with_home(Path(path))
     suffix = path.suffix.lower()
     if suffix in (".h5", ".hdf5"):
         with open_results(path) as results:

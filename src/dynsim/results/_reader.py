@@ -15,6 +15,7 @@ import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError
+from dynsim.base.text import with_home
 from dynsim.results import _disk, _notebooks
 from dynsim.results._channels import Catalogue, Channel
 from dynsim.results._format import Event
@@ -56,7 +57,7 @@ class Results:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        self._target = Path(os.path.realpath(self.path.expanduser()))
+        self._target = Path(os.path.realpath(with_home(self.path)))
         self._closed = False
         self._file: h5py.File | None = None
         was_live = _disk.being_written(self._target)

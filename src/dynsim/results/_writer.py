@@ -13,6 +13,7 @@ import h5py
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, SimulationError
+from dynsim.base.text import with_home
 from dynsim.base.version import __version__
 from dynsim.results import _disk, _layout
 from dynsim.results._format import FORMAT_VERSION, STATUSES, Event, Series
@@ -41,7 +42,7 @@ class ResultWriter:
         network: Mapping[str, Any] | None = None,
     ) -> None:
         self.path = Path(path)
-        self._target = Path(os.path.realpath(self.path.expanduser()))  # through links: one file, one lock
+        self._target = Path(os.path.realpath(with_home(self.path)))  # through links: one file, one lock
         self._widths = [len(one.names) for one in series]
         #: How many samples to hand to `append` at a time.
         self.rows_per_chunk = _layout.chunk_rows(sum(self._widths), expected_samples)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import h5py
 
 from dynsim.base.errors import InputError, listing
+from dynsim.base.text import with_home
 from dynsim.results import _disk
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def replacing(path: Path) -> Iterator[Path]:
         if path.is_char_device() or path.is_fifo():  # such as /dev/stdout
             yield path
             return
-        target = Path(os.path.realpath(path.expanduser()))
+        target = Path(os.path.realpath(with_home(path)))
         _disk.check_destination(target)
         if target.exists() and h5py.is_hdf5(target):
             raise InputError(f"{path}: this is a result file, so it is not overwritten. Choose another name.")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.text import read_toml
+from dynsim.base.text import read_toml, with_home
 from dynsim.case.case import FORMAT_VERSION, find_case
 from dynsim.results.outputs import write_json
 from dynsim.studies.findings import Findings, Setting
@@ -55,7 +55,7 @@ def study(
         raise InputError("There is nothing to resume from. Give the interrupted study's folder as `out`.")
     if workers is not None and scheduler:
         raise InputError("A scheduler has its own workers. Give either workers or a scheduler.")
-    folder = None if out is None else Path(out).expanduser()
+    folder = None if out is None else with_home(Path(out))
     if folder and folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, and a study writes a folder. Choose another name.")
     setting = Setting(

@@ -12,7 +12,7 @@ import numpy as np
 from dynsim.base.checking import checked
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.profile import Profile
-from dynsim.base.text import read_toml
+from dynsim.base.text import read_toml, with_home
 from dynsim.case.case import Case, examples, load_case
 from dynsim.case.channels import device_owners
 from dynsim.case.device_keys import DeviceReader, Rows
@@ -103,7 +103,7 @@ class Rig:
 def is_case(subject: Any) -> bool:
     if not isinstance(subject, str | os.PathLike):
         return isinstance(subject, Case)
-    path = Path(subject).expanduser()
+    path = with_home(Path(subject))
     if path.is_file():
         return path.suffix.lower() == ".toml" and "network" in read_toml(path)
     return str(subject) in examples() or (path.is_dir() and str(subject).casefold() not in _library())
@@ -142,7 +142,7 @@ def _found(device: Device, allow_code: bool) -> Rig:
     if text.casefold() in _library():
         return alone(_library()[text.casefold()], text)
     if text.lower().endswith(".toml"):
-        if "type" not in (preset := read_toml(Path(text).expanduser())):
+        if "type" not in (preset := read_toml(with_home(Path(text)))):
             raise InputError(f"{text}: the key 'type' is missing. Add it, as in type = \"ev_charger\".")
         return alone({"type": preset["type"], "preset": text}, text)
     case, colon, name = text.rpartition(":")
