@@ -7,8 +7,8 @@ import numpy as np
 from dynsim.engine.workspace import Workspace
 
 _ARRAYS = (
-    "memory", "node_volts", "volts", "anchor", "slope", "amps", "amps_solved", "profile_cursor", "profile_now",
-    "stop_since_s", "stop_excess", "island_gain",
+    "memory", "node_volts", "volts", "anchor", "slope", "amps", "amps_solved", "profile_cursor",
+    "profile_now", "stop_since_s", "stop_excess", "island_gain",
 )  # fmt: skip
 _NUMBERS = (
     "anchored_s", "trending",
