@@ -36,7 +36,7 @@ class Plant(Assembly):
         switching = self.w.switching
         # Voltage sources come on first, and give the others a first guess of their voltage.
         for groups in (free_formers(self.groups), self._status):
-            self.w.switching = layout.addresses(groups)
+            self.w.switching = layout.addresses(units for units in groups if units.equations.discrete)
             self.ask(SWITCH)
             self._note_switching()
             self._refresh()
@@ -48,7 +48,7 @@ class Plant(Assembly):
         """With every device but the voltage sources taken as its admittance."""
         self.w.amps[:] = self.w.volts[:] = 0
         drawing = self.w.drawing
-        self.w.drawing = layout.addresses(units for units in self.groups if units.equations.forms)
+        self.w.drawing = layout.addresses(u for u in self.groups if u.equations.forms and u.equations.current)
         self.ask(LINEAR)
         self.w.drawing = drawing
 
