@@ -147,7 +147,7 @@ def test_a_table_with_units_gaps_and_decimal_commas(made, tmp_path):
     assert compare(made(TIME), path, mapping={"m.p_kw": "p"})
     for text, said in (
         ("t,P\n0,1\n1,high\n", "line 3: .*'high'"),
-        ("t,P\n1,1\n0,1\n", "line 3: .*goes back"),
+        ("t,P\n1,1\n0,1\n", "line 3: time runs backwards"),
     ):
         path.write_text(text)
         with pytest.raises(InputError, match=said):

@@ -28,6 +28,12 @@ def test_the_smart_law_as_a_user_s_gives_the_reference(run):
     assert_within(results, reference("fault_smart"), tolerances("fault_smart"))
 
 
+def test_a_file_of_models_runs_again_from_another_folder(cli):
+    for folder in ("first", "second"):
+        cli("examples", "own_models", "--copy", folder)
+        assert "Lowest" in cli("run", f"{folder}/own_models.toml", "--allow-code").title()
+
+
 def test_the_tutorial_s_file_runs_only_when_allowed(cli, tmp_path):
     cli("examples", "own_models", "--copy", "mine")
     assert "--allow-code" in cli("run", "mine/own_models.toml", status=2)

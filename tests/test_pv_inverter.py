@@ -123,7 +123,7 @@ def test_rating_and_voltage_alone_scale_it(run, rating_kva, kv):
 
 
 def test_power_factor_follows_power(run):
-    suns = {"a": 0.4, "b": 0.75, "c": 1.0}
+    suns = {"dim": 0.4, "hazy": 0.75, "clear": 1.0}
     results = run(stiff(*(pv(n, control="power_factor_by_power", irradiance_pu=s) for n, s in suns.items())))
     for name, factor in zip(suns, (1, 0.975, 0.95), strict=True):
         p, q = powers(results, name, 1)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from dynsim.engine.anderson import mix, residual_size, unmix
-from dynsim.engine.nodal import moved, solve
+from dynsim.engine.nodal import needs_solving, solve
 from dynsim.engine.sharing import sweep
 from dynsim.engine.workspace import group_at
 
@@ -72,7 +72,7 @@ def retune_islands(w: Any) -> None:
 def balance(w: Any) -> bool:
     """Solve the network for the present states, unless no current has moved."""
     for _ in range(PLAIN_ITERATIONS):
-        if not moved(w, w.drawing, w.tolerance_pu):
+        if not needs_solving(w, w.drawing):
             return True
         solve(w)
         if not len(w.algebraic):

@@ -60,6 +60,7 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     w.moving = addresses(units for units in groups if units.equations.states)
     w.algebraic = addresses(units for units in groups if units.is_algebraic)
     w.drawing = addresses(units for units in groups if units.equations.current)
+    w.sources = addresses(u for u in groups if u.equations.forms and u.equations.sets_frequency)
     w.sensing = addresses(filter(senses, groups))
     w.switching = addresses(units for units in groups if units.equations.discrete)
     w.has_slow_states = any(units.equations.slow for units in groups)

@@ -88,6 +88,11 @@ def sense(w: Any, group: Any) -> None:
         volts[slots[k]] = total
 
 
+def needs_solving(w: Any, addresses: Any) -> bool:
+    """A source's waveform is prescribed, so it gets no tolerance beyond rounding."""
+    return moved(w, addresses, w.tolerance_pu) > 0 or moved(w, w.sources, 1e-9) > 0
+
+
 def moved(w: Any, addresses: Any, tolerance: float) -> int:
     """How many of those groups' currents have moved by more than `tolerance` since the last solve."""
     count = 0

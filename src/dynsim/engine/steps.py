@@ -3,7 +3,7 @@
 from typing import Any
 
 from dynsim.engine.balance import balance, follow_profiles, iterate, respond, rest
-from dynsim.engine.nodal import moved, solve
+from dynsim.engine.nodal import moved, needs_solving, solve
 from dynsim.engine.sharing import sweep
 from dynsim.engine.trend import follow_trend
 from dynsim.engine.workspace import DEVICE_FAILED, DONE, LANES, NETWORK_FAILED, SWITCHED, group_at, step_at
@@ -23,7 +23,7 @@ def dynamic_step(w: Any, t_next: float) -> int:
         follow_trend(w, t_next)
     if w.trending or len(w.profile_now):
         respond(w, w.algebraic)
-    if moved(w, w.moving, w.tolerance_pu):
+    if needs_solving(w, w.moving):
         solve(w)
         respond(w, w.algebraic)
 

@@ -74,6 +74,7 @@ class Workspace(Struct):
     algebraic: Counts  # draw a current that depends on the present voltage, or on a profile
     drawing: Counts  # draw any current beside their admittance's
     sensing: Counts  # need their voltages after every solve
+    sources: Counts  # impose their voltage and frequency
     switching: Counts  # have discrete states
     recorded: Counts
     guarded: Counts  # hold a stop condition's channel

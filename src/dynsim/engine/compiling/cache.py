@@ -67,8 +67,9 @@ def compiled(
 ) -> Compiled:
     """`function` as machine code. `what` names it for the user, who may have to wait."""
     functions = reachable(function)
+    modules = [str(called.__module__) for called in functions]  # numba imports them on loading the code
     version = fingerprint(
-        functions, depends_on, _own_source(), numba.__version__, str(numba.config.LOOP_VECTORIZE)
+        functions, modules, depends_on, _own_source(), numba.__version__, str(numba.config.LOOP_VECTORIZE)
     )
     function.__qualname__ = f"{function.__name__}_{version}"
     with _one_at_a_time:
