@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dynsim.base.errors import InputError
+from dynsim.cli.findings import write_findings
 from dynsim.cli.options import Allowed, Globs, JsonFile, settings_from
 from dynsim.cli.recordings import Pairs, keep_recording, keyed, scaled_name
 from dynsim.cli.terminal import progress_bar
@@ -63,7 +64,7 @@ def bench(
     with progress_bar("bench") as progress:
         found = bench(device, tests=tests, progress=progress, **_shared(settings, nominal_hz))
     print("\n".join(_account_of_bench(found)))
-    _write(found, found, out, plot, "bench")
+    write_findings(found, found, out, plot, "bench")
 
 
 def playin(
@@ -85,7 +86,7 @@ def playin(
     shared = _shared(settings, nominal_hz) | _names(columns, pair)
     response = playin(device, recording, channels=channels, instantaneous=instantaneous, **shared)
     print("\n".join(_account_of_response(response)))
-    _write(response, response, out, plot, f"{recording.stem}_playin")
+    write_findings(response, response, out, plot, f"{recording.stem}_playin")
 
 
 def fit(
@@ -117,7 +118,7 @@ def fit(
         print(f"{key:{width}} {found.starts[key]:12.6g} {value:12.6g} {found.standard_errors[key]:12.2g}")
     print(f"{'Converged' if found.converged else 'Not converged'} after {found.runs:,} runs.")
     print("\n".join(_account_of_response(found.response)))
-    _write(found, found.response, out, plot, f"{recording.stem}_fit")
+    write_findings(found, found.response, out, plot, f"{recording.stem}_fit")
 
 
 def _shared(settings: list[str] | None, nominal_hz: float | None) -> dict[str, Any]:
@@ -135,16 +136,6 @@ def _guess(written: str) -> tuple[str, list[float] | None]:
         return key.strip(), [float(number) for number in numbers.split(",")] if equals else None
     except ValueError:
         raise InputError(f"--vary {written}: write KEY, KEY=START or KEY=START,LOW,HIGH.") from None
-
-
-def _write(figures: Any, drawn: Any, out: Path | None, plot: bool, stem: str) -> None:
-    if out:
-        figures.export(out)
-        print(f"Wrote {out}")
-    if plot:
-        figure = out.with_suffix(".png") if out else Path(f"{stem}.png")
-        drawn.plot(figure)
-        print(f"Wrote {figure}")
 
 
 def _account_of_bench(found: "Bench") -> Iterator[str]:

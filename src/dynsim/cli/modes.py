@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dynsim.cli.findings import write_findings
 from dynsim.cli.options import CaseName, Settings, case_with
 
 if TYPE_CHECKING:
@@ -27,13 +28,7 @@ def modes(
     loaded = case_with(case, settings)
     found = modes(loaded, count=count)
     print("\n".join(_account(found, count or USUAL_COUNT)))
-    if out:
-        found.export(out)
-        print(f"Wrote {out}")
-    if plot:
-        figure = out.with_suffix(".png") if out else Path(f"{loaded._name}_modes.png")
-        found.plot(figure)
-        print(f"Wrote {figure}")
+    write_findings(found, found, out, plot, f"{loaded._name}_modes")
 
 
 def _account(found: "Modes", count: int) -> Iterator[str]:
