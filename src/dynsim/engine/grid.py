@@ -70,12 +70,10 @@ class Grid:
 
     def attach(self, w: Workspace) -> None:
         pattern = self.pattern
-        w.kept, w.column_start, w.rows, w.columns = (
-            pattern.kept,
-            pattern.column_start,
-            pattern.rows,
-            pattern.columns,
-        )
+        w.kept, w.column_start, w.rows = pattern.kept, pattern.column_start, pattern.rows
+        w.sweep, w.sweep_rows = pattern.sweep, pattern.rows[pattern.sweep]
+        w.sweep_columns = pattern.columns[pattern.sweep]
+        w.sweep_lower, w.sweep_upper = np.zeros((2, len(pattern.sweep)), complex)
         w.pivots, w.lower, w.upper = np.split(self._matrix, [self.size, self.size + len(pattern.rows)])
         w.pivot_size = np.zeros(self.size)
 

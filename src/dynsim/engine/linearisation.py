@@ -151,13 +151,13 @@ def _network(w: Workspace) -> tuple[list[sparse.csr_array], Reals]:
     Y is the product of the loop's factors, where passive buses are gone and floating sections are earthed.
     Each node is scaled to a pivot of size 1, which evens out the voltage levels.
     """
-    first, inverse = w.column_start[w.kept], w.pivots[w.kept :]
+    inverse = w.pivots[w.kept :]
     size, live = len(inverse), inverse != 0
     rows, columns, nodes = (
-        places.astype(int) - w.kept for places in (w.rows[first:], w.columns[first:], w.wire_node)
+        places.astype(int) - w.kept for places in (w.sweep_rows, w.sweep_columns, w.wire_node)
     )
-    lower = sparse.eye_array(size) + sparse.csr_array((w.lower[first:], (rows, columns)), (size, size))
-    upper = sparse.eye_array(size) + sparse.csr_array((w.upper[first:], (columns, rows)), (size, size))
+    lower = sparse.eye_array(size) + sparse.csr_array((w.sweep_lower, (rows, columns)), (size, size))
+    upper = sparse.eye_array(size) + sparse.csr_array((w.sweep_upper, (columns, rows)), (size, size))
     pivots = 1 / np.where(live, inverse, 1.0)
     scale = sparse.diags_array(abs(pivots) ** -0.5)
     draw = sparse.csr_array((w.wire_draw * live[nodes], (nodes, w.wire_slot)), (size, len(w.volts)))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.engine.compiling.instructions import subtract_product
+from dynsim.engine.compiling.instructions import add_product, set_product, subtract_product
 from dynsim.engine.workspace import group_at
 
 
@@ -35,6 +35,8 @@ def factorise(w: Any) -> None:
                 upper[entry] -= lower[a] * upper[b]
         for a in range(first, end):
             upper[a] *= inverse
+    for k, entry in enumerate(w.sweep):
+        w.sweep_lower[k], w.sweep_upper[k] = lower[entry], upper[entry]
 
 
 def _size(z: complex) -> float:
@@ -50,12 +52,11 @@ def solve(w: Any) -> None:
     for address in w.drawing:
         _draw(w, group_at(address))
 
-    first = w.column_start[w.kept]
-    rows, columns, lower, upper = w.rows[first:], w.columns[first:], w.lower[first:], w.upper[first:]
+    rows, columns, lower, upper = w.sweep_rows, w.sweep_columns, w.sweep_lower, w.sweep_upper
     for k in range(len(rows)):
         subtract_product(x, rows[k], lower, k, x, columns[k])
     for k in range(len(solved)):
-        solved[k] *= pivots[k]
+        set_product(solved, k, pivots, k, solved, k)
     for k in range(len(rows)):
         back = np.uint64(len(rows) - 1 - k)
         subtract_product(x, columns[back], upper, back, x, rows[back])
@@ -77,15 +78,14 @@ def _draw(w: Any, group: Any) -> None:
 
 
 def sense(w: Any, group: Any) -> None:
-    """Give a group's ports their voltages. A port's wires lie together."""
+    """Give a group's ports their voltages."""
     wires = slice(group.first_wire, group.end_wire)
     x, volts, slots, nodes = w.node_volts, w.volts, w.wire_slot[wires], w.wire_node[wires]
-    weights = w.wire_sense[wires]
-    total, last = 0j, -1
+    weights, own = w.wire_sense[wires], group.volts
+    for k in range(len(own)):
+        own[k] = 0
     for k in range(len(slots)):
-        total = (total if slots[k] == last else 0j) + weights[k] * x[nodes[k]]
-        last = slots[k]
-        volts[slots[k]] = total
+        add_product(volts, slots[k], weights, k, x, nodes[k])
 
 
 def needs_solving(w: Any, addresses: Any) -> bool:

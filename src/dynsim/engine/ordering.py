@@ -18,6 +18,7 @@ class Pattern:
     column_start: Indices
     rows: Indices
     columns: Indices
+    sweep: Indices  # the solved nodes' entries, in the order of the forward substitution
 
     def slots(self, row_nodes: Indices, column_nodes: Indices) -> Indices:
         """Where entries of the matrix lie in `[diagonal, lower, upper]`."""
@@ -36,13 +37,18 @@ def pattern_of(rows: Indices, columns: Indices, node_bus: Indices, needed: Flags
     kept = int((bus_place[node_bus] < len(passive)).sum())
 
     below, height = _fill(place[rows], place[columns], size, kept)
-    # Columns of one height in the elimination tree do not wait for each other; the processor overlaps them.
-    renumbered = np.argsort(np.lexsort((np.array(height), np.arange(size) >= kept)))
+    by_height = np.lexsort((height, np.arange(size) >= kept))
+    renumbered = np.argsort(by_height)
     columns = renumbered[np.repeat(np.arange(size), [len(column) for column in below])]
     rows = renumbered[np.fromiter(chain.from_iterable(below), np.int64)]
     order = np.lexsort((rows, columns))
     rows, columns = rows[order], columns[order]
-    return Pattern(renumbered[place], kept, np.searchsorted(columns, np.arange(size + 1)), rows, columns)
+    start = np.searchsorted(columns, np.arange(size + 1))
+    # Columns of one height in the elimination tree do not wait for each other, but a column's entries do.
+    # So those columns take turns, an entry each, and the processor overlaps them.
+    turn = np.arange(len(columns)) - start[columns]
+    sweep = np.lexsort((turn, height[by_height][columns], columns >= kept))[start[kept] :]
+    return Pattern(renumbered[place], kept, start, rows, columns, sweep)
 
 
 def _pairs(a: Indices, b: Indices, size: int) -> zip:
@@ -87,7 +93,7 @@ def _bus_order(a: Indices, b: Indices, nodes: Indices, needed: Flags) -> tuple[l
     return passive, eliminate(set(range(len(width))) - set(passive), only_if_free=False)
 
 
-def _fill(rows: Indices, columns: Indices, size: int, kept: int) -> tuple[list[set[int]], list[int]]:
+def _fill(rows: Indices, columns: Indices, size: int, kept: int) -> tuple[list[set[int]], Indices]:
     """Each column's entries below the diagonal, and its height in the elimination tree of its part."""
     below: list[set[int]] = [set() for _ in range(size)]
     for column, row in _pairs(rows, columns, size):
@@ -100,4 +106,4 @@ def _fill(rows: Indices, columns: Indices, size: int, kept: int) -> tuple[list[s
             below[parent].discard(parent)
             if column >= kept or parent < kept:
                 height[parent] = max(height[parent], height[column] + 1)
-    return below, height
+    return below, np.array(height)

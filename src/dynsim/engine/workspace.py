@@ -83,12 +83,17 @@ class Workspace(Struct):
     kept: int
     column_start: Places
     rows: Places
-    columns: Places
     pivots: Phasors
     lower: Phasors
     upper: Phasors
     pivot_size: Reals  # of each node's own admittance; 0 for a dead node
     node_volts: Phasors
+    # The solved nodes' entries again, in the order of the forward substitution.
+    sweep: Places
+    sweep_rows: Places
+    sweep_columns: Places
+    sweep_lower: Phasors
+    sweep_upper: Phasors
 
     # Ports. Those of sensing groups come first.
     sensing_slots: int

@@ -19,9 +19,8 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, k: int,
     return builder.gep(builder.bitcast(start, element.as_pointer()), [place])
 
 
-@intrinsic
-def subtract_product(typing: Any, x: Any, i: Any, a: Any, j: Any, b: Any, k: Any) -> Any:
-    """`x[i] -= a[j] * b[k]` for complex arrays, in half the instructions."""
+def _product(sign: float, accumulates: bool) -> Any:
+    """`f(x, i, a, j, b, k)` puts or adds `sign * a[j] * b[k]` in `x[i]`, in half the instructions."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         places = [_address(context, builder, signature, arguments, k, _PAIR) for k in (0, 2, 4)]
@@ -30,12 +29,17 @@ def subtract_product(typing: Any, x: Any, i: Any, a: Any, j: Any, b: Any, k: Any
         def lanes(pair: Any, *order: int) -> Any:
             return builder.shuffle_vector(pair, pair, ir.Constant(ir.VectorType(_INDEX, 2), order))
 
-        crossed = builder.fmul(lanes(left, 1, 1), ir.Constant(_PAIR, [1.0, -1.0]))
-        total = builder.fsub(total, builder.fmul(lanes(left, 0, 0), right, flags=_FUSED), flags=_FUSED)
-        total = builder.fadd(total, builder.fmul(crossed, lanes(right, 1, 0), flags=_FUSED), flags=_FUSED)
-        builder.store(total, places[0], align=8)
+        straight = builder.fmul(lanes(left, 0, 0), ir.Constant(_PAIR, [sign, sign]))
+        crossed = builder.fmul(lanes(left, 1, 1), ir.Constant(_PAIR, [-sign, sign]))
+        result = builder.fmul(straight, right, flags=_FUSED)
+        result = builder.fadd(total, result, flags=_FUSED) if accumulates else result
+        result = builder.fadd(result, builder.fmul(crossed, lanes(right, 1, 0), flags=_FUSED), flags=_FUSED)
+        builder.store(result, places[0], align=8)
 
-    return types.none(x, i, a, j, b, k), generate
+    return intrinsic(lambda typing, x, i, a, j, b, k: (types.none(x, i, a, j, b, k), generate))
+
+
+set_product, add_product, subtract_product = _product(1.0, False), _product(1.0, True), _product(-1.0, True)
 
 
 @intrinsic
