@@ -86,7 +86,8 @@ def compare() -> None:
     )
     summary_of(case)
     ours, theirs = in_turns(lambda: summary_of(case)["stepping_wall_s"], andes_s)
-    detail = f"A step: {1e3 * median(ours):.0f} µs against {1e3 * median(theirs):.0f} µs."
+    per_step = 1e3 / DURATION_S
+    detail = f"A step: {per_step * median(ours):.0f} µs against {per_step * median(theirs):.0f} µs."
     report("1,000 cars on 33 buses, against ANDES", theirs, ours, detail)
 
 

@@ -1,4 +1,7 @@
-"""Compiled: Anderson acceleration of the iteration `guess → answer` on the workspace's unknowns."""
+"""Compiled: Anderson acceleration of the iteration `guess → answer` on the workspace's unknowns.
+
+The network changes little from step to step, so the secants of earlier steps speed up this one's iteration.
+"""
 
 from typing import Any
 
@@ -16,49 +19,61 @@ def residual_size(w: Any) -> float:
     return greatest + 0 * total
 
 
-def mix(w: Any, known: int, damping: float) -> None:
-    """Replace the answer by the next guess. `known` iterations have gone before."""
-    answer, guess, residual, size = w.unknowns, w.guess, w.residual, len(w.unknowns)
-    depth = min(known, DEPTH)
+def set_depth(w: Any, depth: int) -> None:
+    """Keep so many secants, DEPTH at most."""
+    if depth != w.depth:
+        w.secants, w.depth = 0, depth
 
-    # The rows after the newest hold minus the last answer and residual, waiting for these.
-    newest, following = (known + DEPTH) % (DEPTH + 1), known % (DEPTH + 1)
-    d_residual, d_answer = (
-        w.residual_changes[newest * size :][:size],
-        w.answer_changes[newest * size :][:size],
-    )
-    next_residual, next_answer = (
-        w.residual_changes[following * size :][:size],
-        w.answer_changes[following * size :][:size],
-    )
+
+def take_guess(w: Any) -> None:
+    unknowns, guess = w.unknowns, w.guess
+    for k in range(len(guess)):
+        guess[k] = unknowns[k]
+
+
+def mix(w: Any, continues: bool, damping: float) -> None:
+    """Replace the answer by the next guess. An iteration that `continues` the last one adds a secant."""
+    answer, guess, residual, size = w.unknowns, w.guess, w.residual, len(w.unknowns)
+    w.secants += continues
+    known, ring = w.secants, w.depth + 1
+    depth, system, width = min(known, w.depth), w.elimination, DEPTH + 1
     for k in range(size):
         residual[k] = answer[k] - guess[k]
+    # The row after the newest holds minus the last answer and residual, waiting for these.
+    newest, following = (known + ring - 1) % ring, known % ring
+    d_residual, d_answer = _secant(w, newest)
+    if continues:
+        for k in range(size):
+            d_residual[k] += residual[k]
+            d_answer[k] += answer[k]
+    next_residual, next_answer = _secant(w, following)
     for k in range(size):
-        d_residual[k] += residual[k]
-        next_residual[k] = -residual[k]
-    for k in range(size):
-        d_answer[k] += answer[k]
-        next_answer[k] = -answer[k]
+        next_residual[k], next_answer[k] = -residual[k], -answer[k]
 
-    system, width = w.elimination, DEPTH + 1
     for i in range(depth):
-        row = (known - 1 - i) % width
-        change = w.residual_changes[row * size :][:size]
-        w.gram[newest * width + row] = w.gram[row * width + newest] = _dot(change, d_residual)
+        row = (known - 1 - i) % ring
+        change = _secant(w, row)[0]
+        if continues:
+            w.gram[newest * width + row] = w.gram[row * width + newest] = _dot(change, d_residual)
         system[i * width + DEPTH] = _dot(change, residual)
     for i in range(depth):
         for j in range(depth):
-            system[i * width + j] = w.gram[(known - 1 - i) % width * width + (known - 1 - j) % width]
+            system[i * width + j] = w.gram[(known - 1 - i) % ring * width + (known - 1 - j) % ring]
         system[i * width + i] = system[i * width + i] * (1 + 1e-10) + 1e-300
     _eliminate(system, depth)
 
-    for k in range(size):
+    for k in range(size if damping < 1 else 0):
         answer[k] -= (1 - damping) * residual[k]
     for i in range(depth):
-        row, weight = (known - 1 - i) % width, system[i * width + DEPTH]
-        d_residual, d_answer = w.residual_changes[row * size :][:size], w.answer_changes[row * size :][:size]
+        (d_residual, d_answer), weight = _secant(w, (known - 1 - i) % ring), system[i * width + DEPTH]
         for k in range(size):
             answer[k] -= weight * (d_answer[k] - (1 - damping) * d_residual[k])
+
+
+def _secant(w: Any, row: int) -> tuple[Any, Any]:
+    """A change of the residual, and the change of the answer that went with it."""
+    size = len(w.unknowns)
+    return w.residual_changes[row * size :][:size], w.answer_changes[row * size :][:size]
 
 
 def unmix(w: Any, damping: float) -> None:

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from dynsim.engine.anderson import mix, residual_size, unmix
-from dynsim.engine.nodal import needs_solving, solve
+from dynsim.engine.anderson import DEPTH, mix, residual_size, set_depth, take_guess, unmix
+from dynsim.engine.nodal import moved, solve
 from dynsim.engine.sharing import sweep
 from dynsim.engine.workspace import group_at
 
-PLAIN_ITERATIONS = 6
+QUICK_ITERATIONS, QUICK_DEPTH = 8, 3  # in a dynamic step, before the safeguarded iteration takes over
 MOST_ITERATIONS = 1200
 PLAIN_SLIDE = 200
 PATIENCE = 25  # iterations without progress before a fresh start with more damping
@@ -69,22 +69,27 @@ def retune_islands(w: Any) -> None:
         w.unknowns[k] += w.island_gain[k] * turn.imag
 
 
-def balance(w: Any) -> bool:
-    """Solve the network for the present states, unless no current has moved."""
-    for _ in range(PLAIN_ITERATIONS):
-        if not needs_solving(w, w.drawing):
-            return True
+def balance(w: Any, tolerance_pu: float) -> bool:
+    """Solve the network for the present states, until the currents that follow the voltage agree with it."""
+    if not len(w.algebraic):
         solve(w)
-        if not len(w.algebraic):
+        return True
+    set_depth(w, QUICK_DEPTH)
+    for iteration in range(QUICK_ITERATIONS):
+        take_guess(w)
+        solve(w)
+        respond(w, w.algebraic)
+        if not moved(w, w.algebraic, tolerance_pu):
             return True
+        mix(w, iteration > 0, 1.0)
         respond(w, w.algebraic)
     return iterate(w, False, 0.1 * w.tolerance_pu)
 
 
 def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
     """Solve the network with the devices' present states or, if `steady`, with their equilibria."""
-    unknowns, guess = w.unknowns, w.guess
-    best, stalled, known, plain, damping = 1e300, 0, 0, 0, 1.0
+    set_depth(w, DEPTH)
+    best, stalled, plain, damping, continues = 1e300, 0, 0, 1.0, False
     for iteration in range(MOST_ITERATIONS + 1):
         if steady:
             rest(w)
@@ -92,8 +97,7 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
             respond(w, w.algebraic)
         if best <= tolerance_pu:
             return True
-        for k in range(len(guess)):
-            guess[k] = unknowns[k]
+        take_guess(w)
         solve(w)
         if steady:
             retune_islands(w)
@@ -108,14 +112,14 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
         if stalled > PATIENCE:
             # Acceleration circles round a solution that has just vanished, as in a voltage collapse; plain
             # iteration slides past it. On a steep law it is the other way round, and damping helps.
-            best, stalled, known = 1e300, 0, 0
+            best, stalled, continues, w.secants = 1e300, 0, False, 0
             plain, damping = PLAIN_SLIDE * (damping == 1), damping / 2 if damping > 0.1 else 1.0
         if plain:
             plain, stalled = plain - 1, 0
         elif best > tolerance_pu:
-            mix(w, known, damping)
-            known += 1
+            mix(w, continues, damping)
+            continues = True
             if not steady and residual_size(w) > max(LEAP_PU, 2 * size):
                 unmix(w, damping)
-                known = 0
+                continues, w.secants = False, 0
     return False

@@ -62,7 +62,7 @@ def serve(w: Any, request: int) -> int:
     else:
         follow_profiles(w, w.t)
         respond(w, w.drawing)
-        w.last_step_s = 0.0
+        w.last_step_s, w.secants = 0.0, 0
         steady = request == SETTLE
         if request == LINEAR:
             solve(w)

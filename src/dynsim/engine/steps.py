@@ -3,7 +3,7 @@
 from typing import Any
 
 from dynsim.engine.balance import balance, follow_profiles, iterate, respond, rest
-from dynsim.engine.nodal import moved, needs_solving, solve
+from dynsim.engine.nodal import moved, needs_solving
 from dynsim.engine.sharing import sweep
 from dynsim.engine.trend import follow_trend
 from dynsim.engine.workspace import DEVICE_FAILED, DONE, LANES, NETWORK_FAILED, SWITCHED, group_at, step_at
@@ -23,18 +23,16 @@ def dynamic_step(w: Any, t_next: float) -> int:
         follow_trend(w, t_next)
     if w.trending or len(w.profile_now):
         respond(w, w.algebraic)
-    if needs_solving(w, w.moving):
-        solve(w)
-        respond(w, w.algebraic)
-
-    if moved(w, w.algebraic, ROUND_TOLERANCE * w.tolerance_pu) and not balance(w):
+    rough_pu = STATE_TOLERANCE * w.tolerance_pu  # the corrector needs no better voltages
+    if (needs_solving(w, w.moving) or moved(w, w.algebraic, rough_pu)) and not balance(w, rough_pu):
         return NETWORK_FAILED
-    tolerance = STATE_TOLERANCE * w.tolerance_pu * (16 if w.cuts >= CHATTER_CUTS else 1)
     for _ in range(CORRECTOR_ROUNDS):
-        if not correct(w, t_next, CORRECTOR_PASSES, tolerance):
+        if not correct(w, t_next, CORRECTOR_PASSES, rough_pu * (16 if w.cuts >= CHATTER_CUTS else 1)):
             return DEVICE_FAILED
+        if not needs_solving(w, w.drawing):
+            return DONE
         again = moved(w, w.moving, ROUND_TOLERANCE * w.tolerance_pu)
-        if not balance(w):
+        if not balance(w, rough_pu if again else w.tolerance_pu):
             return NETWORK_FAILED
         if not again:
             return DONE
@@ -106,7 +104,7 @@ def rewind(w: Any, voltages_too: bool) -> None:
             for k in range(size):
                 states[k] = states[start + k]
                 states[start + size + k] = 0.0  # the rates may be NaN
-    w.last_step_s = 0.0
+    w.last_step_s, w.secants = 0.0, 0
     if voltages_too:
         step_at(w.step).t = w.t
         follow_profiles(w, w.t)

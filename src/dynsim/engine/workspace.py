@@ -120,6 +120,8 @@ class Workspace(Struct):
     answer_changes: Reals
     gram: Reals
     elimination: Reals
+    secants: int  # found since the last fresh start
+    depth: int  # how many of them are kept
     residual_pu: float
 
     # Parts that are off the nominal frequency. Islands come first; their shifts are the first unknowns.
