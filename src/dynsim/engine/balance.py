@@ -52,8 +52,7 @@ def rest(w: Any) -> None:
             w.memory[follower] = shift
     for address in w.sensing:
         group = group_at(address)
-        if group.steady or group.respond:
-            sweep(w, group, group.steady or group.respond)
+        sweep(w, group, group.steady or group.respond)
 
 
 def retune_islands(w: Any) -> None:
@@ -101,7 +100,7 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
         solve(w)
         if steady:
             retune_islands(w)
-        w.residual_pu = size = residual_size(w)
+        size = residual_size(w)
         if not size < 1e6:
             return False
         if iteration > 2 * PATIENCE and damping < 1 and tolerance_pu < size < min(LOOSE_PU, 3 * best):

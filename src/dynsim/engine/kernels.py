@@ -10,12 +10,14 @@ from numba import types
 from dynsim.base.times import NEVER
 from dynsim.engine import lanes
 from dynsim.engine.compiling.cache import Compiled, compiled
+from dynsim.engine.compiling.instructions import prefetch
 from dynsim.engine.lanes import Layout, as_tuple, choose
 from dynsim.engine.workspace import LANES, VECTOR, Group, Step
 from dynsim.modelling.equations import TERMINAL_SIGNALS, Equations
 from dynsim.modelling.maths import magnitude, sqrt, squared
 
 TERMINAL_PARAMETERS = ("admittance_pu", "unit_kva", "base_amperes")
+CACHED_NUMBERS = 1 << 20  # fewer stay in the processor's caches from step to step
 
 
 def state_rows(equations: Equations) -> dict[str, int]:
@@ -49,6 +51,13 @@ def kernel(equations: Equations, layout: Layout, name: str, model: str) -> Compi
 
 def lanes_in(group: Any, block: int) -> int:
     return min(LANES, group.lanes - LANES * block) & -VECTOR  # LLVM sees that no lane is left over
+
+
+def fetch(group: Any, block: int) -> None:
+    """A kernel visits a block's rows in an order that the processor cannot foresee."""
+    size = group.state_rows * LANES
+    for line in range(size // 8 if len(group.states) > CACHED_NUMBERS else 0):
+        prefetch(group.states, block * size + 8 * line)
 
 
 def no_current(t: float, x: Any, p: Any, v: Any) -> complex:
@@ -103,6 +112,7 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
         switching = 0
         for number in range(first, last):
             block, unsteady = locate(group, number), 0
+            fetch(group, number)
             for lane in range(lanes_in(group, number)):
                 x, p = read_state(block, lane), read_parameters(block, lane)
                 v = voltage(read_ports(block, lane))
@@ -123,8 +133,9 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
         """The trapezoidal rule, repeated block by block. Counts the units that would not converge."""
         failed = 0
         for number in range(first, last):
-            block = locate(group, number)
-            unsettled = 0
+            block, unsettled = locate(group, number), 0
+            if group.unsteady[number]:
+                fetch(group, number)
             for _ in range(step.passes if group.unsteady[number] else 0):
                 unsettled = 0
                 for lane in range(lanes_in(group, number)):

@@ -48,7 +48,7 @@ class Plant(Assembly):
         """With every device but the voltage sources taken as its admittance."""
         self.w.amps[:] = self.w.volts[:] = 0
         drawing = self.w.drawing
-        self.w.drawing = layout.addresses(u for u in self.groups if u.equations.forms and u.equations.current)
+        self.w.drawing = layout.addresses(units for units in self.groups if units.equations.forms)
         self.ask(LINEAR)
         self.w.drawing = drawing
 

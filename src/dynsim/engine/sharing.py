@@ -18,7 +18,9 @@ SHARED_SIZE = 32
 
 
 def sweep(w: Any, group: Any, kernel: int) -> int:
-    """Run a kernel over a whole group. Gives the sum of what it counts."""
+    """Run a kernel over a whole group. Gives the sum of what it counts, or 0 if it has no such kernel."""
+    if not kernel:
+        return 0
     if w.threads < 2 or group.blocks < LEAST_BLOCKS:
         return call(kernel, group, step_at(w.step), 0, group.blocks)
     shared = w.shared

@@ -21,12 +21,11 @@ _NUMBERS = (
 def snapshot(w: Workspace) -> dict[str, Any]:
     in_use = min(w.secants, w.depth) + 1
     secants = {name: getattr(w, name)[: in_use * len(w.unknowns)].copy() for name in _SECANTS}
-    return {name: np.array(getattr(w, name, ())) for name in (*_ARRAYS, *_NUMBERS)} | secants
+    return {name: np.array(getattr(w, name)) for name in (*_ARRAYS, *_NUMBERS)} | secants
 
 
 def restore(w: Workspace, saved: dict[str, Any], *, numbers_only: bool = False) -> None:
     for name in () if numbers_only else _ARRAYS + _SECANTS:
-        if len(saved[name]):
-            getattr(w, name)[: len(saved[name])] = saved[name]
+        getattr(w, name)[: len(saved[name])] = saved[name]
     for name in _NUMBERS:
         setattr(w, name, saved.get(name, 0))  # an older version's checkpoint has fewer

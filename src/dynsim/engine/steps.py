@@ -82,8 +82,7 @@ def correct(w: Any, t_next: float, passes: int, tolerance: float) -> bool:
     weigh(w, (t_next - w.t) / 2, (t_next - w.t) / 2)
     for address in w.moving:
         group = group_at(address)
-        unsteady = group.continuous and (group.blocks > 1 or group.unsteady[0])
-        if unsteady and sweep(w, group, group.correct):
+        if (group.blocks > 1 or group.unsteady[0]) and sweep(w, group, group.correct):
             return False
     return True
 

@@ -122,7 +122,6 @@ class Workspace(Struct):
     elimination: Reals
     secants: int  # found since the last fresh start
     depth: int  # how many of them are kept
-    residual_pu: float
 
     # Parts that are off the nominal frequency. Islands come first; their shifts are the first unknowns.
     island_gain: Reals

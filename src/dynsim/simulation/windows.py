@@ -90,8 +90,7 @@ class Windows:
             plant.ask(SETTLE)
         except Failure:
             return NEVER
-        islands = len(plant.w.island_gain) if hasattr(plant.w, "island_gain") else 0
-        moves = [abs(plant.w.unknowns - volts)[islands:]]
+        moves = [abs(plant.w.unknowns - volts)[len(plant.w.island_gain) :]]
         for units, name, was in fast:
             moving = units.switched_on & (units.parameter("energised") != 0) | units.equations.coasts
             moves.append((abs(units.state(name) - was) / (1 + abs(was)))[moving & ~np.isnan(was)])

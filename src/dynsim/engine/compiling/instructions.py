@@ -1,4 +1,4 @@
-"""Single operations that numba has no word for: atomic ones, and complex products in one register."""
+"""Single operations that numba has no word for: complex products in one register, prefetching, atomics."""
 
 from typing import Any
 
@@ -40,6 +40,19 @@ def _product(sign: float, accumulates: bool) -> Any:
 
 
 set_product, add_product, subtract_product = _product(1.0, False), _product(1.0, True), _product(-1.0, True)
+
+
+@intrinsic
+def prefetch(typing: Any, numbers: Any, k: Any) -> Any:
+    """Start to bring a cache line in from further away."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        place = _address(context, builder, signature, arguments, 0, WORD)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, *[_INDEX] * 3])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        builder.call(fetch, [place, _INDEX(0), _INDEX(2), _INDEX(1)])  # to read, to the second level, data
+
+    return types.none(numbers, k), generate
 
 
 @intrinsic

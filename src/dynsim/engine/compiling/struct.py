@@ -35,6 +35,7 @@ class Struct:
             if arguments := get_args(annotation):
                 element = arguments[-1]
                 cls.fields[name] = 2 * place, types.Array(from_dtype(np.dtype(element)), 1, "C")
+                setattr(cls, name, np.zeros(0, element))
             else:
                 cls.fields[name] = 2 * place, {int: types.int64, float: types.float64}[annotation]
                 setattr(cls, name, _number(2 * place, annotation))
