@@ -98,3 +98,11 @@ def test_a_row_overrides_the_fleet_which_overrides_the_preset(run):
 def test_an_event_after_the_end_is_warned_of(run):
     with pytest.warns(dynsim.DynsimWarning, match=r"\[\[event\]\] 1: never happens"):
         run("fault_smart", {"run.duration": 0.5})
+
+
+def test_an_opendss_script_beyond_the_size_limit_is_refused(tmp_path):
+    (tmp_path / "master.dss").write_text("new circuit.a\nredirect huge.dss\n")
+    with (tmp_path / "huge.dss").open("wb") as huge:
+        huge.truncate(300 << 20)
+    with pytest.raises(dynsim.InputError, match=r"huge\.dss.*beyond the limit"):
+        dynsim.powerflow(tmp_path / "master.dss")

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from samples import reference
+from samples import charger, reference, stiff
 
 import dynsim
 
@@ -76,3 +76,19 @@ def test_the_default_record_is_bounded(run):
     results = run(case, {"run.duration": 20})
     assert {"ev5.soc", "ev5.p_kw", "R4.1.v_pu"} <= set(results.channels)
     assert len(results.time) == 4001
+
+
+def test_export_does_not_take_the_name_of_a_table_unasked(cli, run, tmp_path):
+    results = run(stiff(charger(), duration=0.01))
+    table = results.path.with_suffix(".csv")
+    cli("export", results.path)
+    cli("export", results.path)
+    table.write_text("name,bus\nev,b.1\n")
+    assert "-o" in cli("export", results.path, status=2)
+    assert table.read_text().startswith("name")
+
+
+def test_a_device_may_be_named_like_its_bus(run):
+    results = run(stiff(charger("b"), duration=0.01, channels="*.f_hz"))
+    assert sorted(results.channels) == ["b.1.f_hz", "b.f_hz"]
+    assert results["b.f_hz"] == pytest.approx(60)

@@ -8,7 +8,7 @@ import pytest
 from samples import VALIDATION, load, validation_case
 
 import dynsim
-from dynsim.analysis.recordings import Recording
+from dynsim.analysis.recordings import Recording, scaled_column
 
 sys.path.insert(0, str(VALIDATION))
 import oracle
@@ -140,3 +140,27 @@ def test_unbalanced_waves_are_played_by_phase(cli, tmp_path):
 def test_bad_input(subject, vary, more, message):
     with pytest.raises(dynsim.InputError, match=message):
         dynsim.fit(subject, sag(v_pu=lambda v: v, p_kw=lambda v: v), vary, **more)
+
+
+def test_a_fleet_placed_by_rule_can_be_fitted_and_played_in(run):
+    home = {"name": "home", "bus": "b.1", "kv": 0.12, "kw": 1}
+    case = dynsim.Case(
+        network={"source": [{"name": "grid", "bus": "b.1", "kv": 0.12}], "load": [home]},
+        run={"duration": 0.01},
+        fleets=[RESISTOR | {"name": "heater", "share": 1.0}],
+    )
+    time = np.linspace(0, 0.01, 11)
+    recorded = Recording(
+        time, {"heater1.p_kw": 3 + 0 * time, "heater1.v_pu": 1 + 0 * time, "f_hz": 60 + 0 * time}
+    )
+    assert dynsim.fit(case, recorded, "fleet.kw").values["fleet.kw"] == pytest.approx(3, rel=1e-4)
+    played = dynsim.playin((case, "heater1"), recorded)
+    assert played.simulated.channels["heater1.p_kw"] == pytest.approx(2, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("unit", "kvar"), [("MVAr", 1e3), ("VAR", 1e-3), ("KVAR", 1), ("mvar", 1e-6), ("pu", 1)]
+)
+def test_a_units_prefix_counts_whatever_the_case_of_the_rest(unit, kvar):
+    recorded = Recording(np.zeros(1), {"Q": np.ones(1)}, {"Q": unit})
+    assert scaled_column(recorded, "Q", "kvar") == ("Q", pytest.approx(kvar))

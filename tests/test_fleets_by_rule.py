@@ -3,9 +3,9 @@ import pytest
 from samples import at, charger, logged, stiff
 
 import dynsim
+from dynsim import town_feeder
 from dynsim.base.errors import InputError
 from dynsim.case.scenario import resolve
-from dynsim.network.town_feeder import town_feeder
 
 HOUR = 3600
 SLOW = {"mode": "quasi_static", "slow_step": "1 h"}

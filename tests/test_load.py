@@ -85,3 +85,16 @@ def test_set_can_change_the_model_and_the_profile(run):
     assert [at(results, "load.p_kw", t) for t in (0.1, 0.3, 0.5, 0.7, 0.9)] == pytest.approx(
         expected, abs=1e-6
     )
+
+
+def test_a_networks_load_takes_a_profile_table_with_its_file_beside_the_network(run, tmp_path):
+    (folder := tmp_path / "feeder").mkdir()
+    (folder / "shape.csv").write_text("time,value\n0,1\n1,3\n")
+    (folder / "net.toml").write_text(
+        'source = [{ name = "grid", bus = "b.1", kv = 0.12 }]\n'
+        'load = [{ name = "a", bus = "b.1", kv = 0.12, kw = 1, profile = { file = "shape.csv", scale = 2 } }]'
+    )
+    results = run(
+        dynsim.Case(network=folder / "net.toml", run={"duration": 1}, record={"channels": "a.p_kw"})
+    )
+    np.testing.assert_allclose(results["a.p_kw"], 2 + 4 * results.time, rtol=1e-4)

@@ -225,6 +225,23 @@ def test_a_resumed_run_equals_the_uninterrupted_one(run, tmp_path, name):
     assert not list(tmp_path.glob("*.checkpoint"))
 
 
+def test_a_run_resumes_exactly_while_its_loads_are_being_iterated(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("dynsim.simulation.simulation.UNIT_STEPS_AT_ONCE", 100)
+    case = stiff(charger(), load(kw=8), ohm=0.25, duration=0.2, events=[setting(0.1, "ev", control="droop")])
+    interrupt(case, tmp_path / "resumed.h5", 0.11)
+    assert_identical(dynsim.run(case, tmp_path / "resumed.h5", resume=True), run(case))
+
+
+def test_resuming_notices_a_changed_profile_that_only_an_event_names(tmp_path):
+    (shape := tmp_path / "shape.csv").write_text("time,value\n0,1\n1,2\n")
+    events = [setting(0.2, "load", profile=str(shape)), setting(0.5, "load", kw=2)]
+    case = stiff(load(kw=1), events=events)
+    interrupt(case, tmp_path / "out.h5", 0.3)
+    shape.write_text("time,value\n0,1\n1,3\n")
+    with pytest.raises(dynsim.InputError, match="another case"):
+        dynsim.run(case, tmp_path / "out.h5", resume=True)
+
+
 def test_a_checkpoint_of_another_version_resumes_by_name_and_one_of_another_case_does_not(run, tmp_path):
     case, out = eventful_cases()["regulated"], tmp_path / "resumed.h5"
     interrupt(case, out, 5)

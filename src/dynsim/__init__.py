@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from dynsim.analysis.reporting.report import report
     from dynsim.case.case import Case, load_case
     from dynsim.network.parking_lot import cars_on_a_circuit, parking_lot
+    from dynsim.network.town_feeder import town_feeder
     from dynsim.results import Results, open_results, plot
     from dynsim.simulation.powerflow import PowerFlow, powerflow
     from dynsim.simulation.running import run
@@ -58,6 +59,7 @@ __all__ = [
     "report",
     "run",
     "study",
+    "town_feeder",
 ]
 
 # Imported on first use, so that `dynsim --help` and reading a result do not wait for numba.
@@ -81,6 +83,7 @@ _HOMES = {
     "load_case": "case.case",
     "cars_on_a_circuit": "network.parking_lot",
     "parking_lot": "network.parking_lot",
+    "town_feeder": "network.town_feeder",
     "Results": "results",
     "open_results": "results",
     "plot": "results",

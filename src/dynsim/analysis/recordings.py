@@ -1,8 +1,9 @@
 """Channels against time, from a CSV, COMTRADE or result file."""
 
 import os
+import re
 import struct
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -18,7 +19,8 @@ Source = str | tuple[str, float]  # a channel of a recording, or that and a fact
 ChannelMap = Mapping[str, Source]
 
 _MISSING = ("", "nan", "na", "n/a", "#n/a")
-_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "m": 1e-3}
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3}
+_PREFIXED = re.compile(r"([kKMm]?)((?i:v|a|w|var|va|wh))")
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,9 @@ def read_recording(path: str | os.PathLike[str], data: str | os.PathLike[str] | 
     return _from_table(read_table(path))
 
 
-def recording_of(results: Results, globs: Sequence[str] = ()) -> Recording:
-    """The channels of a result that match the globs; with none, all."""
-    names = results.select(*globs)
-    values = np.vstack([np.empty((0, len(names))), *(block for _, block in results.blocks(globs))])
+def recording_of(results: Results) -> Recording:
+    names = results.channels
+    values = np.vstack([np.empty((0, len(names))), *(block for _, block in results.blocks())])
     return Recording(
         results.time,
         dict(zip(names, values.T, strict=True)),
@@ -79,10 +80,9 @@ def scaled_column(recording: Recording, source: Source, units: str) -> tuple[str
 
 def _conversion(theirs: str, ours: str) -> float:
     """Between units that differ only by a prefix; otherwise 1."""
-    for base in ("V", "A", "W", "var"):
-        sizes = {prefix + base: size for prefix, size in _PREFIXES.items()}
-        if theirs in sizes and ours in sizes:
-            return sizes[theirs] / sizes[ours]
+    first, second = _PREFIXED.fullmatch(theirs), _PREFIXED.fullmatch(ours)
+    if first and second and first[2].casefold() == second[2].casefold():
+        return _PREFIXES[first[1]] / _PREFIXES[second[1]]
     return 1.0
 
 

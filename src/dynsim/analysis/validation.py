@@ -10,12 +10,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dynsim.analysis.comparing.comparison import compare
-from dynsim.analysis.comparing.sampling import SAME_TIME_S
 from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError, SimulationError, suggestion
 from dynsim.base.places import bundled
 from dynsim.base.text import read_toml
-from dynsim.base.times import Duration
+from dynsim.base.times import SAME_TIME_S, Duration
 from dynsim.case.case import Case, examples
 from dynsim.results import Results
 from dynsim.simulation.powerflow import as_case, powerflow

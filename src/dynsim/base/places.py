@@ -16,6 +16,12 @@ def bundled(folder: str) -> Path:
     return installed if installed.is_dir() else PACKAGE.parents[1] / folder
 
 
+@cache
+def library(folder: str) -> dict[str, Path]:
+    """The bundled `devices` or `networks`, by name."""
+    return {file.stem: file for file in sorted(bundled(folder).glob("*.toml"))}
+
+
 def cache_folder(purpose: str) -> Path:
     """A writable folder under `DYNSIM_CACHE` or the user's cache; a temporary one where neither is."""
     folder = Path(os.environ.get("DYNSIM_CACHE") or platformdirs.user_cache_dir("dynsim")) / purpose

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from dynsim.base.arrays import Reals
 
 
@@ -14,3 +16,11 @@ class Profile:
     held: bool = False
     period_s: float = 0.0  # above zero, time wraps into 0…period
     on_clock: bool = False  # times count from midnight of the first day, not from the run's start
+
+    def at(self, times_s: Reals) -> Reals:
+        """Its values at times of its own count."""
+        if self.period_s:
+            times_s = times_s % self.period_s
+        if self.held:
+            return self.values[np.maximum(np.searchsorted(self.times_s, times_s, "right") - 1, 0)]
+        return np.interp(times_s, self.times_s, self.values)

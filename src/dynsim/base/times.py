@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, ValidationInfo
 HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
 NEVER = 1e18  # finite, so that it can be subtracted
+SAME_TIME_S = 1e-8  # samples this close are at one time
 
 UNITS_S = {
     **dict.fromkeys(("us", "µs", "μs"), 1e-6),
@@ -71,3 +72,14 @@ def spoken(time_s: float) -> str:
         return f"{time_s:.6g} s"
     minutes = int(time_s // 60)
     return f"{time_s:,.1f} s ({minutes // 60} h {minutes % 60:02d} min)"
+
+
+def clock_text(clock_s: float) -> str:
+    """As a case writes it: hours from 24 up are on later days."""
+    minutes, second = divmod(round(clock_s), 60)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}" + f":{second:02d}" * (second > 0)
+
+
+def time_of_day(hours: float) -> str:
+    """To the minute, for a figure's axis."""
+    return clock_text(60 * round(60 * hours) % DAY_S)

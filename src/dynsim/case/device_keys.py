@@ -21,7 +21,7 @@ from dynsim.case.schema import Run
 from dynsim.case.terminals import Buses
 from dynsim.case.user_models import declared_by, is_own
 from dynsim.modelling import Parameters
-from dynsim.modelling.batch import profile_keys
+from dynsim.modelling.batch import defaults_of, profile_keys
 
 IDENTITY = ("type", "name", "bus", "preset")
 
@@ -57,7 +57,7 @@ class DeviceReader:
     def __init__(self, run: Run, buses: Buses, allow_code: bool) -> None:
         self._run, self.buses, self._allow_code = run, buses, allow_code
         self._count = 0
-        self._profile = ProfileReader(run)
+        self.profiles = ProfileReader(run)
 
     def values(
         self,
@@ -73,12 +73,12 @@ class DeviceReader:
             raise InputError(f"{where(0)}: unknown key {key!r}. {suggestion(key, keys)}")
         if key in profile_keys(declared):
             return [
-                w if w is None else self._profile(w, folder, f"{where(k)}, {key}")
+                w if w is None else self.profiles(w, folder, f"{where(k)}, {key}")
                 for k, w in enumerate(written)
             ]
         if key.endswith("_profiles"):  # a list of them
             written = [
-                [self._profile(one, folder, f"{where(k)}, {key}") for one in w] if isinstance(w, list) else w
+                [self.profiles(one, folder, f"{where(k)}, {key}") for one in w] if isinstance(w, list) else w
                 for k, w in enumerate(written)
             ]
         try:
@@ -98,7 +98,7 @@ class DeviceReader:
         where, kind = rows.where, rows.shared["type"]
         kind = kind if callable(kind) else str(kind)
         kind, declared, _ = declared_by(kind, None, rows.folder, lambda _: where, self._allow_code)
-        written = {key: info.default for key, info in declared.model_fields.items() if not info.is_required()}
+        written = defaults_of(declared)
         for name in (declared.default_preset, rows.shared.get("preset")):
             written |= {} if name is None else read_preset(name, kind, rows.folder, where)
         written |= rows.shared
@@ -142,7 +142,7 @@ class DeviceReader:
             laws = [law or cell for cell in rows.column("control")]
             keys = {key: value for key, value in rows.shared.items() if key != "control"}
             rows = replace(rows, shared=keys, columns=rows.columns | {"control": laws})
-        shared = {key: info.default for key, info in declared.model_fields.items() if not info.is_required()}
+        shared = defaults_of(declared)
         layers = [
             (
                 read_preset(name, kind, rows.folder, place_of("preset")),

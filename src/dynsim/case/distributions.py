@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat
 from dynsim.base.arrays import Reals
 from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError
-from dynsim.base.times import DAY_S, clock_seconds, seconds
+from dynsim.base.times import DAY_S, clock_seconds, clock_text, seconds
 from dynsim.modelling import key
 
 
@@ -37,7 +37,7 @@ def drawn(written: Any, quantiles: Reals, limits: tuple[float, float], where: st
         values = _uniform(first, second, quantiles) if table.uniform else _normal(table, limits, quantiles)
     except ValueError as error:
         raise InputError(f"{where}: {error}.") from None
-    return [_clock(value) for value in values.tolist()] if _is_clock(first) else values.tolist()
+    return [clock_text(s if s >= 0 else s % DAY_S) for s in values] if _is_clock(first) else values.tolist()
 
 
 def _choice(values: list[Any], weights: list[float] | None, quantiles: Reals) -> list[Any]:
@@ -89,8 +89,3 @@ def _number(written: Any, on_clock: bool) -> float:
         return (clock_seconds(written) or 0.0) if on_clock else seconds(written)
     except ValueError:
         raise ValueError(f'{written!r} should be a number, or a time such as "30 min" or "18:00"') from None
-
-
-def _clock(time_s: float) -> str:
-    minutes, second = divmod(round(time_s if time_s >= 0 else time_s % DAY_S), 60)
-    return f"{minutes // 60:02d}:{minutes % 60:02d}:{second:02d}"

@@ -13,8 +13,8 @@ from dynsim.base.errors import InputError, listing, suggestion, warn
 from dynsim.base.times import DAY_S, moment, spoken
 from dynsim.case.device_keys import IDENTITY, DeviceReader
 from dynsim.case.device_set import DeviceSet
-from dynsim.case.fleets import check_terminals
 from dynsim.case.names import Names, is_glob
+from dynsim.case.plausibility import check_terminals
 from dynsim.case.profiles import by_name
 from dynsim.case.schema import EVENTS, Change, Edit, Fault, Run, Switching
 from dynsim.case.supplies import SUPPLY

@@ -6,21 +6,16 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.tables import key_of, read_table
 from dynsim.base.text import find_path
 from dynsim.base.times import DAY_S
 from dynsim.case.device_keys import IDENTITY, Rows
-from dynsim.case.device_set import DeviceSet
-from dynsim.case.names import matcher
+from dynsim.case.names import matching
 from dynsim.case.schema import Run
-from dynsim.case.terminals import Buses
 from dynsim.network.circuit import Customer, Network, Shapes
 
 SHORT_RUN_S = 60
-MOST_AMPERES = 10_000
 _NO_UNITS = ("%", "1", "pu", "p.u.", "hh:mm", "hh:mm:ss", "s")
 _HAS_UNIT = re.compile(r"(.*_)?(kw|kvar|kva|kwh|kv|hp|ohm|mh|uf|mf|hz|deg|percent)")
 
@@ -101,9 +96,7 @@ def replacing_rows(
     systems = {one.keys["name"]: one for one in network.customers if one.inverter}
     written = str(fleet["replaces"])
     table = []
-    for name in (
-        name for name in systems if matcher(written).match(name) or matcher(f"*.{written}").match(name)
-    ):
+    for name in matching(written, systems):
         keys, ratings = _keys(systems[name], shapes), systems[name].inverter or {}
         row = {
             key: keys.get(key) for key in ("name", "bus", "kv", "phases", "connection", "profile")
@@ -128,31 +121,4 @@ def customer_rows(network: Network, shapes: Shapes | None, without: Collection[s
     origin = network.origin
     return _from_dictionaries(
         {"type": "load"}, table, Path(), origin, lambda row: f"{origin}, {table[row]['name']}"
-    )
-
-
-def check_sizes(devices: DeviceSet) -> None:
-    """Catch watts given for kilowatts."""
-    amperes = 1e3 * devices.keys.base_kva / (devices.phases * devices.base_volts)
-    devices.require(
-        amperes < MOST_AMPERES,
-        lambda row: (
-            f"its power means {amperes[row]:,.0f} A at its voltage. Powers are in kW, kvar and kVA, not W"
-        ),
-    )
-
-
-def check_terminals(devices: DeviceSet, buses: Buses) -> None:
-    """Catch a device on the wrong voltage, such as a 120 V charger on a 7.2 kV node."""
-    ends = devices.branches
-    distinct = (ends[..., 0] != ends[..., 1]).all(axis=1) & (np.diff(np.sort(ends[..., 0])) != 0).all(axis=1)
-    devices.require(distinct, lambda row: f"bus = {devices.buses[row]!r} names a node twice")
-    least, most = buses.nominal_volts(ends[:, 0])
-    rated, kv = devices.base_volts, np.broadcast_to(devices.values["kv"], len(devices.names))
-    devices.require(
-        (rated > 0.7 * least) & (rated < 1.4 * most),
-        lambda row: (
-            f"kv = {kv[row]:g} does not suit {devices.buses[row]!r}, which is at about "
-            f"{kv[row] * least[row] / rated[row]:.3g} kV. Check the bus, the preset and the unit"
-        ),
     )

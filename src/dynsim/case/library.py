@@ -2,34 +2,26 @@
 
 import os
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.places import bundled
+from dynsim.base.places import library
 from dynsim.base.text import find_path, read_toml
 from dynsim.network.circuit import Network
 
 GENERATED = "generated_town"
 
 
-@cache
-def _library(folder: str) -> dict[str, Path]:
-    return {file.stem: file for file in sorted(bundled(folder).glob("*.toml"))}
-
-
 def presets(type: str) -> list[str]:
-    return [name for name, file in _library("devices").items() if read_toml(file)["type"] == type]
+    return [name for name, file in library("devices").items() if read_toml(file)["type"] == type]
 
 
 def read_preset(name: Any, type: str, folder: Path, where: str, depth: int = 0) -> dict[str, Any]:
     """A preset's keys, over those of the preset that it names in turn."""
     name = str(name)
     file = (
-        find_path(name, folder)
-        if name.lower().endswith(".toml")
-        else _library("devices").get(name.casefold())
+        find_path(name, folder) if name.lower().endswith(".toml") else library("devices").get(name.casefold())
     )
     if file is None:
         raise InputError(f"{where}: unknown preset {name!r}. {suggestion(name, presets(type))}")
@@ -54,8 +46,8 @@ def read_network(network: Any, folder: Path, where: str) -> Network:
         return build_native(network, f"{where}, [network]", folder)
     if not isinstance(network, str | os.PathLike):
         raise InputError(f"{where}: network = {network!r} should be a library name or a path.")
-    if str(network).casefold() in _library("networks"):
-        return read_native(_library("networks")[str(network).casefold()])
+    if str(network).casefold() in library("networks"):
+        return read_native(library("networks")[str(network).casefold()])
     if str(network).casefold() == GENERATED:
         from dynsim.network.town_feeder import town_feeder
 
@@ -64,7 +56,7 @@ def read_network(network: Any, folder: Path, where: str) -> Network:
     if file.suffix.lower() == ".toml":
         return read_native(file)
     if not file.suffix and not file.is_file():
-        names = [*_library("networks"), GENERATED]
+        names = [*library("networks"), GENERATED]
         raise InputError(f"{where}: unknown network {str(network)!r}. {suggestion(str(network), names)}")
     from dynsim.network.opendss import read_opendss
 

@@ -15,9 +15,7 @@ from dynsim.devices.frequency_meter import FREQUENCY
 from dynsim.modelling import Equations, Parameters
 from dynsim.modelling.batch import Batch, Columns, Through, Wiring
 from dynsim.network.circuit import EARTH, Element, Network
-from dynsim.network.terminals import PHASE_NODES
-
-NEUTRAL = 4
+from dynsim.network.terminals import NEUTRAL, PHASE_NODES
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,10 @@ class Owners:
     of_network: bool = True
 
 
-def network_owners(buses: Buses, elements: Sequence[Element]) -> Iterator[Owners]:
+def network_owners(
+    buses: Buses, elements: Sequence[Element], devices: Sequence[Owners] = ()
+) -> Iterator[Owners]:
+    """A device that is named like a bus keeps `<name>.f_hz` for itself."""
     network = buses.network
     pairs = zip(network.node_bus.tolist(), network.node_number.tolist(), strict=True)
     names = [f"{network.buses[bus]}.{number}" for bus, number in pairs]
@@ -40,9 +41,12 @@ def network_owners(buses: Buses, elements: Sequence[Element]) -> Iterator[Owners
     yield Owners(
         "node frequency", names, ("f_hz",), partial(_frequency_meters, buses, "node frequency", names)
     )
-    firsts = np.array([nodes[min(nodes)] if nodes else 0 for nodes in buses.nodes])
-    of_buses = partial(_frequency_meters, buses, "bus frequency", network.buses, nodes=firsts)
-    yield Owners("bus frequency", network.buses, ("f_hz",), of_buses)
+    taken = {name.casefold() for owners in devices if "f_hz" in owners.signals for name in owners.names}
+    free = [bus for bus, name in enumerate(network.buses) if name.casefold() not in taken]
+    names = [network.buses[bus] for bus in free]
+    firsts = np.array([nodes[min(nodes)] if (nodes := buses.nodes[bus]) else 0 for bus in free])
+    of_buses = partial(_frequency_meters, buses, "bus frequency", names, nodes=firsts)
+    yield Owners("bus frequency", names, ("f_hz",), of_buses)
 
     three = np.array([bus for bus, nodes in enumerate(buses.nodes) if nodes.keys() >= set(PHASE_NODES)], int)
     names = [network.buses[bus] for bus in three]

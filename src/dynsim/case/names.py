@@ -19,6 +19,12 @@ def matcher(pattern: str) -> re.Pattern[str]:
     return re.compile(translate(pattern), re.IGNORECASE)
 
 
+def matching(pattern: str, names: Iterable[str], kind: str = "*") -> list[str]:
+    """The names that match as they are, or without the `kind` before their first dot."""
+    whole, short = matcher(pattern).match, matcher(f"{kind}.{pattern}").match
+    return [name for name in names if whole(name) or short(name)]
+
+
 class Names:
     """What belongs to the network is named `<kind>.<name>`; the name alone serves where it is unambiguous."""
 

@@ -1,9 +1,8 @@
 """Fleets placed by rule: a device at each of a seeded share of the network's customers."""
 
-import math
 import zlib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,11 +14,11 @@ from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.case.device_keys import DeviceReader, Rows
 from dynsim.case.distributions import drawn
-from dynsim.case.names import matcher
+from dynsim.case.names import matching
 from dynsim.case.terminals import Buses
 from dynsim.modelling import key
-from dynsim.modelling.batch import Declared, profile_keys
-from dynsim.network.terminals import PHASE_NODES, parse_terminal
+from dynsim.modelling.batch import Declared, limits_of, profile_keys
+from dynsim.network.terminals import NEUTRAL, PHASE_NODES, parse_terminal
 
 SUITS = 0.85  # the least ratio of a rated voltage to the nominal one, or the reverse
 _OF_THE_TERMINAL = ("kv", "phases", "connection")
@@ -59,7 +58,7 @@ def placed_rows(fleet: Mapping[str, Any], reader: DeviceReader, folder: Path, wh
     columns: dict[str, list[Any]] = {"name": [f"{fleet['name']}{k + 1}" for k in range(count)], "bus": buses}
     for name in [name for name, value in shared.items() if _is_drawn(declared, name, value)]:
         quantiles = _quantiles(seed, name, len(options))[chosen]
-        columns[name] = drawn(shared.pop(name), quantiles, _limits(declared, name), f"{where}, {name}")
+        columns[name] = drawn(shared.pop(name), quantiles, limits_of(declared, name), f"{where}, {name}")
     return Rows(shared, where, folder, count, columns, lambda row: f"{where}, as drawn for {buses[row]}")
 
 
@@ -98,6 +97,13 @@ def _check(rule: Rule, fleet: Mapping[str, Any], where: str) -> None:
             )
 
 
+def loads_among(among: str | list[str], loads: Collection[str], where: str) -> Iterator[str]:
+    for written in [among] if isinstance(among, str) else among:
+        if not (found := matching(written, loads, "load")):
+            raise InputError(f"{where}: among: no load is named {written!r}. {suggestion(written, loads)}")
+        yield from found
+
+
 def premises(buses: Buses, among: str | list[str], where: str) -> list[Premises]:
     """The network's customers, in the order of its buses."""
     network = buses.network
@@ -109,19 +115,14 @@ def premises(buses: Buses, among: str | list[str], where: str) -> list[Premises]
     if not loads:
         raise InputError(f"{where}: the network has no loads to place devices at. Give the fleet a 'table'.")
     nodes: dict[int, set[int]] = defaultdict(set)
-    for written in [among] if isinstance(among, str) else among:
-        whole, own = matcher(written), matcher(f"load.{written}")
-        matching = [keys for name, keys in loads.items() if whole.match(name) or own.match(name)]
-        if not matching:
-            raise InputError(f"{where}: among: no load is named {written!r}. {suggestion(written, loads)}")
-        for keys in matching:
-            name, numbers = parse_terminal(keys["bus"])
-            nodes[buses.place(name)] |= set(numbers or PHASE_NODES[: keys.get("phases") or 3])
+    for keys in map(loads.__getitem__, loads_among(among, loads, where)):
+        name, numbers = parse_terminal(keys["bus"])
+        nodes[buses.place(name)] |= set(numbers or PHASE_NODES[: keys.get("phases") or 3])
     found = []
     for bus, used in sorted(nodes.items()):
         present = buses.nodes[bus]
         phases = tuple(number for number in PHASE_NODES if number in used and number in present)
-        neutral = min((number for number in used if number > 3), default=4 * (4 in present))
+        neutral = min((number for number in used if number > 3), default=NEUTRAL * (NEUTRAL in present))
         found.append(Premises(network.buses[bus], phases, neutral, float(network.base_volts[bus])))
     return found
 
@@ -164,12 +165,3 @@ def _quantiles(seed: int, purpose: str, count: int) -> Reals:
 
 def _is_drawn(declared: Declared, name: str, value: Any) -> bool:
     return isinstance(value, Mapping) and (name not in profile_keys(declared) or "choice" in value)
-
-
-def _limits(declared: Declared, name: str) -> tuple[float, float]:
-    marks = declared.model_fields[name].metadata if name in declared.model_fields else []
-    lows, highs = (
-        [getattr(mark, kind) for mark in marks for kind in kinds if hasattr(mark, kind)]
-        for kinds in (("ge", "gt"), ("le", "lt"))
-    )
-    return max(lows, default=-math.inf), min(highs, default=math.inf)

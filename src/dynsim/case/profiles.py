@@ -51,7 +51,7 @@ class ProfileReader:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._read: dict[str, Profile] = {}
+        self.read: dict[str, Profile] = {}
         self._sheet = cache(
             lambda path: _with_dates_joined(read_table(path))
         )  # a table may have a column for each of a thousand devices
@@ -65,9 +65,9 @@ class ProfileReader:
             Written, {"file": written} if isinstance(written, str | os.PathLike) else written, where
         )
         identity = f"{folder} {table.model_dump_json()}"
-        if identity not in self._read:
-            self._read[identity] = self._build(table, folder, where)
-        return self._read[identity]
+        if identity not in self.read:
+            self.read[identity] = self._build(table, folder, where)
+        return self.read[identity]
 
     def _build(self, table: Written, folder: Path, where: str) -> Profile:
         if sum(source is not None for source in (table.file, table.values, table.clouds)) != 1:

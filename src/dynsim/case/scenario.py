@@ -9,25 +9,20 @@ from dynsim.base.arrays import Indices
 from dynsim.base.checking import checked
 from dynsim.base.collector import collector_paused
 from dynsim.base.errors import InputError, listing, warn
+from dynsim.base.profile import Profile
 from dynsim.case.case import Case
 from dynsim.case.channels import Channels, default_interval_s, device_owners
 from dynsim.case.controls import control_sets
 from dynsim.case.device_keys import DeviceReader, Rows
 from dynsim.case.device_set import DeviceSet
 from dynsim.case.events import Action, EventReader
-from dynsim.case.fleets import (
-    check_sizes,
-    check_terminals,
-    customer_rows,
-    fleet_rows,
-    replacing_rows,
-    shapes_in_force,
-)
+from dynsim.case.fleets import customer_rows, fleet_rows, replacing_rows, shapes_in_force
 from dynsim.case.inventory import Inventory, inventory_of, judged_channels
 from dynsim.case.library import read_network
 from dynsim.case.metering import network_owners
 from dynsim.case.names import Names
 from dynsim.case.placement import is_placed_by_rule, placed_rows
+from dynsim.case.plausibility import check_sizes, check_terminals
 from dynsim.case.schema import Condition, Record, Run
 from dynsim.case.standards import limits_from
 from dynsim.case.supervisors import Supervisor, SupervisorReader
@@ -48,8 +43,10 @@ class Scenario:
     node_bus: Indices
     elements: list[Element]
     devices: list[DeviceSet]  # the case's own
+    fleets: list[Rows]  # each of its fleets, as a table
     customers: list[DeviceSet]  # the network's
     batches: list[Batch]  # of devices, sources and meters
+    profiles: list[Profile]  # that the case names, in its events too
     supervisors: list[Supervisor]
     edits: list[Action]  # before the start
     actions: list[Action]
@@ -61,8 +58,8 @@ class Scenario:
 
 
 @collector_paused()
-def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
-    """`also` names signals to record of everything that has them."""
+def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Scenario:
+    """`also` names signals to record of everything that has them. `channels_from` is for messages."""
     origin, folder = case._origin, case._folder
 
     def numbered(kind: str, tables: list[dict[str, Any]]) -> list[tuple[Any, str]]:
@@ -70,11 +67,9 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
 
     run = checked(Run, case.run, f"{origin}, [run]")
     record = checked(Record, case.record, f"{origin}, [record]")
-    shortest_s = run.step if run.mode == "dynamic" else run.slow_step
+    step_s = run.step if run.mode == "dynamic" else run.slow_step
     mend = "Lengthen the step or record.every, or use the mode auto."
-    limits.within(
-        run.duration / min(shortest_s, record.every or shortest_s), limits.STEPS, "steps", origin, mend
-    )
+    limits.within(run.duration / min(step_s, record.every or step_s), limits.STEPS, "steps", origin, mend)
     network = read_network(case.network, folder, origin)
     limits.within(len(network.node_bus), limits.NODES, "nodes", network.origin)
     for warning in network.warnings:
@@ -84,7 +79,7 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     elements = list(supplied.elements.values())
 
     reader = DeviceReader(run, buses, case.allow_code)
-    devices, replaced = [], set()
+    devices, fleets, replaced = [], [], set()
     for fleet, where in numbered("fleet", case.fleets):
         if "replaces" in fleet:
             rows = replacing_rows(fleet, network, shapes, folder, where)
@@ -92,6 +87,7 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
             rows = placed_rows(fleet, reader, folder, where)
         else:
             rows = fleet_rows(fleet, folder, where)
+        fleets.append(rows)
         devices += reader.read(rows, fleet=str(fleet.get("name", "")))
         replaced |= set(rows.columns["name"] if "replaces" in fleet else ())
     customers = reader.read(customer_rows(network, shapes, without=replaced))
@@ -122,11 +118,11 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
 
     batches = [some.batch(network.frequency_hz) for some in (*devices, *of_network)]
     owners = [device_owners(b, k >= len(devices)) for k, b in enumerate(batches) if b.type != SUPPLY]
-    channels = Channels([*owners, *network_owners(buses, elements)])
+    channels = Channels([*owners, *network_owners(buses, elements, owners)])
     recorded = (
         channels.default()
         if record.channels is None
-        else channels.select(record.channels, f"{origin}, [record]")
+        else channels.select(record.channels, channels_from or f"{origin}, [record]")
     )
     more = channels.all_of(also)
     stops = [
@@ -140,8 +136,7 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
     return Scenario(
         case=case,
         run=run,
-        every_s=record.every
-        or default_interval_s(run.step if run.mode == "dynamic" else run.slow_step, run.duration),
+        every_s=record.every or default_interval_s(step_s, run.duration),
         dense_every_s=(run.mode == "auto")
         * (record.every_dynamic or (0.0 if record.every else 10 * run.step)),
         network=network,
@@ -149,8 +144,10 @@ def resolve(case: Case, also: Sequence[str] = ()) -> Scenario:
         node_bus=supplied.node_bus,
         elements=elements + events.faults,
         devices=devices,
+        fleets=fleets,
         customers=customers,
         batches=batches + channels.meters(),
+        profiles=list(reader.profiles.read.values()),
         supervisors=supervisors,
         edits=edits,
         actions=actions,

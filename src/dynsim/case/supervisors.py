@@ -22,7 +22,7 @@ from dynsim.devices.charger_keys import Charger
 from dynsim.devices.load_shedding import Shedding
 from dynsim.devices.v2b_charger import V2bCharger
 from dynsim.modelling import key
-from dynsim.modelling.batch import Batch, Declared, Drive, Wiring
+from dynsim.modelling.batch import Batch, Declared, Drive, Wiring, defaults_of
 from dynsim.network.circuit import EARTH
 
 # What a car keeps when it charges from the grid; its gains then are level1's.
@@ -80,11 +80,8 @@ class SupervisorReader:
         return switches + relays
 
     def _values(self, declared: Declared, written: Mapping[str, Any], where: str) -> dict[str, Any]:
-        defaults = {
-            name: info.default for name, info in declared.model_fields.items() if not info.is_required()
-        }
         read = self._devices.values
-        return defaults | {
+        return defaults_of(declared) | {
             k: read(declared, k, [value], self._folder, lambda _: where)[0] for k, value in written.items()
         }
 

@@ -11,6 +11,7 @@ import numpy as np
 from dynsim.base.arrays import Indices
 from dynsim.case.device_set import DeviceSet
 from dynsim.devices.source import Source
+from dynsim.modelling.batch import defaults_of
 from dynsim.network.circuit import EARTH, Element, Network, Shapes
 
 SUPPLY = "supply"  # the type of the ideal voltages, which have no channels of their own
@@ -29,7 +30,6 @@ def with_supplies(network: Network, shapes: Shapes | None) -> Supplied:
         dict(zip(network.elements, network.elements, strict=True)),
         [],
     )
-    defaults = {key: info.default for key, info in Source.model_fields.items()}
     for source in network.sources:
         element, phases = source.element, len(source.volts)
         own = np.arange(size, size + phases)
@@ -39,7 +39,7 @@ def with_supplies(network: Network, shapes: Shapes | None) -> Supplied:
         admittance[:conductors, conductors:] = -element.admittance[:, :phases] * source.volts
         elements[element] = replace(element, nodes=np.r_[element.nodes, own], admittance=admittance)
 
-        keys = defaults | {"kv": 1e-3 * (np.sqrt(3) if phases > 1 else 1), "v_pu": source.v_pu}
+        keys = defaults_of(Source) | {"kv": 1e-3 * (np.sqrt(3) if phases > 1 else 1), "v_pu": source.v_pu}
         if shapes in source.shapes:
             keys |= {"v_pu": 1.0, "profile": source.shapes[shapes]}
         branches = np.stack([own, np.full(phases, EARTH)], axis=-1)[None]

@@ -9,7 +9,7 @@ import typer
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.cli.options import CaseName, Settings, case_with
-from dynsim.cli.terminal import progress_bar
+from dynsim.cli.progress import progress_bar
 
 
 def run(

@@ -9,8 +9,8 @@ import typer
 from dynsim.base.errors import InputError
 from dynsim.cli.findings import write_findings
 from dynsim.cli.options import Allowed, Globs, JsonFile, settings_from
+from dynsim.cli.progress import progress_bar
 from dynsim.cli.recordings import Pairs, keep_recording, keyed, scaled_name
-from dynsim.cli.terminal import progress_bar
 
 if TYPE_CHECKING:
     from dynsim.analysis.controllers.bench import Bench

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dynsim.base.errors import warn
+from dynsim.base.errors import InputError, warn
 from dynsim.cli.options import Globs
 
 if TYPE_CHECKING:
@@ -32,10 +32,19 @@ def export(
     channels: Globs = None,
 ) -> None:
     """Write a result as CSV or COMTRADE: a row a sample, a column a channel."""
-    out = out or result.with_suffix(".csv")
+    out = out or _unless_an_input(result.with_suffix(".csv"))
     with opened(result) as results:
         results.export(out, channels)
     print(f"Wrote {out}")
+
+
+def _unless_an_input(path: Path) -> Path:
+    """A case's table is often named like the case, and so like its result."""
+    if path.is_file():
+        with path.open("rb") as file:
+            if b"time_s," not in (start := file.read(10)) and start:
+                raise InputError(f"{path} is there already, and is no export. Name the file with -o.")
+    return path
 
 
 def plot(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from dynsim.cli.options import Allowed
-from dynsim.cli.terminal import progress_bar
+from dynsim.cli.progress import progress_bar
 
 
 def study(

@@ -7,8 +7,8 @@ import typer
 
 from dynsim.cli.columns import aligned
 from dynsim.cli.options import Allowed
+from dynsim.cli.progress import progress_bar
 from dynsim.cli.statuses import FAILED
-from dynsim.cli.terminal import progress_bar
 
 
 def validate(

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from dynsim.devices.frequency_meter import LIVE_PU, frequency_shift, steady_phi
-from dynsim.devices.ride_through import deadline, has_passed
-from dynsim.modelling import NEVER, Duration, Equations, Parameters, key, magnitude, pi
+from dynsim.devices.deadlines import deadline, has_passed, when
+from dynsim.devices.frequency_meter import LIVE_PU, Signals, frequency_shift, steady
+from dynsim.modelling import Duration, Equations, Parameters, key, magnitude, pi
 
 
 class Shedding(Parameters):
@@ -24,17 +24,9 @@ class State(NamedTuple):
     shed_s: float = 0.0
 
 
-class Signals(NamedTuple):
-    f_hz: float
-
-
 def rates(t: float, x: State, p: Any, v: complex) -> tuple[State, Signals]:
     shift = frequency_shift(x.phi, v)
     return State(shift), Signals((p.omega_rad_s + shift) / (2 * pi))
-
-
-def steady(t: float, x: State, p: Any, v: complex) -> State:
-    return x._replace(phi=steady_phi(v, p.omega_shift_rad_s))
 
 
 def switch(t: float, x: State, p: Any, v: complex) -> State:
@@ -44,7 +36,7 @@ def switch(t: float, x: State, p: Any, v: complex) -> State:
 
 
 def due(t: float, x: State, p: Any, v: complex) -> float:
-    return x.shed_s if x.shed_s > 0 else NEVER
+    return when(x.shed_s)
 
 
 SHEDDING = Equations(

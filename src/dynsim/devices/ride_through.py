@@ -5,6 +5,7 @@ from zlib import crc32
 
 import numpy as np
 
+from dynsim.devices.deadlines import deadline, has_passed, when
 from dynsim.modelling import NEVER, Parameters, between, key
 
 # Each limit is a voltage and for how long it may be passed.
@@ -83,15 +84,6 @@ def holding_impedance(v_m: float, p: RideThrough) -> float:
 HOLDS = {"power": holding_power, "current": holding_current, "impedance": holding_impedance}
 
 
-def deadline(t: float, running_s: float, condition: bool, allowed_s: float) -> float:
-    """When a condition will have held for too long; 0 while it does not hold."""
-    return (running_s if running_s > 0 else t + allowed_s + 1e-12) if condition else 0.0
-
-
-def has_passed(t: float, deadline_s: float) -> bool:
-    return 0 < deadline_s <= t
-
-
 def unprotected(t: float, x: Any, p: RideThrough, v_pu: float, is_out: bool) -> tuple[Any, bool, float]:
     """The state with its timers, whether it is to be out, and how far its ramp has come."""
     return x, False, 1.0
@@ -113,5 +105,4 @@ def protected(t: float, x: Any, p: RideThrough, v_pu: float, is_out: bool) -> tu
 
 
 def next_deadline_s(x: Any) -> float:
-    first = min(x.deep_s if x.deep_s > 0 else NEVER, x.low_s if x.low_s > 0 else NEVER)
-    return min(first, x.high_s if x.high_s > 0 else NEVER, x.back_s if x.back_s > 0 else NEVER)
+    return min(when(x.deep_s), when(x.low_s), when(x.high_s), when(x.back_s))

@@ -8,9 +8,9 @@ from functools import cache
 from typing import Any, Literal, NamedTuple
 
 from dynsim.devices.converter import BLIND_PU, DC_LINK_HIGH_PU, DC_LINK_LOW_PU
+from dynsim.devices.deadlines import deadline, has_passed, when
 from dynsim.devices.parked_car import ParkedCar, Stay, charge_limit_s, is_parked
-from dynsim.devices.ride_through import deadline, has_passed
-from dynsim.modelling import NEVER, Equations, angle, key, magnitude, phasor, pi, sqrt, squared
+from dynsim.modelling import Equations, angle, key, magnitude, phasor, pi, sqrt, squared
 
 K_FULL = 5.0  # rad/s² a pu: how quickly a full car backs out of taking power
 
@@ -243,9 +243,8 @@ def v2b_equations(sequences: Callable[[Any], Phasors], stay: Stay) -> Equations:
         return (x if status > 0 and was > 0 else carrying(x, p, e, 0j, 0.0))._replace(status=status)
 
     def due(t: float, x: State, p: V2bCharger, v: Any) -> float:
-        at_limit_s = x.limit_s if x.limit_s > 0 else NEVER
         soc_rate = -x.i_b * p.soc_per_pu_s * (x.status > 0)
-        return min(stay(t, x.soc, p)[2], charge_limit_s(t, x.soc, soc_rate, p), at_limit_s)
+        return min(stay(t, x.soc, p)[2], charge_limit_s(t, x.soc, soc_rate, p), when(x.limit_s))
 
     return Equations(
         State,

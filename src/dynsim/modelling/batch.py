@@ -1,5 +1,6 @@
 """Devices as arrays: what a checked case hands to the engine."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -18,6 +19,19 @@ Declared = type[Parameters]
 @cache
 def profile_keys(declared: type[Parameters]) -> list[str]:
     return [name for name, field in declared.model_fields.items() if field.annotation == ProfileKey]
+
+
+def defaults_of(declared: type[Parameters]) -> dict[str, Any]:
+    return {name: field.default for name, field in declared.model_fields.items() if not field.is_required()}
+
+
+def limits_of(declared: type[Parameters], name: str) -> tuple[float, float]:
+    """The least and the greatest value that a key may have."""
+    low, high = -math.inf, math.inf
+    for limit in declared.model_fields[name].metadata if name in declared.model_fields else ():
+        low = getattr(limit, "gt", getattr(limit, "ge", low))
+        high = getattr(limit, "lt", getattr(limit, "le", high))
+    return low, high
 
 
 @cache
@@ -124,6 +138,10 @@ class Probe:
     type: str
     signal: str
     names: Sequence[str]
+
+    @property
+    def channels(self) -> list[str]:
+        return [f"{name}.{self.signal}" for name in self.names]
 
 
 @dataclass(frozen=True)

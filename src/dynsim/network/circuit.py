@@ -9,6 +9,16 @@ from dynsim.base.arrays import Indices, Phasors, Reals
 from dynsim.base.profile import Profile
 
 EARTH = -1
+METRES = {
+    "mm": 1e-3,
+    "cm": 1e-2,
+    "m": 1.0,
+    "km": 1e3,
+    "in": 0.0254,
+    "ft": 0.3048,
+    "kft": 304.8,
+    "mi": 1609.344,
+}
 
 Shapes = Literal["daily", "yearly", "duty"]
 
@@ -39,6 +49,12 @@ class Source:
     volts: Phasors  # of each phase at 1 pu
     v_pu: float = 1.0
     shapes: dict[Shapes, Profile] = field(default_factory=dict)  # a shape replaces v_pu
+
+
+def balanced_volts(kv: float, phases: int, angle_deg: float, turn: int = -1) -> Phasors:
+    """Of a source with `kv` between neighbouring phases, or across its only one."""
+    volts = 1e3 * kv / (2 * np.sin(np.pi / phases) if phases > 1 else 1)
+    return volts * np.exp(1j * (np.radians(angle_deg) + turn * 2 * np.pi * np.arange(phases) / phases))
 
 
 @dataclass(eq=False)

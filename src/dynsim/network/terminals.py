@@ -9,6 +9,7 @@ from dynsim.network.circuit import EARTH
 Connection = Literal["wye", "delta"]
 
 PHASE_NODES = (1, 2, 3)  # 0 is earth; higher numbers are neutrals
+NEUTRAL = 4
 
 
 class Terminal(NamedTuple):

@@ -9,6 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MultipleLocator
 
+from dynsim.base.times import DAY_S, HOUR_S, time_of_day
+
 # In the order of their panels.
 QUANTITIES = {
     "v_pu": "Voltage",
@@ -28,7 +30,6 @@ QUANTITIES = {
     "unbalance_percent": "Unbalance",
     "loss_kw": "Losses",
 }
-_HOUR_S, _DAY_S = 3600.0, 86400.0
 _MOST_EVENT_LINES = 12
 _BARS = 300
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360)
@@ -60,22 +61,24 @@ class TimeAxis:
 
     @property
     def _in_seconds(self) -> bool:
-        return self.length_s < (600 if self.start_s else _HOUR_S)
+        return self.length_s < (600 if self.start_s else HOUR_S)
 
     def position(self, time_s: Any, start_s: float) -> Any:
         if self._in_seconds:
             return time_s
-        return (time_s + start_s) / (_HOUR_S if self.length_s <= 3 * _DAY_S else _DAY_S)
+        return (time_s + start_s) / (HOUR_S if self.length_s <= 3 * DAY_S else DAY_S)
 
     def label(self, axes: Axes) -> None:
         if self._in_seconds:
-            axes.set_xlabel(f"Time (s) from {_clock(self.start_s / _HOUR_S)}" if self.start_s else "Time (s)")
+            axes.set_xlabel(
+                f"Time (s) from {time_of_day(self.start_s / HOUR_S)}" if self.start_s else "Time (s)"
+            )
             axes.ticklabel_format(axis="x", useOffset=False, style="plain")
-        elif self.length_s <= 3 * _DAY_S:
+        elif self.length_s <= 3 * DAY_S:
             axes.set_xlabel("Time of day")
             tick_minutes = next(step for step in _TICK_MINUTES if self.length_s <= 12 * 60 * step)
             axes.xaxis.set_major_locator(MultipleLocator(tick_minutes / 60))
-            axes.xaxis.set_major_formatter(lambda hours, _: _clock(hours))
+            axes.xaxis.set_major_formatter(lambda hours, _: time_of_day(hours))
         else:
             axes.set_xlabel("Time (days)")
 
@@ -132,8 +135,3 @@ def _note(axes: Axes, position: float, text: str, rise_points: float, side: str)
         fontsize=7,
         color=_GREY,
     )
-
-
-def _clock(hours: float) -> str:
-    minutes = round(hours * 60)
-    return f"{minutes // 60 % 24:02}:{minutes % 60:02}"

@@ -20,7 +20,7 @@ from dynsim.results._feeder_map import draw_maps, lowest_by_bus
 from dynsim.results._limits import mark_limits, mark_windows
 from dynsim.results._reader import Results
 from dynsim.results._thinning import PERCENTILES, Curves, percentiles, thinned
-from dynsim.results.outputs import save_figure
+from dynsim.results.outputs import labels_of, save_figure
 
 _COLOURS = (*(f"C{n}" for n in range(10)), "black", "navy", "gold", "darkgreen")
 _NEUTRAL = "#2f4a68"
@@ -237,10 +237,7 @@ def _events(run: Results, clock: TimeAxis) -> Iterator[tuple[float, str]]:
 
 
 def _run_labels(runs: Sequence[Results]) -> list[str]:
-    labels = [run.path.stem for run in runs]
-    if len(set(labels)) < len(runs):
-        labels = [str(Path(*run.path.parts[-2:])) for run in runs]
-    return [label + _unfinished(run) for label, run in zip(labels, runs, strict=True)]
+    return [label + _unfinished(run) for label, run in zip(labels_of(runs), runs, strict=True)]
 
 
 def _title(runs: Sequence[Results]) -> str:

@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
@@ -17,6 +17,8 @@ from dynsim.results import _disk
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from dynsim.results._reader import Results
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 _FIGURE_FORMATS = (".png", ".svg", ".pdf")
@@ -58,6 +60,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(one) for one in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def labels_of(runs: Sequence["Results"]) -> list[str]:
+    """Their files' names, with the folders if that is needed to tell them apart."""
+    distinct = len({run.path.stem for run in runs}) == len(runs)
+    return [run.path.stem if distinct else str(Path(*run.path.parts[-2:])) for run in runs]
 
 
 def save_figure(figure: "Figure", path: Path) -> None:

@@ -68,10 +68,19 @@ def _from_files(values: dict[str, Any]) -> list[Any]:
     for _, value in sorted(values.items()):
         for one in dict.fromkeys(value) if getattr(value, "dtype", None) == "O" else [value]:
             if isinstance(one, Profile):
-                given.append(_rounded([one.times_s.sum(), one.values @ np.arange(1, len(one.values) + 1)]))
+                given.append(_digest(one))
             elif isinstance(one, np.ndarray):
                 given.append(_rounded(one))
     return given
+
+
+def _digest(profile: Profile) -> list[str]:
+    return _rounded([profile.times_s.sum(), profile.values @ np.arange(1, len(profile.values) + 1)])
+
+
+def _profiles_identity(scenario: Scenario) -> str:
+    """Apart from `case_identity`, which stored files hold, and which lacks the events' profiles."""
+    return hashlib.sha256(json.dumps(sorted(map(_digest, scenario.profiles))).encode()).hexdigest()
 
 
 def _rounded(numbers: Any) -> list[str]:
@@ -99,6 +108,7 @@ def save(simulation: Simulation, path: Path, written: Written) -> None:
     with h5py.File(draft, "w", driver="core", backing_store=False) as file:
         file.attrs.update(format_version=FORMAT_VERSION, dynsim_version=__version__, **vars(written))
         file.attrs.update(case=case_identity(simulation.scenario), engine=_engine_identity())
+        file.attrs.update(profiles=_profiles_identity(simulation.scenario))
         file["notes"] = json.dumps(
             {name: part.notes for name, part in simulation.noting.items()}, default=float
         )
@@ -123,7 +133,8 @@ def save(simulation: Simulation, path: Path, written: Written) -> None:
 def load(simulation: Simulation, path: Path) -> Written:
     """Bring a simulation that has just been built to where the checkpoint was made."""
     with _opened(path) as file:
-        if file.attrs["case"] != case_identity(simulation.scenario):
+        case, profiles = case_identity(simulation.scenario), _profiles_identity(simulation.scenario)
+        if (file.attrs["case"], file.attrs.get("profiles", profiles)) != (case, profiles):
             raise InputError(
                 f"{path}: it was made for another case, or other settings. Run without --resume."
             )

@@ -59,7 +59,7 @@ def run_in_memory(case: Case, *, keep_failed: bool = False) -> Trace:
     take()
 
     times, *columns = np.hstack(chunks)
-    units = {f"{name}.{probe.signal}": units_of(probe.signal) for probe in recorded for name in probe.names}
+    units = {channel: units_of(probe.signal) for probe in recorded for channel in probe.channels}
     summary = summary_of(simulation, started_s - began_s, time.perf_counter() - started_s, message or status)
     events = [Event(*entry) for entry in simulation.log]
     return Trace(times, dict(zip(units, columns, strict=True)), units, events, summary, status, message)

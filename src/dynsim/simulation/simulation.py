@@ -9,7 +9,7 @@ import numpy as np
 from dynsim.base.arrays import Reals
 from dynsim.base.collector import collector_paused
 from dynsim.base.errors import SimulationError, listing
-from dynsim.base.times import NEVER
+from dynsim.base.times import NEVER, SAME_TIME_S
 from dynsim.case.events import Action
 from dynsim.case.scenario import Scenario
 from dynsim.engine.assembly import Blueprint, Failure
@@ -105,7 +105,7 @@ class Simulation:
         times = w.sample_times_s[:rows].copy()
         for every_s in filter(None, (w.dense_every_s, w.every_s)):
             on_grid = np.round(times / every_s) * every_s
-            times = np.where(abs(on_grid - times) < 1e-8, np.round(on_grid, 12), times)
+            times = np.where(abs(on_grid - times) < SAME_TIME_S, np.round(on_grid, 12), times)
         recorded = len(self.scenario.recorded)
         for observer in self.observers if rows else ():
             observer.add(times, blocks[recorded:])

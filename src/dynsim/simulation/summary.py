@@ -40,4 +40,4 @@ def summary_of(simulation: Simulation, set_up_s: float, stepping_s: float, endin
 def stop_message(simulation: Simulation) -> str:
     stop = simulation.scenario.stops[simulation.plant.w.stop_met]
     side = "above" if stop.sign > 0 else "below"
-    return f"{stop.probe.names[0]}.{stop.probe.signal} was {side} {stop.threshold:g} for {stop.hold_s:g} s"
+    return f"{stop.probe.channels[0]} was {side} {stop.threshold:g} for {stop.hold_s:g} s"

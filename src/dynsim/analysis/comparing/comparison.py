@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dynsim.analysis.comparing.matching import Match, check_tolerances, matches, tolerance
-from dynsim.analysis.comparing.sampling import SAME_TIME_S, Resampling, distance_s, interval_s, wrapped
+from dynsim.analysis.comparing.sampling import Resampling, distance_s, interval_s, wrapped
 from dynsim.analysis.comparing.steps import StepResponse, step_response
 from dynsim.analysis.recordings import ChannelMap, Recording, read_recording, recording_of
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing
-from dynsim.base.times import spoken
+from dynsim.base.times import SAME_TIME_S, spoken
 from dynsim.results import Results, open_results
 from dynsim.results.outputs import write_json
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from dynsim.base.arrays import Indices, Reals
-
-SAME_TIME_S = 1e-8
+from dynsim.base.times import SAME_TIME_S
 
 
 def interval_s(time: Reals) -> float:

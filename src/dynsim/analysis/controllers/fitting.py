@@ -89,7 +89,7 @@ def _whole(case: Case, recording: Recording, mapped: list[str], globs: Any) -> E
     case.stops, case.compliance = [], None
     signals = sorted({name.rpartition(".")[2].casefold() for name in recording.channels})
     scenario = resolve(replace(case, record=case.record | {"channels": []}), also=signals)
-    names = [f"{name}.{probe.signal}" for probe in scenario.recorded for name in probe.names]
+    names = [channel for probe in scenario.recorded for channel in probe.channels]
     spelling = {name.casefold(): name for name in names}
     for name in (name for name in mapped if name.casefold() not in spelling):
         raise InputError(f"{case._origin}: there is no channel {name!r} to map. {suggestion(name, names)}")

@@ -23,7 +23,7 @@ from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.case.case import Case
 from dynsim.case.channels import units_of
-from dynsim.case.names import matcher
+from dynsim.case.names import matching
 from dynsim.results import Results
 from dynsim.simulation.in_memory import run_in_memory
 
@@ -141,7 +141,7 @@ def chosen(recording: Recording, globs: str | Sequence[str] | None, from_s: floa
         )
     channels: dict[str, Reals] = {}
     for glob in [globs] if isinstance(globs, str) else globs or ["*"]:
-        names = [name for name in there if matcher(glob).match(name) or matcher(f"*.{glob}").match(name)]
+        names = matching(glob, there)
         if not names:
             raise InputError(f"{recording.origin}: no response matches {glob!r}. {suggestion(glob, there)}")
         channels |= {name: there[name] for name in names}

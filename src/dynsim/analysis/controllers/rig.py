@@ -17,10 +17,9 @@ from dynsim.case.case import Case, examples, load_case
 from dynsim.case.channels import device_owners
 from dynsim.case.device_keys import DeviceReader, Rows
 from dynsim.case.device_set import DeviceSet
-from dynsim.case.fleets import fleet_rows
 from dynsim.case.library import presets, read_network
 from dynsim.case.names import matcher
-from dynsim.case.scenario import resolve
+from dynsim.case.scenario import Scenario, resolve
 from dynsim.case.schema import Run
 from dynsim.case.terminals import Buses
 from dynsim.case.user_models import is_own
@@ -157,7 +156,7 @@ def _found(device: Device, allow_code: bool) -> Rig:
 def _of_case(case: Case, name: str, allow_code: bool) -> Rig:
     case = replace(case.copy(), allow_code=allow_code or case.allow_code)
     scenario = resolve(case)
-    written = {str(keys["name"]).casefold(): keys for keys in _written(case)}
+    written = {str(keys["name"]).casefold(): keys for keys in _written(scenario)}
     if name.casefold() not in written:
         raise InputError(f"{case._origin}: there is no device {name!r}. {suggestion(name, written)}")
     keys = written[name.casefold()]
@@ -194,10 +193,9 @@ def _of_case(case: Case, name: str, allow_code: bool) -> Rig:
     return Rig(home, network.frequency_hz, nodes)
 
 
-def _written(case: Case) -> Iterator[dict[str, Any]]:
-    yield from case.devices
-    for fleet in (fleet for fleet in case.fleets if "replaces" not in fleet):
-        rows = fleet_rows(fleet, case._folder, case._origin)
+def _written(scenario: Scenario) -> Iterator[dict[str, Any]]:
+    yield from scenario.case.devices
+    for rows in scenario.fleets:
         for row in range(rows.count):
             cells = {key: column[row] for key, column in rows.columns.items() if column[row] is not None}
             yield rows.shared | cells

@@ -9,8 +9,8 @@ import numpy as np
 from dynsim.base.errors import InputError, suggestion
 from dynsim.case.case import Case
 from dynsim.case.device_set import DeviceSet
-from dynsim.case.fleets import fleet_rows
 from dynsim.case.scenario import resolve
+from dynsim.modelling.batch import limits_of
 
 Guess = float | Sequence[float] | None  # a start, or a start and two bounds
 
@@ -30,14 +30,12 @@ def unknown(case: Case, key: str, guess: Guess) -> Unknown:
     present, low, high = tables[0], -math.inf, math.inf
     for part in name.split("."):
         present = present.get(part) if isinstance(present, dict) else None
-    if kind in ("device", "fleet") and "." not in name and (devices := _devices(case, kind, tables[0])):
+    if kind in ("device", "fleet") and "." not in name and (devices := _first_device(case, kind, tables[0])):
         fields = devices.declared.model_fields
         if name not in fields:
             raise InputError(f"{case._origin}: there is no key {name!r} to fit. {suggestion(name, fields)}")
         present = np.ravel(devices.values[name])[0] if np.ndim(devices.values[name]) else devices.values[name]
-        for limit in fields[name].metadata:
-            low = getattr(limit, "gt", getattr(limit, "ge", low))
-            high = getattr(limit, "lt", getattr(limit, "le", high))
+        low, high = limits_of(devices.declared, name)
 
     where = f"{case._origin}: {name}"
     given: list[Any] = (
@@ -59,13 +57,16 @@ def _tables(case: Case, kind: str, rest: str) -> tuple[list[dict[str, Any]], str
     return case._chosen(kind, rest)
 
 
-def _devices(case: Case, kind: str, table: dict[str, Any]) -> DeviceSet | None:
-    """Those that hold the table's first device."""
-    if "replaces" in table:
-        return None
-    sets = resolve(case).devices
-    name = table["name"] if kind == "device" else fleet_rows(table, case._folder, "").column("name")[0]
-    return next(some.taken([some.names.index(str(name))]) for some in sets if str(name) in some.names)
+def _first_device(case: Case, kind: str, table: dict[str, Any]) -> DeviceSet | None:
+    scenario = resolve(case)
+    names = [table["name"]] if kind == "device" else scenario.fleets[case.fleets.index(table)].column("name")
+    alone = (
+        some.taken([some.names.index(str(n))])
+        for n in names[:1]
+        for some in scenario.devices
+        if str(n) in some.names
+    )
+    return next(alone, None)
 
 
 def _is_number(value: Any) -> bool:

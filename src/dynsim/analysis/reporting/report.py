@@ -18,7 +18,7 @@ from dynsim.analysis.reporting.sag_figure import draw_itic
 from dynsim.base.errors import DynsimWarning, InputError
 from dynsim.base.version import __version__
 from dynsim.results import Results, open_results, plot
-from dynsim.results.outputs import replacing
+from dynsim.results.outputs import labels_of, replacing
 
 _MOST_WINDOWS_DRAWN = 3
 _LEAST_SAMPLES = 10  # in a window that is worth drawing
@@ -52,8 +52,7 @@ def report(
 
 
 def _page(runs: Sequence[Results], channels: str | Sequence[str] | None) -> str:
-    distinct = len({run.path.stem for run in runs}) == len(runs)
-    findings = [Findings(run, run.path.stem if distinct else str(Path(*run.path.parts[-2:]))) for run in runs]
+    findings = list(map(Findings, runs, labels_of(runs)))
     any_sags = any(run.sags.counts for run in findings)
     pages = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

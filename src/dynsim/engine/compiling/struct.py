@@ -14,7 +14,7 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
 
 WORD = ir.IntType(64)
-AREAS = ("struct", "parameters", "states", "signals", "volts", "amps")  # of memory, which never overlap
+_SCOPES = ("struct", "parameters", "states", "signals", "volts", "amps")  # areas that never overlap
 
 
 class Struct:
@@ -86,7 +86,7 @@ class _Fields(AttributeTemplate):
 def tagged(builder: Any, access: Any, area: str) -> Any:
     """Tell LLVM that a load or a store overlaps none that is tagged with another area."""
     add = builder.module.add_metadata
-    scopes = {name: add([name, add(["dynsim"])]) for name in AREAS}
+    scopes = {name: add([name, add(["dynsim"])]) for name in _SCOPES}
     access.set_metadata("alias.scope", add([scopes.pop(area)]))
     access.set_metadata("noalias", add(list(scopes.values())))
     return access

@@ -30,19 +30,19 @@ class RegulatorTable(Named):
     remote_bus: str | None = None
     v_limit_volts: NonNegativeFloat = 0.0
     tap: int = 0
-    tap_step_pu: PositiveFloat = 0.00625
-    tap_min: int = -16
-    tap_max: int = 16
-    most_taps_at_once: PositiveInt = 16
-    delay_s: NonNegativeFloat = 15.0
-    tap_delay_s: NonNegativeFloat = 2.0
+    tap_step_pu: PositiveFloat = Regulator.tap_step_pu
+    tap_min: int = int(Regulator.tap_min)
+    tap_max: int = int(Regulator.tap_max)
+    most_taps_at_once: PositiveInt = Regulator.most_taps_at_once
+    delay_s: NonNegativeFloat = Regulator.delay_s
+    tap_delay_s: NonNegativeFloat = Regulator.tap_delay_s
     reverse: Literal["ignore", "regulate", "neutral", "cogeneration"] = "ignore"
     reverse_v_set_volts: PositiveFloat | None = None
     reverse_band_volts: PositiveFloat | None = None
     reverse_compensator_r_volts: float = 0.0
     reverse_compensator_x_volts: float = 0.0
-    reverse_kw: NonNegativeFloat = 100.0
-    reverse_delay_s: NonNegativeFloat = 60.0
+    reverse_kw: NonNegativeFloat = Regulator.reverse_kw
+    reverse_delay_s: NonNegativeFloat = Regulator.reverse_delay_s
 
 
 class CapacitorControlTable(Named):
@@ -61,9 +61,9 @@ class CapacitorControlTable(Named):
     pt_ratio: PositiveFloat | None = None
     v_min_volts: PositiveFloat | None = None
     v_max_volts: PositiveFloat | None = None
-    on_delay_s: NonNegativeFloat = 15.0
-    off_delay_s: NonNegativeFloat = 15.0
-    dead_time_s: NonNegativeFloat = 300.0
+    on_delay_s: NonNegativeFloat = CapacitorControl.on_delay_s
+    off_delay_s: NonNegativeFloat = CapacitorControl.off_delay_s
+    dead_time_s: NonNegativeFloat = CapacitorControl.dead_time_s
 
 
 REVERSE_KEYS = {key for key in RegulatorTable.model_fields if key.startswith("reverse_")}

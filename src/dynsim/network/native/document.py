@@ -9,9 +9,9 @@ from pydantic import PositiveFloat
 
 from dynsim.base.checking import Table
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.places import bundled
+from dynsim.base.places import library
 from dynsim.base.text import find_path, read_toml
-from dynsim.network.native.keys import T, read_table
+from dynsim.network.native.keys import T, read_keys
 
 Made = TypeVar("Made")
 
@@ -57,7 +57,7 @@ class Document:
         """What `make` makes of each entry of a kind. Its errors gain the file and the element."""
         made = {}
         for name, (where, written, _) in self.entries[kind].items():
-            entry = read_table(table, written, where)
+            entry = read_keys(table, written, where)
             try:
                 made[name] = make(entry)
             except InputError as error:
@@ -93,7 +93,7 @@ def _header(tables: Mapping[str, Any], origin: str) -> Header:
     for key in tables:
         if key not in known:
             raise InputError(f"{origin}: unknown key {key!r}. {suggestion(str(key), known)}")
-    return read_table(Header, {key: tables[key] for key in tables if key not in KINDS}, origin)
+    return read_keys(Header, {key: tables[key] for key in tables if key not in KINDS}, origin)
 
 
 def _entries(kind: str, listed: Any, origin: str, folder: Path) -> dict[str, Entry]:
@@ -115,9 +115,8 @@ def _entries(kind: str, listed: Any, origin: str, folder: Path) -> dict[str, Ent
 
 
 def _extended_file(name: str, origin: str, folder: Path) -> Path:
-    library = {path.stem: path for path in sorted(bundled("networks").glob("*.toml"))}
-    path = library.get(name.casefold()) or find_path(name, folder)
+    path = library("networks").get(name.casefold()) or find_path(name, folder)
     if not path.is_file():
-        hint = suggestion(name, [*library, *(other.name for other in folder.glob("*.toml"))])
+        hint = suggestion(name, [*library("networks"), *(other.name for other in folder.glob("*.toml"))])
         raise InputError(f"{origin}: extends = {name!r} is neither a library network nor a file. {hint}")
     return path.resolve()

@@ -8,26 +8,16 @@ from pydantic import BaseModel
 
 from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError, suggestion
+from dynsim.network.circuit import METRES
 
 T = TypeVar("T", bound=BaseModel)
-
-METRES = {
-    "mm": 1e-3,
-    "cm": 1e-2,
-    "m": 1.0,
-    "km": 1e3,
-    "in": 0.0254,
-    "ft": 0.3048,
-    "kft": 304.8,
-    "mi": 1609.344,
-}
 
 
 class Named(Table):
     name: str
 
 
-def read_table(table: type[T], written: Any, where: str) -> T:
+def read_keys(table: type[T], written: Any, where: str) -> T:
     """`written` as a `table`, with every length in the unit that the table declares."""
     if not isinstance(written, (dict, Mapping)):
         raise InputError(f"{where}: it should be a table of keys, not {written!r}.")

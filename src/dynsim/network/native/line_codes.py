@@ -10,7 +10,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from dynsim.base.arrays import Phasors
 from dynsim.base.errors import InputError
 from dynsim.network.native.geometry import Conductors, PlaceTable, series_impedance, shunt_capacitance
-from dynsim.network.native.keys import Named, read_table, refuse
+from dynsim.network.native.keys import Named, read_keys, refuse
 from dynsim.network.native.matrices import Matrix, in_series, inverse, matrix_size, phase_matrix
 
 
@@ -86,7 +86,7 @@ def _from_geometry(
 ) -> LineCodeTable:
     """The same code, written as matrices."""
     placed = conductors.at(
-        [read_table(PlaceTable, row, f"conductor {n}") for n, row in enumerate(geometry, 1)]
+        [read_keys(PlaceTable, row, f"conductor {n}") for n, row in enumerate(geometry, 1)]
     )
     z_ohm_per_km = 1e3 * series_impedance(placed, frequency_hz, table.earth_resistivity_ohm_metres)
     return table.model_copy(

@@ -24,7 +24,7 @@ class LoadTable(Named):
     kvar: float | None = None
     kva: float | None = None
     power_factor: float | None = Field(None, ge=-1, le=1)
-    profile: str | Path | None = None
+    profile: str | Path | dict[str, Any] | None = None
 
 
 def customers(draft: Draft, load: LoadTable, folder: Path) -> list[Customer]:
@@ -32,7 +32,7 @@ def customers(draft: Draft, load: LoadTable, folder: Path) -> list[Customer]:
     if load.phases:
         keys["phases"] = load.phases
     if load.profile is not None:
-        keys["profile"] = str(find_path(load.profile, absolute(folder)))
+        keys["profile"] = _placed(load.profile, folder)
 
     terminal = parse_terminal(load.bus)
     phases = load.phases or 3
@@ -48,6 +48,13 @@ def customers(draft: Draft, load: LoadTable, folder: Path) -> list[Customer]:
         Customer(keys | _share(keys, 2 / 3) | {"bus": str(quarter)}),
         Customer(keys | _share(keys, 1 / 3) | {"bus": str(end), "name": f"load.{load.name}_end"}),
     ]
+
+
+def _placed(profile: Any, folder: Path) -> Any:
+    """With its file's whole path, since the case may lie in another folder."""
+    if isinstance(profile, dict):
+        return profile | ({"file": _placed(profile["file"], folder)} if "file" in profile else {})
+    return str(find_path(str(profile), absolute(folder)))
 
 
 def _powers(load: LoadTable) -> dict[str, Any]:

@@ -1,11 +1,9 @@
 """Balanced voltages behind an impedance."""
 
-import math
-
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from dynsim.network.circuit import Element, Source
+from dynsim.network.circuit import Element, Source, balanced_volts
 from dynsim.network.native.bases import neutral_volts
 from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named, refuse
@@ -36,16 +34,15 @@ def add_source(draft: Draft, source: SourceTable) -> Source:
     terminal = terminal.with_return(phases)
     *lines, star = draft.nodes.add(terminal)
 
-    volts = 1e3 * source.kv / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
-    base_volts = volts if phases > 1 else neutral_volts(source.kv, terminal)
+    volts = balanced_volts(source.kv, phases, source.angle_deg)
+    base_volts = abs(volts[0]) if phases > 1 else neutral_volts(source.kv, terminal)
     draft.bases.of_sources.setdefault(draft.nodes.place(terminal.bus), base_volts)
 
-    z_ohm = _impedance(source, phases * volts**2)
+    z_ohm = _impedance(source, phases * abs(volts[0]) ** 2)
     admittance = series_admittance(z_ohm.real, z_ohm.imag, source.r0_ohm, source.x0_ohm, phases)
     nodes = np.array(lines + [star] * phases)
     element = Element(f"source.{source.name}", nodes, admittance, 2, phases, source.closed)
-    angles = math.radians(source.angle_deg) - 2 * math.pi * np.arange(phases) / phases
-    return Source(draft.add(element), volts * np.exp(1j * angles), source.v_pu)
+    return Source(draft.add(element), volts, source.v_pu)
 
 
 def _impedance(source: SourceTable, va_at_one_ohm: float) -> complex:

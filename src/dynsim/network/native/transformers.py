@@ -13,7 +13,7 @@ from dynsim.base.errors import InputError
 from dynsim.network.circuit import Element
 from dynsim.network.native.bases import neutral_volts
 from dynsim.network.native.draft import Draft
-from dynsim.network.native.keys import Named, read_table
+from dynsim.network.native.keys import Named, read_keys
 from dynsim.network.native.matrices import incidence, inverse
 from dynsim.network.terminals import Connection, coil_volts, coils, parse_terminal
 
@@ -53,7 +53,7 @@ class Transformer:
 
 
 def add_transformer(draft: Draft, table: TransformerTable) -> Transformer:
-    windings = [read_table(WindingTable, row, f"winding {n}") for n, row in enumerate(table.windings, 1)]
+    windings = [read_keys(WindingTable, row, f"winding {n}") for n, row in enumerate(table.windings, 1)]
     phases = table.phases or parse_terminal(windings[0].bus).usual_phases()
     terminals = [parse_terminal(winding.bus).with_return(phases, winding.connection) for winding in windings]
     nodes = np.array([node for terminal in terminals for node in draft.nodes.add(terminal)])

@@ -157,7 +157,10 @@ def _buses_of(network: Network, nodes: Indices) -> list[int]:
 
 
 def _groups(count: int, links: Iterable[list[int]]) -> Indices:
-    """For each of `count` things, a label that it shares with all it is linked to."""
+    """For each of `count` things, a label that it shares with all it is linked to.
+
+    SciPy can do this too, but importing it would take longer than most imports of a feeder.
+    """
     parent = list(range(count))
 
     def root(item: int) -> int:

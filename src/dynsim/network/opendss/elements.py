@@ -7,7 +7,7 @@ import numpy as np
 
 from dynsim.base.arrays import Flags
 from dynsim.base.errors import InputError
-from dynsim.network.circuit import Element, Network, Source
+from dynsim.network.circuit import METRES, Element, Network, Source, balanced_volts
 from dynsim.network.opendss.buses import ABSENT, Nodes
 from dynsim.network.opendss.engine import Engine
 from dynsim.network.opendss.shapes import MODES, ShapeLibrary
@@ -24,16 +24,6 @@ KINDS = {
     "gictransformer": "transformer",
     "gicline": "reactor",  # at power frequency, the GIC elements are only their impedances
     "gicsource": "reactor",
-}
-_KM = {
-    "mi": 1.609344,
-    "kft": 0.3048,
-    "km": 1.0,
-    "m": 1e-3,
-    "ft": 3.048e-4,
-    "in": 2.54e-5,
-    "cm": 1e-5,
-    "mm": 1e-6,
 }
 _NEGLIGIBLE_SIEMENS = 1e-8
 # Open at one end, these still draw a current at the other. It becomes an element of its own.
@@ -144,11 +134,9 @@ def read_sources(engine: Engine, elements: dict[str, Element], library: ShapeLib
     frequency_hz = engine.circuit.Solution.Frequency
     for name in engine.each("vsource"):
         element = elements[name]
-        count = element.phases
-        volts = 1000 * engine.number("basekv") / (2 * math.sin(math.pi / count) if count > 1 else 1)
         turn = {"p": -1, "n": 1, "z": 0}[engine.text("sequence")[0]]
-        angles = math.radians(engine.number("angle")) + turn * 2 * np.pi * np.arange(count) / count
-        source = Source(element, volts * np.exp(1j * angles), engine.number("pu"))
+        volts = balanced_volts(engine.number("basekv"), element.phases, engine.number("angle"), turn)
+        source = Source(element, volts, engine.number("pu"))
         sources.append(source)
         if abs((own_hz := engine.number("frequency")) - frequency_hz) > 1e-3:
             cause = (
@@ -162,7 +150,7 @@ def read_sources(engine: Engine, elements: dict[str, Element], library: ShapeLib
         for mode, shape in library.of({mode: engine.text(mode) for mode in MODES}).items():
             # Actual values are kV to neutral.
             source.shapes[mode] = (
-                replace(shape.p, values=shape.p.values * 1000 / volts) if shape.in_kw else shape.p
+                replace(shape.p, values=shape.p.values * 1000 / abs(volts[0])) if shape.in_kw else shape.p
             )
     if not sources:
         raise InputError("the circuit has no enabled voltage source.")
@@ -203,6 +191,6 @@ def _is_cut(engine: Engine) -> bool:
 
 def _length_km(engine: Engine) -> float:
     length, units = engine.number("length"), engine.text("units")
-    if units not in _KM and not engine.flag("switch") and (code := engine.text("linecode")):
+    if units not in METRES and not engine.flag("switch") and (code := engine.text("linecode")):
         units = engine.ask(f"linecode.{code}", "units").lower()
-    return length * _KM.get(units, 0.0)
+    return length * METRES.get(units, 0.0) / 1e3

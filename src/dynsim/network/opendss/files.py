@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.text import decode, find_path
+from dynsim.base.text import decode, find_path, read_bytes
 
 # A name as written, the folders it was sought in, and the fingerprint of what was found.
 Lookup = tuple[str, list[str], str]
@@ -40,7 +40,7 @@ class Files:
     def copy(self, path: Path, binary: bool = False) -> str:
         """The name of a copy in the scratch folder; text becomes UTF-8 with no mark."""
         if path not in self._copies:
-            raw = path.read_bytes()
+            raw = read_bytes(path)
             self._copies[path] = name = f"data{len(self._copies)}"
             (self.scratch / name).write_bytes(raw if binary else (decode(raw).rstrip() + "\n").encode())
         return self._copies[path]
@@ -71,11 +71,11 @@ def _exists(name: str, folder: str) -> Path | None:
 def fingerprint(path: Path | None) -> str:
     if path is None or not path.is_file():
         return str(path)
-    return f"{path} {hashlib.sha256(path.read_bytes()).hexdigest()}"
+    return f"{path} {hashlib.sha256(read_bytes(path)).hexdigest()}"
 
 
 def unchanged(lookups: Iterable[Lookup]) -> bool:
     try:
         return all(fingerprint(locate(written, folders)) == found for written, folders, found in lookups)
-    except OSError:
+    except (OSError, InputError):
         return False

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from dynsim.base.errors import InputError
-from dynsim.base.text import decode
+from dynsim.base.text import read_text
 from dynsim.network.opendss import solving
 from dynsim.network.opendss.definitions import Definitions
 from dynsim.network.opendss.engine import Engine
@@ -56,7 +56,7 @@ class Script:
             raise InputError(f"redirects are nested more than {DEEPEST_NESTING} deep.")
         self._open.append(path)
         self.files.folder = path.parent
-        for number, line in lines(decode(path.read_bytes())):
+        for number, line in lines(read_text(path)):
             words = split("~ " + line[1:] if line.startswith("~") else line)
             if words and words[0].value:
                 self.engine.at(f"{path}, line {number}")
@@ -149,7 +149,7 @@ class Script:
             self.engine.warn("Files of coordinates are missing", written)
             return
         # One heading or bad row would make the engine give up the whole file.
-        rows = (split(line)[:3] for _, line in lines(decode(path.read_bytes())))
+        rows = (split(line)[:3] for _, line in lines(read_text(path)))
         good = [join(row) for row in rows if len(row) == 3 and all(_is_number(w.value) for w in row[1:])]
         (self.files.scratch / "coordinates").write_text("\n".join(good) + "\n", "utf-8")
         self._attempt("makebuslist")

@@ -107,11 +107,3 @@ def _stepped(values: Reals, interval_s: float) -> Profile:
     k = np.arange(count + 1)
     starts_s = np.maximum((k - 0.5) * interval_s + _JUST_AFTER_S * (k % 2), 0)
     return Profile(starts_s, values[(k - 1) % len(values)], True, count * interval_s, on_clock=True)
-
-
-def value_at(series: Profile, times_s: Reals) -> Reals:
-    if series.period_s:
-        times_s = times_s % series.period_s
-    if series.held:
-        return series.values[np.maximum(np.searchsorted(series.times_s, times_s, "right") - 1, 0)]
-    return np.interp(times_s, series.times_s, series.values)

@@ -12,7 +12,7 @@ from dynsim.base.arrays import Reals
 from dynsim.base.profile import Profile
 from dynsim.network.circuit import Shapes
 from dynsim.network.opendss.engine import Engine
-from dynsim.network.opendss.shapes import MODES, STEADY, Shape, profile, value_at
+from dynsim.network.opendss.shapes import MODES, STEADY, Shape, profile
 
 Curve = tuple[tuple[float, ...], tuple[float, ...]]
 _NO_KVAR = replace(STEADY, values=np.zeros(1))
@@ -82,8 +82,8 @@ def _plant(engine: Engine, name: str, kva: float) -> _Plant:
 def _output(plant: _Plant, sun: Profile, temperature: Profile | None) -> tuple[Profile, Profile]:
     """P and Q per unit, on the times of the irradiance, or of the temperature where only that moves."""
     grid = temperature if temperature and len(sun.values) == 1 else sun
-    celsius = value_at(temperature, grid.times_s) if temperature else np.array([plant.temperature_c])
-    panel = plant.panel_pu * value_at(sun, grid.times_s) * _along(plant.derating, celsius)
+    celsius = temperature.at(grid.times_s) if temperature else np.array([plant.temperature_c])
+    panel = plant.panel_pu * sun.at(grid.times_s) * _along(plant.derating, celsius)
     # Between the two thresholds the inverter stays as it was.
     decided = (panel >= plant.cut_in_pu) | (panel < plant.cut_out_pu)
     last_decided = np.maximum.accumulate(np.where(decided, np.arange(len(panel)), 0))

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dynsim.base.arrays import Reals
-from dynsim.base.times import spoken
+from dynsim.base.times import SAME_TIME_S, spoken
 from dynsim.case.inventory import Inventory
-from dynsim.simulation.compliance.readings import SAME_TIME_S, State
+from dynsim.simulation.compliance.readings import State
 from dynsim.simulation.compliance.topics import (
     MOST_NAMED,
     Cars,
@@ -107,7 +107,7 @@ class ComplianceObserver:
 
     def __init__(self, scenario: "Scenario", operations: Callable[[], Mapping[str, int]]) -> None:
         assert scenario.limits is not None
-        offered = [f"{name}.{probe.signal}" for probe in scenario.watched for name in probe.names]
+        offered = [channel for probe in scenario.watched for channel in probe.channels]
         self._assessment = Assessment(scenario.inventory, scenario.limits, offered)
         place = {channel: k for k, channel in enumerate(offered)}
         self._columns = np.array([place[channel] for channel in self._assessment.channels], int)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.arrays import Reals
+from dynsim.base.times import SAME_TIME_S
 
 State = dict[str, Any]  # NumPy arrays, changed in place only
-SAME_TIME_S = 1e-8
 
 
 def add_in_order(total: Reals, rows: Reals) -> None:

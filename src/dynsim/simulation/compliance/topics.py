@@ -7,12 +7,12 @@ import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import listing
-from dynsim.base.times import HOUR_S, NEVER
+from dynsim.base.times import HOUR_S, NEVER, SAME_TIME_S
 from dynsim.case.inventory import Inventory, rows_of, three_phase_buses
 from dynsim.case.standards import level_of
-from dynsim.simulation.compliance.readings import SAME_TIME_S, Readings, State, add_in_order
+from dynsim.network.terminals import NEUTRAL
+from dynsim.simulation.compliance.readings import Readings, State, add_in_order
 
-NEUTRAL = 4
 INTERRUPTED_PU = 0.1
 UNBALANCE_ALLOWED_PERCENT = 5  # of the readings: the limit is on the 95th percentile
 MOST_NAMED = 10

@@ -12,7 +12,7 @@ from dynsim.base.checking import Table
 from dynsim.base.errors import InputError, SimulationError, suggestion
 from dynsim.base.times import Duration
 from dynsim.case.inventory import judged_channels
-from dynsim.case.names import matcher
+from dynsim.case.names import matching
 from dynsim.case.scenario import Scenario, resolve
 from dynsim.case.schema import Texts
 from dynsim.modelling import key
@@ -67,7 +67,7 @@ def player_for(keys: Planning, setting: Setting) -> Player:
     stays = stays_of(scenario, keys.cars, keys.period, setting.origin)
     names, through = [element.name for element in scenario.elements], []
     for written in keys.load_through:
-        found = [n for n in names if matcher(written).match(n) or matcher(f"*.{written}").match(n)]
+        found = matching(written, names)
         if not found:
             hint = suggestion(written, names)
             raise InputError(f"{setting.origin}: load_through: no element is named {written!r}. {hint}")

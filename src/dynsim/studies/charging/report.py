@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dynsim.base.arrays import Reals
-from dynsim.base.times import HOUR_S
+from dynsim.base.times import HOUR_S, time_of_day
 from dynsim.studies.charging.planning import Outcome, Planning, split
 from dynsim.studies.charging.replay import Player, Replay
 
@@ -99,9 +99,7 @@ class Report:
         for axes, label in zip((load, loading, voltage, charge), labels, strict=True):
             axes.set(ylabel=label, xlabel="Time of day", xlim=hours[[0, -1]])
             axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
-            axes.xaxis.set_major_formatter(
-                lambda h, _: "{:02d}:{:02d}".format(*divmod(round(60 * h) % 1440, 60))
-            )
+            axes.xaxis.set_major_formatter(lambda hours, _: time_of_day(hours))
         load.legend()
         if ratios is not None:
             voltage.clear()

@@ -8,7 +8,7 @@ import numpy as np
 
 from dynsim.base.arrays import Indices, Reals
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.times import DAY_S, HOUR_S, NEVER
+from dynsim.base.times import DAY_S, HOUR_S, NEVER, clock_text
 from dynsim.case.names import matcher
 from dynsim.case.scenario import Scenario
 from dynsim.devices.charger_keys import Charger
@@ -65,9 +65,7 @@ class Stays:
         return sums
 
     def clock(self, time_s: float) -> str:
-        """Hours from 24 up are on later days, as in a case."""
-        minutes, seconds = divmod(round(self.start_s + time_s), 60)
-        return f"{minutes // 60:02d}:{minutes % 60:02d}" + f":{seconds:02d}" * (seconds > 0)
+        return clock_text(self.start_s + time_s)
 
     def require_time(self, need_kwh: Reals, most_kwh: Reals, how: str, origin: str) -> None:
         """Name a car that could not be filled even if it had the network to itself."""

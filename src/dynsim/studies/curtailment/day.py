@@ -58,16 +58,13 @@ class Day:
         self._case, self.where = case.copy(), where
         self._case.stops, self._case.compliance, self._case.record = [], None, {"channels": channels}
         self._case.run["mode"] = "quasi_static"
-        try:
-            scenario = resolve(self._case)
-        except InputError as error:
-            raise InputError(str(error).replace(f"{case._origin}, [record]", f"{where}, channels")) from None
+        scenario = resolve(self._case, channels_from=f"{where}, channels")
         self.inverters = _chosen(scenario, inverters, where)
         self.names = [one.name for one in self.inverters]
         for probe in scenario.recorded:
             if probe.type != "node" or not probe.signal.endswith("_pu"):
                 raise InputError(
-                    f"{where}, channels: {probe.names[0]}.{probe.signal} is not a node's voltage. "
+                    f"{where}, channels: {probe.channels[0]} is not a node's voltage. "
                     "Name <bus>.<node>.v_pu or <bus>.<node>.v_neutral_pu."
                 )
         run, self.start_s = scenario.run, scenario.run.start
@@ -89,7 +86,7 @@ class Day:
         """With sensitivities at the `unsettled` steps, and wherever a voltage is over the limit."""
         sensor, _ = self._sensor(self._case if plan is None else self._following(plan))
         simulation, rows, slopes = sensor.simulation, [], {}
-        names = [f"{name}.{probe.signal}" for probe in simulation.scenario.recorded for name in probe.names]
+        names = [channel for probe in simulation.scenario.recorded for channel in probe.channels]
         voltages = [names.index(channel) for channel in self.channels]
         for step, time_s in enumerate(self.time_s):
             for _ in simulation.course(time_s):
@@ -126,7 +123,7 @@ class Day:
         scenario = resolve(case)
         probes = [probe for probe in scenario.recorded if probe.type == "node"]
         sensor = Sensor(scenario, probes, [one.terminal for one in self.inverters], self.where)
-        return sensor, [f"{name}.{probe.signal}" for probe in probes for name in probe.names]
+        return sensor, [channel for probe in probes for channel in probe.channels]
 
     def _following(self, plan: Plan) -> Case:
         case, times = self._case.copy(), self.time_s.tolist()

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, SimulationError
-from dynsim.base.times import DAY_S
+from dynsim.base.times import DAY_S, clock_text
 from dynsim.studies.curtailment.day import Day, Plan, Replay
 from dynsim.studies.sensitivity.jacobian import Sensitivities
 
@@ -137,5 +137,5 @@ def _kvar_per_kw(free: Replay) -> Reals:
 
 
 def _clock(day: Day, step: int) -> str:
-    days, rest_s = divmod(round(day.start_s + day.time_s[step]), int(DAY_S))
-    return f"{rest_s // 3600:02d}:{rest_s // 60 % 60:02d}" + (f" on day {days + 1}" if days else "")
+    days, clock_s = divmod(round(day.start_s + day.time_s[step]), int(DAY_S))
+    return clock_text(clock_s) + (f" on day {days + 1}" if days else "")

@@ -47,11 +47,7 @@ def sensitivities(
     """
     case = case.copy()
     case.events, case.stops, case.compliance, case.record = [], [], None, {"channels": list(channels)}
-    try:
-        scenario = resolve(case)
-    except InputError as error:  # the user wrote no [record]
-        place = f"{where or case._origin}, channels"
-        raise InputError(str(error).replace(f"{case._origin}, [record]", place)) from None
+    scenario = resolve(case, channels_from=f"{where or case._origin}, channels")
     found = Sensor(scenario, scenario.recorded, terminals, where or case._origin).measure()
     rank = {name.casefold(): k for k, name in enumerate(channels)}
     order = np.argsort([rank.get(name.casefold(), len(rank)) for name in found.channels], kind="stable")
@@ -85,7 +81,7 @@ class Sensor:
             equations = self.simulation.plant.group_of(probe.type, probe.names[0]).equations
             if equations not in (meters.NODE, meters.BRANCH) or probe.signal not in _PORT | _POWER:
                 raise InputError(
-                    f"{where}, channels: {probe.names[0]}.{probe.signal} has no sensitivity. Name a node's "
+                    f"{where}, channels: {probe.channels[0]} has no sensitivity. Name a node's "
                     f"or an element's {listing([*_PORT, *_POWER], 12)}."
                 )
 

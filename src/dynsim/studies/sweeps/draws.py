@@ -10,11 +10,9 @@ from scipy.special import ndtri
 
 from dynsim.base.arrays import Reals
 from dynsim.base.checking import Table
-from dynsim.base.errors import InputError, suggestion
 from dynsim.case.case import Case
 from dynsim.case.library import read_network
-from dynsim.case.names import matcher
-from dynsim.case.placement import is_placed_by_rule
+from dynsim.case.placement import is_placed_by_rule, loads_among
 from dynsim.modelling import key
 from dynsim.network.circuit import Customer, Network
 
@@ -80,14 +78,7 @@ def on_network(case: Case, network: Any) -> Case:
 def chosen_loads(network: Network, loads: Loads, where: str) -> Reals:
     """1 for each customer that is drawn, and 0 for the rest."""
     names = [one.keys["name"] for one in network.customers]
-    known, chosen = [name for name in names if name.startswith("load.")], set()
-    for written in [loads.among] if isinstance(loads.among, str) else loads.among:
-        whole, own = matcher(written).match, matcher(f"load.{written}").match
-        if not (found := {name for name in known if whole(name) or own(name)}):
-            raise InputError(
-                f"{where}: among: the network has no load {written!r}. {suggestion(written, known)}"
-            )
-        chosen |= found
+    chosen = set(loads_among(loads.among, [name for name in names if name.startswith("load.")], where))
     return np.array([name in chosen for name in names], float)
 
 

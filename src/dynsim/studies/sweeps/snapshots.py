@@ -145,12 +145,7 @@ def _multipliers(keys: Mapping[str, Any], start_s: float) -> tuple[float, float]
     def value(profile: Profile | None, otherwise: float) -> float:
         if isinstance(profile, np.ndarray):
             profile = profile[0]
-        if profile is None:
-            return otherwise
-        time_s = start_s * profile.on_clock % (profile.period_s or math.inf)
-        if profile.held:
-            return profile.values[max(int(np.searchsorted(profile.times_s, time_s, "right")) - 1, 0)]
-        return float(np.interp(time_s, profile.times_s, profile.values))
+        return otherwise if profile is None else float(profile.at(np.array(start_s * profile.on_clock)))
 
     p = value(keys.get("profile"), 1.0)
     return p, value(keys.get("q_profile"), 1.0 if keys.get("opendss_model") in (6, 7) else p)
