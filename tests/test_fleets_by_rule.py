@@ -48,8 +48,8 @@ def placed(network, *keys, **fleet):
         ({"on_phase": 2}, {"h0.2.4", "h2.2.4"}),
         ({"on_phase": 3, "among": "h1*"}, {"h1.3.4"}),
         ({"preset": "level2_4kw", "among": ["h0a", "load.h1b"]}, {"h1.1.3"}),
-        ({"kv": 0.22, "phases": 3}, {"h2.1.2.3.4"}),
-        ({"kv": 0.22, "phases": 3, "connection": "delta"}, {"h2.1.2.3"}),
+        ({"kv": 0.22, "dc_kv": 0.5, "phases": 3}, {"h2.1.2.3.4"}),
+        ({"kv": 0.22, "dc_kv": 0.5, "phases": 3, "connection": "delta"}, {"h2.1.2.3"}),
         ({"type": "pv_inverter", "kv": 11.4, "phases": 3}, {"mv.1.2.3"}),
     ],
 )

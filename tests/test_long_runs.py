@@ -232,14 +232,33 @@ def test_a_run_resumes_exactly_while_its_loads_are_being_iterated(run, tmp_path,
     assert_identical(dynsim.run(case, tmp_path / "resumed.h5", resume=True), run(case))
 
 
-def test_resuming_notices_a_changed_profile_that_only_an_event_names(tmp_path):
-    (shape := tmp_path / "shape.csv").write_text("time,value\n0,1\n1,2\n")
-    events = [setting(0.2, "load", profile=str(shape)), setting(0.5, "load", kw=2)]
-    case = stiff(load(kw=1), events=events)
-    interrupt(case, tmp_path / "out.h5", 0.3)
-    shape.write_text("time,value\n0,1\n1,3\n")
+@pytest.mark.parametrize("finished", [False, True])
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("shape.csv", "1,2", "1,3"),
+        ("net.toml", 'from_bus = "b.1"', 'from_bus = "a.1"'),
+        ("net.toml", '"power"', '"current"'),
+    ],
+    ids=["an event's profile", "a line moved", "a load's model"],
+)
+def test_resuming_notices_an_edited_file(tmp_path, file, old, new, finished):
+    (tmp_path / "shape.csv").write_text("time,value\n0,1\n1,2\n")
+    (tmp_path / "net.toml").write_text(
+        """source = [{ name = "grid", bus = "a.1", kv = 0.12 }]
+        line = [{ name = "ab", from_bus = "a.1", to_bus = "b.1", r_ohm = 0.1 },
+                { name = "bc", from_bus = "b.1", to_bus = "c.1", r_ohm = 0.1 }]
+        load = [{ name = "home", bus = "c.1", kv = 0.12, kw = 1, model = "power" }]"""
+    )
+    events = [setting(0.2, "home", profile=str(tmp_path / "shape.csv")), setting(0.5, "home", kw=2)]
+    case, out = (
+        dynsim.Case(network=tmp_path / "net.toml", run={"duration": 1}, events=events),
+        tmp_path / "out.h5",
+    )
+    dynsim.run(case, out).close() if finished else interrupt(case, out, 0.3)
+    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
     with pytest.raises(dynsim.InputError, match="another case"):
-        dynsim.run(case, tmp_path / "out.h5", resume=True)
+        dynsim.run(case, out, resume=True)
 
 
 def test_a_checkpoint_of_another_version_resumes_by_name_and_one_of_another_case_does_not(run, tmp_path):

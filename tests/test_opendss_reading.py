@@ -563,3 +563,31 @@ def test_the_engine_stays_out_of_the_callers_process(write):
         "read_opendss(pathlib.Path(sys.argv[1])); assert 'dss' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code, write(HEAD)], check=True)
+
+
+@pytest.mark.parametrize(
+    "table", ["0,0.5\n\n6,0.75\n", "sep=;\n0;0,5\n6;0,75\n", "hora,pu\n0,0.5\n6,0.75\n,\n"]
+)
+def test_a_shape_file_as_a_spreadsheet_saves_it(write, table):
+    write(table, "day.csv")
+    shape = "New Loadshape.day npts=2 interval=0 csvfile=day.csv\n"
+    network = read_opendss(write(HEAD + shape + LOAD + "~ daily=day" + BASES))
+    profile = network.customers[0].shapes["daily"]["profile"]
+    assert (profile.times_s.tolist(), profile.values.tolist(), network.warnings) == (
+        [0, 21600],
+        [0.5, 0.75],
+        [],
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "place"),
+    [
+        ("Edit Line.Main r1=0,3", "line 4"),
+        ("New Loadshape.a npts=3 interval=1 mult=[0,5 0,75 1,25]", "line 4"),
+        ("New Loadshape.a npts=3 interval=1 mult=(file=day.csv)", "day.csv"),
+    ],
+)
+def test_decimal_commas_are_warned_of(write, line, place):
+    write("0,5\n0,75\n1,25\n", "day.csv")
+    assert warned(read_opendss(write(HEAD + LOAD + line + BASES)), "decimal commas", place)

@@ -100,7 +100,7 @@ def test_measures_reduce_across_channels_and_over_time():
         (monte_carlo(random={}), "nothing is random"),
         (monte_carlo(draws=0), "draws = 0"),
         (monte_carlo(random={"device.load.kw": {"uniform": [2, 1]}}), r"\[random\] device.load.kw.*falls"),
-        (monte_carlo(loads={"deviation_percent": 5}), r"\[loads\]: among: the network has no load"),
+        (monte_carlo(loads={"deviation_percent": 5}), r"\[loads\]: among: no load is named"),
     ],
 )
 def test_bad_input_is_refused_before_any_run(keys, said):

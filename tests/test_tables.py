@@ -44,6 +44,9 @@ FLEETS = {
     .encode(),
     "quoted commas": CLEAN.replace("0.4", '"0,4"').replace("0.8", '"0,8"').encode(),
     "other clocks": CLEAN.replace("08:00", "8h00").replace("17:30", "5:30:00 PM").encode(),
+    "rows of details above": f"Cliente;João\nData;13/01/2030\n{SEMICOLONS}".encode(),
+    "a margin": "".join(f";{line}\n" for line in SEMICOLONS.splitlines()).encode(),
+    "local clocks": SEMICOLONS.replace("08:00", "8:00 Uhr").replace("17:30", "17h30min").encode(),
     "remarks": CLEAN.replace("departure", "departure,Notes").replace("08:00", "08:00,new").encode(),
 }
 
@@ -88,6 +91,7 @@ def test_workbooks(tmp_path):
     for times in (
         [datetime(2030, 1, 1, 23), datetime(2030, 1, 2, 1)],
         [timedelta(hours=23), timedelta(hours=25)],
+        [time(23), datetime(1900, 1, 1, 1)],
     ):
         sheet = read_table(workbook(tmp_path, ["time", "value"], *([at, 1] for at in times)))
         assert sheet.times(0)[0].tolist() == [23 * 3600, 25 * 3600]
@@ -104,6 +108,9 @@ def test_workbooks(tmp_path):
         ("2030/01/31 23:00", "2030/02/01 01:00"),
         ("2030-03-30T23:00+00:00", "2030-03-31T02:00+01:00"),
         ("23:00", "1:00"),
+        ("23h", "1h00"),
+        ("13. März 2030 23:00", "14. März 2030 01:00"),
+        ("2030-01-13 23:00:00 UTC", "2030-01-14 01:00:00 UTC"),
     ],
 )
 def test_times_in_any_spelling(tmp_path, times):
@@ -113,10 +120,22 @@ def test_times_in_any_spelling(tmp_path, times):
 
 @pytest.mark.parametrize(
     "text",
-    ["time_ms,v\n0,1\n1500,2", "Time [min]\tv\n0\t1\n0.025\t2", "t,v\ns,pu\n0,1\n1.5,2", " 0 1\n 1.5  2"],
+    [
+        "time_ms,v\n0,1\n1500,2",
+        "Time [min]\tv\n0\t1\n0.025\t2",
+        "t,v\ns,pu\n0,1\n1.5,2",
+        " 0 1\n 1.5  2",
+        "Zeit/ms;U\n0;1\n1500;2",
+        "Nr;Zeit (s);U\n1;0;1\n2;1,5;2",
+        "minuto;v\n0;1\n0,025;2",
+        "# time_ms,v\n0,1\n1500,2",
+        "Tempo;G\nms;W/m²\n0;1\n1500;2",
+        "Data;Hora;v\n13/01/2030;0:00;1\n13/01/2030;0:00:01,5;2",
+    ],
 )
 def test_a_time_has_its_column_s_unit(tmp_path, text):
-    assert read_table(saved(tmp_path, text)).times(0)[0].tolist() == [0, 1.5]
+    sheet = read_table(saved(tmp_path, text))
+    assert sheet.times(sheet.clock)[0].tolist() == [0, 1.5]
 
 
 @pytest.mark.parametrize(
@@ -126,6 +145,9 @@ def test_a_time_has_its_column_s_unit(tmp_path, text):
         ("t;v\n24-01-30 00:00;1\n24-01-31 00:00;2", "line 2.*year first or last"),
         ("t;v\n8:00 am;1\n18:00 am;2", "line 3.*18:00 am"),
         ("t;v\n0;1.234\n1;2", "line 2.*decimal or part thousands"),
+        ("t\tv\n0\t950\n1\t1.250", "line 3.*decimal or part thousands"),
+        ("t;v\n08.00;1\n09.30;2", "line 2.*a number or a clock time"),
+        ("0,5\n0,75\n0,9\n0,8", "line 2.*repeat the time"),
         ("t;v\n0;1.5\n1;2,5", "line 3.*different decimal marks"),
         ("t,v\n0,1,5\n1,2", "line 2: 3 cells.*semicolons"),
         ("when,v\n47500.5,1\n47500.75,2", "spreadsheet's number for a date"),
@@ -137,6 +159,53 @@ def test_what_is_ambiguous_or_wrong_is_named(tmp_path, text, said):
     with pytest.raises(dynsim.InputError, match=said):
         sheet = read_table(saved(tmp_path, text))
         sheet.times(0), sheet.numbers(1)
+
+
+@pytest.mark.parametrize(
+    "text", ["0,5\n0,75\n1,25", "Curva\npu\n0,5\n0,75\n1,25", "carga\n50,0%\n75,0%\n125,0%"]
+)
+def test_one_column_of_decimal_commas(tmp_path, text):
+    assert read_table(saved(tmp_path, text), one_column=True).numbers(0).tolist() == [0.5, 0.75, 1.25]
+
+
+def test_a_date_beside_a_clock_or_an_hour(tmp_path):
+    day = datetime(2030, 1, 13)
+    for file in (
+        workbook(tmp_path, ["Date", "Time", "P"], [day, time(8), 1], [day, time(9), 2]),
+        saved(tmp_path, "Data;Hora;P\n13/01/2030;8;1\n13/01/2030;9;2"),
+    ):
+        assert read_table(file).times(0)[0].tolist() == [8 * 3600, 9 * 3600]
+
+
+def test_a_workbook_s_per_cent_counts_once_and_a_formula_needs_its_value(tmp_path):
+    book = openpyxl.load_workbook(file := workbook(tmp_path, ["time", "SoC (%)"], [0, 0.8], [1, 55]))
+    book.active["B2"].number_format = "0%"
+    book.save(file)
+    assert read_table(file).numbers(1).tolist() == [0.8, 0.55]
+    assert dynsim.read_recording(file).channels["SoC"].tolist() == [80, 55]
+    with pytest.raises(dynsim.InputError, match="formula in B2"):
+        read_table(workbook(tmp_path, ["time", "v"], [0, "=1/2"]))
+
+
+def test_a_fleet_s_truths_and_times_in_other_languages(tmp_path):
+    table = saved(tmp_path, "name;bus;connected;departure\na;R5.1;VERDADEIRO;1,5 h\nb;R6.1;falsch;2,25 h")
+    case = dynsim.Case(
+        network="split_phase_lv", run={"duration": 0}, fleets=[{"type": "ev_charger", "table": table}]
+    )
+    (cars,) = resolve(case).devices
+    assert (cars.values["connected"].tolist(), cars.values["departure"].tolist()) == (
+        [True, False],
+        [5400, 8100],
+    )
+    with pytest.raises(dynsim.InputError, match="written as 18:30"):
+        fleet(saved(tmp_path, "name;bus;departure (hh:mm)\na;R5.1;18.30"))
+
+
+def test_a_folder_that_looks_like_an_escape_or_has_its_accents_apart(tmp_path):
+    (tmp_path / "a.toml").write_text('plain = "dados\\ubaca\\fleet.csv"\nescaped = "s\\u00e3o.csv"')
+    assert read_toml(tmp_path / "a.toml") == {"plain": "dados/ubaca/fleet.csv", "escaped": "são.csv"}
+    (tmp_path / "sa\u0303o.csv").write_text(CLEAN, "utf-8")
+    assert fleet(tmp_path / "são.csv") == EXPECTED
 
 
 def test_a_column_in_the_wrong_unit_is_refused(tmp_path):

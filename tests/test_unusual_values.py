@@ -12,14 +12,15 @@ from dynsim.base.text import find_path
 from dynsim.case.profiles import ProfileReader
 from dynsim.case.scenario import resolve
 from dynsim.case.schema import Run
-from dynsim.simulation.checkpoint import case_identity, checkpoint_path
+from dynsim.simulation.checkpoint import checkpoint_path
+from dynsim.simulation.identity import Identity
 from dynsim.simulation.powerflow import as_case
 
 
 def identity(duration=7200, at=1):
     event = {"type": "disconnect", "target": "line.*", "at": at}
     case = dynsim.Case(network="split_phase_lv", run={"duration": duration}, events=[event])
-    return case_identity(resolve(case))
+    return Identity(resolve(case)).hashes["case"]
 
 
 def test_cases_that_differ_in_an_unquoted_clock_time_are_told_apart():

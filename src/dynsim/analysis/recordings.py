@@ -11,13 +11,17 @@ import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.tables import Sheet, is_time, read_table
-from dynsim.base.text import find_path, read_text, with_home
+from dynsim.base.tables import Sheet, read_table
+from dynsim.base.text import decode, find_path, read_bytes, read_text, with_home
 from dynsim.results import Results, open_results
 
 Source = str | tuple[str, float]  # a channel of a recording, or that and a factor for it
 ChannelMap = Mapping[str, Source]
 
+_COMBINED = re.compile(
+    rb"(?is)--- *file type: *CFG *---\s*(?P<header>.*?)(?=--- *file type)"
+    rb".*?--- *file type: *DAT *(?:ASCII[^-]*|\w+ *(?:: *(?P<size>\d+))? *)---\r?\n(?P<samples>.*)"
+)
 _MISSING = ("", "nan", "na", "n/a", "#n/a")
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3}
 _PREFIXED = re.compile(r"([kKMm]?)((?i:v|a|w|var|va|wh))")
@@ -90,7 +94,7 @@ def _from_table(sheet: Sheet) -> Recording:
     names, units = sheet.header or [f"column{k + 1}" for k in range(len(sheet.rows[0]))], sheet.units
     if len(names) < 2:
         raise InputError(f"{sheet.path}: a recording needs a column of time and a column for each channel.")
-    clock = next((k for k, name in enumerate(names) if is_time(name)), 0)
+    clock = sheet.clock
     time, on_clock = sheet.times(clock)
     time -= time[0] * on_clock  # clock times and timestamps count from the first row
     columns = [(names[k], units[k], _samples(sheet, k)) for k in range(len(names)) if k != clock and names[k]]
@@ -98,7 +102,10 @@ def _from_table(sheet: Sheet) -> Recording:
 
 
 def _samples(sheet: Sheet, column: int) -> Reals:
-    cells = replace(sheet, units=[""] * len(sheet.units)).values(column)  # per cent stays per cent
+    if sheet.units[column] == "%":  # per cent stays per cent
+        rows = [[cell.rstrip(" %") for cell in row] for row in sheet.rows]
+        sheet = replace(sheet, units=[""] * len(sheet.units), rows=rows)
+    cells = sheet.values(column)
     values = [
         np.nan if cell is None or (isinstance(cell, str) and cell.casefold() in _MISSING) else cell
         for cell in cells
@@ -117,16 +124,9 @@ def _from_comtrade(path: Path, data: Path | None = None) -> Recording:
     import comtrade
 
     record = comtrade.Comtrade(use_numpy_arrays=True, use_double_precision=True, ignore_warnings=True)
-    header = read_text(path)  # the package would take only UTF-8
+    header, samples = _comtrade_parts(path, data)  # the package would take only plain UTF-8
     try:
-        if path.suffix.lower() == ".cff":
-            record.load(str(path))
-        elif (data := data or find_path(f"{path.stem}.dat", path.parent)).is_file():
-            record.read(header, data.read_bytes())
-        else:
-            raise InputError(
-                f"{path}: its samples belong in {data.name}, which is missing. Put it beside it."
-            )
+        record.read(header, decode(samples) if re.search(r"(?im)^\s*ascii\s*$", header) else samples)
     except (comtrade.ComtradeError, ValueError, TypeError, IndexError, struct.error) as error:
         raise InputError(f"{path}: not a valid COMTRADE record: {error}. Export it again.") from None
     time = np.asarray(record.time, float)
@@ -146,6 +146,19 @@ def _from_comtrade(path: Path, data: Path | None = None) -> Recording:
         (name, "", values) for name, values in zip(record.status_channel_ids, record.status, strict=True)
     ]
     return _assembled(path, time, columns, record.frequency or None)
+
+
+def _comtrade_parts(path: Path, data: Path | None) -> tuple[str, bytes]:
+    """The header and the samples, from one file or two."""
+    if path.suffix.lower() == ".cff":
+        parts = _COMBINED.search(read_bytes(path))
+        if not parts:
+            raise InputError(f"{path}: not a valid COMTRADE record: it lacks a CFG or a DAT part.")
+        return decode(parts["header"]), parts["samples"][: int(parts["size"]) if parts["size"] else None]
+    header, data = read_text(path), data or find_path(f"{path.stem}.dat", path.parent)
+    if not data.is_file():
+        raise InputError(f"{path}: its samples belong in {data.name}, which is missing. Put it beside it.")
+    return header, data.read_bytes()
 
 
 def _assembled(

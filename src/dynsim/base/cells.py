@@ -3,20 +3,19 @@
 import csv
 import io
 import re
-import unicodedata
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from datetime import timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dynsim.base import limits
 from dynsim.base.errors import InputError
 from dynsim.base.text import decode, read_bytes
+from dynsim.base.workbooks import workbook_rows
 
 _WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LINES_TO_JUDGE = 60
+_ONE_NUMBER = re.compile(r"[-+]?(\d+|\d{1,3}(\.\d{3})+)(,\d+)?([eE][-+]?\d+)? ?%?")
 
 
 class Line(NamedTuple):
@@ -24,15 +23,18 @@ class Line(NamedTuple):
     number: int
 
 
-def read_cells(path: Path) -> tuple[list[Line], str]:
-    """The lines that hold anything, and the separator; a comma for a workbook, whose numbers have points."""
+def read_cells(path: Path, one_column: bool = False) -> tuple[list[Line], str]:
+    """The lines that hold anything, and the separator; a comma for a workbook, whose numbers have points.
+
+    Where `one_column` is expected, a lone `0,5` is a number and not two.
+    """
     raw = read_bytes(path)
     if raw.startswith(_OLD_WORKBOOK):
         raise InputError(f"{path}: an old or locked Excel file. Save it as .xlsx or CSV.")
     if raw.startswith(_WORKBOOK):
-        return list(_filled(_workbook_rows(path, raw))), ","
-    text = unicodedata.normalize("NFC", decode(raw)).replace("\0", "").removesuffix("\x1a")
-    text, separator = _separated(text)
+        return list(_filled(workbook_rows(path, raw))), ","
+    text = decode(raw).replace("\0", "").removesuffix("\x1a")
+    text, separator = _separated(_with_hashed_header(text), one_column)
     limits.within(text.count(separator) + text.count("\n"), limits.TABLE_CELLS, "cells", path)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
@@ -50,16 +52,28 @@ def _filled(rows: Iterable[tuple[list[str], int]]) -> Iterator[Line]:
             yield Line(cells, number)
 
 
-def _separated(text: str) -> tuple[str, str]:
+def _with_hashed_header(text: str) -> str:
+    """NumPy and others write the header as a remark, just above the numbers."""
+    lines = re.match(r"((?:# .*\n)*)# (.*)\n([-+.\deE,;\t ]+)\n", text[:200_000])
+    if lines and any(
+        1 < len(lines[3].split(mark)) == len(lines[2].split(mark)) for mark in ("\t", ";", ",", None)
+    ):
+        return text[: lines.end(1)] + text[lines.start(2) :]
+    return text
+
+
+def _separated(text: str, one_column: bool) -> tuple[str, str]:
     """A tab or a semicolon that parts most lines is the separator, since commas may then be decimal."""
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         return "\n" + text[declared.end() :], declared[1]
     lines = [line for line in text[:200_000].split("\n") if line.strip()][:_LINES_TO_JUDGE]
     bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    words = [line for line in bare if not _ONE_NUMBER.fullmatch(line.strip())]
+    heading = words[-1:] if bare[: len(words)] == words and len(words) < len(bare) else [","]
     if (
-        lines
-        and "," not in lines[0]
-        and all(re.fullmatch(r"[-+]?\d+(,\d+)?", line.strip()) for line in lines[1:])
+        not re.search("[,;\t|]", heading[0])
+        if heading
+        else one_column or not all("," in line for line in bare)
     ):
         return text, ";"  # one column, with decimal commas
     for mark in "\t;,|":
@@ -70,41 +84,3 @@ def _separated(text: str) -> tuple[str, str]:
     if widths and min(widths) > 1 and len(widths) == 1 and widths.total() > len(lines) / 2:
         return re.sub(r"(?m)^ +", "", text), " "
     return text, "," if not any("," in line for line in bare) else ";"
-
-
-def _workbook_rows(path: Path, raw: bytes) -> Iterator[tuple[list[str], int]]:
-    import openpyxl
-
-    try:
-        unpacked_bytes = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-        limits.within(unpacked_bytes, 4 * limits.FILE_BYTES, "unpacked bytes", path)
-        sheets = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
-        visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-        for sheet in visible:
-            sheet.reset_dimensions()  # the stated size is often wrong
-        filled = [
-            s
-            for s in visible
-            if any(any(c is not None for c in row) for row in s.iter_rows(values_only=True))
-        ]
-        if len(filled) > 1:
-            names = ", ".join(sheet.title for sheet in filled)
-            raise InputError(f"{path}: several sheets hold data ({names}). Save the one to use by itself.")
-        cells = 0
-        for number, row in enumerate(filled[0].iter_rows(values_only=True) if filled else (), 1):
-            cells += len(row) + 1
-            limits.within(cells, limits.TABLE_CELLS, "cells", path)
-            yield [_as_text(value) for value in row], number
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook fails in any of three libraries
-        raise InputError(
-            f"{path}: not a workbook that can be read ({error}). Save it as .xlsx or CSV."
-        ) from None
-
-
-def _as_text(value: Any) -> str:
-    if isinstance(value, timedelta):  # a clock time from 24:00 on
-        minutes, seconds = divmod(round(value.total_seconds(), 6), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return "" if value is None else str(value)

@@ -1,6 +1,7 @@
 """A value that follows time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,3 +25,9 @@ class Profile:
         if self.held:
             return self.values[np.maximum(np.searchsorted(self.times_s, times_s, "right") - 1, 0)]
         return np.interp(times_s, self.times_s, self.values)
+
+
+def peak_of(profiles: Any) -> Reals:
+    """The greatest size of a profile's values, or of each in an array of them; 1 for None."""
+    peaks = {one: abs(one.values).max() if one else 1.0 for one in set(np.ravel(profiles))}
+    return np.array([peaks[one] for one in np.ravel(profiles)])

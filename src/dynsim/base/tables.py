@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +12,23 @@ from dynsim.base.cells import Line, read_cells
 from dynsim.base.collector import collector_paused
 from dynsim.base.errors import InputError
 from dynsim.base.numerals import is_number, marks_shown, number
-from dynsim.base.timelines import timeline
+from dynsim.base.timelines import is_clock, is_date, timeline
 from dynsim.base.times import UNITS_S
 
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")  # such as "Va (kV)"
+_OVER_UNIT = re.compile(
+    r"(\w+) ?(?:/| in |(?=%)) ?([mµμu]?s|min|h|[kM]?(?:V|A|W|var)|Hz|%)"
+)  # such as "Zeit/ms"
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[-–%°1]?|[kmµμu]?(v|a|w|va|var|wh|hz|s|h)|p\.?u\.?|min|deg|rad|rpm|ohms?|hh:mm(:ss)?|volts?|seconds?",
+    r"[(\[].*[)\]]|[-–%°1]?|°[cf]|[kmµμu]?(v|a|w|va|var|wh|hz|s|h)|p\.?u\.?|min|deg|rad|rpm|ohms?|h?h:mm(:ss)?|volts?|seconds?",
     re.IGNORECASE,
 )
-_TIME_NAMES = ("time", "t", "timestamp", "seconds", "date", "when", "hour", "tempo", "data", "hora")
-_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "obs")
+_TIME_NAMES = {
+    "t", "time", "timestamp", "datetime", "date", "when", "tempo", "data", "zeit", "uhrzeit", "datum",
+    "temps", "tiempo", "fecha", *(unit for unit in UNITS_S if len(unit) > 3),
+}  # fmt: skip
+_DOTTED_CLOCK = re.compile(r"([01]\d|2[0-4])\.[0-5]\d")
+_REMARK = re.compile(r"notes?|notas?|comments?|remarks?|obs|observa[çc]\w+|bemerkung(en)?")
 _LINES_TO_JUDGE = 200
 _SPREADSHEET_DAYS = (36_000, 60_000)  # the years 1998 to 2064
 
@@ -43,6 +50,11 @@ class Sheet:
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
+
+    @property
+    def clock(self) -> int:
+        """The column of time: by its name, or else the first."""
+        return next((k for k, name in enumerate(self.header) if is_time(name)), 0)
 
     def values(self, column: int) -> list[float | str | None]:
         """Each cell as a number where it is one, None where it is empty, and otherwise its text."""
@@ -70,8 +82,16 @@ class Sheet:
             for text, value in zip(self.texts(column), self.values(column), strict=True)
         ]
         times_s, on_clock = timeline(cells, self.where)
+        if len(repeats := np.flatnonzero(np.diff(times_s) == 0)) > max(len(times_s) / 2, 1):
+            raise InputError(
+                f"{self.where(repeats[0] + 1)}: most rows repeat the time before them. Give each its own; "
+                "a table of values alone needs its interval."
+            )
         if not isinstance(cells[0], float):
             return times_s, on_clock
+        texts = self.texts(column)
+        if all(map(_DOTTED_CLOCK.fullmatch, texts)) and any(re.match("0[1-9]", text) for text in texts):
+            raise InputError(f"{self.where(0)}: {texts[0]!r} could be a number or a clock time. Write 08:00.")
         suffix = key_of(self.header[column]).rpartition("_")[2] if self.header else ""
         unit = self.units[column].casefold() or (suffix if suffix in UNITS_S else "")
         if unit not in UNITS_S:
@@ -97,11 +117,17 @@ class Sheet:
         # 1.234 may be a thousand and more. Other columns, or the separator, may tell.
         text = texts[shown["?"]]
         others = marks_shown(cell for row in self.rows[:_LINES_TO_JUDGE] for cell in row)
-        if self.separator == ";" and "," in text and "." not in others:
+        # 950 beside 1.250 is as likely to be 1250, though a semicolon shows that commas are decimal.
+        doubtful = any(re.fullmatch(r"[-+]?\d{3}", other) for other in texts)
+        parted = self.separator == ";" and (len(self.units) > 1 or not doubtful)
+        if parted and "," in text and "." not in others:
             return ","
         if "," in others and self.separator != ",":
             return ","
-        if "." in text and (self.separator != ";" or "." in others):
+        plain = (len(self.units) > 1 and self.separator == ",") or not (
+            doubtful or (self.separator == ";" and len(self.units) > 1)
+        )
+        if "." in text and (plain or "." in others):
             return "."
         raise InputError(
             f"{self.where(shown['?'])}: the mark in {text!r} could be decimal or part thousands. "
@@ -110,12 +136,18 @@ class Sheet:
 
 
 @collector_paused()
-def read_table(path: Path) -> Sheet:
-    lines, separator = read_cells(path)
+def read_table(path: Path, one_column: bool = False) -> Sheet:
+    try:
+        return _with_dates_joined(_sheet(path, *read_cells(path, one_column)))
+    except MemoryError:
+        raise InputError(f"{path}: the table does not fit into memory. Use fewer rows or columns.") from None
+
+
+def _sheet(path: Path, lines: list[Line], separator: str) -> Sheet:
     above, body = _parted(lines)
     if not body:
         raise InputError(f"{path}: the table has no rows.")
-    given_units = above.pop().cells if len(above) > 1 and all(map(_UNIT.fullmatch, above[-1].cells)) else []
+    given_units = above.pop().cells if len(above) > 1 and _are_units(above[-1], above[-2]) else []
     headings = above[-1].cells if above else []
     width = len(headings) or len(body[0].cells)
     for cells, line in body:
@@ -130,12 +162,35 @@ def read_table(path: Path) -> Sheet:
     units = [own or unit for (_, own), unit in zip(named, units, strict=True)] if named else units
     rows = [cells + [""] * (width - len(cells)) for cells, _ in body]
     header = [name for name, _ in named]
-    for column in reversed([k for k, name in enumerate(header) if key_of(name) in _REMARKS]):
+    remarks = [k for k, name in enumerate(header) if _REMARK.fullmatch(key_of(name))]
+    blank = [k for k in range(width) if not any(header[k : k + 1]) and not any(row[k] for row in rows)]
+    for column in sorted(remarks + blank, reverse=True):
         for row in (header, units, *rows):
-            del row[column]
+            del row[column : column + 1]
     if not rows[0]:
         raise InputError(f"{path}: the table has nothing but remarks.")
     return Sheet(path, header, units, rows, [line for _, line in body], separator)
+
+
+def _with_dates_joined(sheet: Sheet) -> Sheet:
+    """Loggers put the date in one column, and the clock time or the hour in the next."""
+    first = sheet.rows[0]
+    if len(first) < 3 or not is_date(first[0]):
+        return sheet
+    by_hour = first[1].isdecimal() and bool(sheet.header) and is_time(sheet.header[1])
+    if not by_hour and not is_clock(first[1]):
+        return sheet
+    rows = [[f"{day} {clock}{':00' * by_hour}", *rest] for day, clock, *rest in sheet.rows]
+    return replace(sheet, header=sheet.header[:1] + sheet.header[2:], units=sheet.units[1:], rows=rows)
+
+
+def _are_units(line: Line, above: Line) -> bool:
+    """One that is not known may be among them, if they lie under a header."""
+    known = [bool(_UNIT.fullmatch(cell)) for cell in line.cells]
+    timed = line.cells[0].casefold() in UNITS_S and is_time(above.cells[0])
+    return all(known) or (
+        (timed or (known[0] and 2 * sum(known) > len(known))) and len(above.cells) >= len(known)
+    )
 
 
 def _parted(lines: list[Line]) -> tuple[list[Line], list[Line]]:
@@ -143,7 +198,19 @@ def _parted(lines: list[Line]) -> tuple[list[Line], list[Line]]:
     judged = lines[:_LINES_TO_JUDGE]
     widths = Counter(len(line.cells) for line in judged if _holds_data(line))
     width = max(widths, key=lambda width: (widths[width], width), default=0)
-    # The header is the last line of words, as wide as the data, before a line of data.
+    named = [
+        k
+        for k, line in enumerate(judged[:-1])
+        if not _holds_data(line)
+        and len(line.cells) >= max(width, 2)
+        and any(is_time(_name_and_unit(cell)[0]) or key_of(cell) == "bus" for cell in line.cells)
+        and not (k and _are_units(line, judged[k - 1]))
+    ]
+    if named:
+        start = named[-1] + 1
+        start += not _holds_data(lines[start]) and _are_units(lines[start], lines[start - 1])
+        return lines[:start], lines[start:]
+    # Where no name tells, the header is the last line of words, as wide as the data, before a line of data.
     header = None
     for k, line in enumerate(judged):
         if _holds_data(line) and (header is not None or all(map(_is_datum, line.cells))):
@@ -165,7 +232,7 @@ def _holds_data(line: Line) -> bool:
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
     heading = re.sub(r"^'(?=[-=+@])", "", heading)  # the guard that an export puts before a formula
-    parts = _WITH_UNIT.fullmatch(heading)
+    parts = _WITH_UNIT.fullmatch(heading) or _OVER_UNIT.fullmatch(heading)
     # SPICE writes "V(out)", where the brackets hold a node.
     return (parts[1], parts[2].strip()) if parts and parts[1].upper() not in ("V", "I") else (heading, "")
 

@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ def decode(raw: bytes) -> str:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     # What is not UTF-8 is cp1252, byte by byte: a file edited on two systems can hold both.
     text = raw.decode(encoding or "utf-8", errors="replace" if "16" in (encoding or "") else "dynsim-cp1252")
+    text = unicodedata.normalize("NFC", text)  # macOS writes an accent apart from its letter
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -50,6 +52,8 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             raw = file.read(path.stat().st_size + 1 if path.is_file() else limits.FILE_BYTES + 1)
         limits.within(len(raw), limits.FILE_BYTES, "bytes or more", path)  # a pipe has no size
+        if raw.startswith(b"\x89HDF"):
+            raise InputError(f"{path}: this is a result. It is for `dynsim plot`, `report` or `export`.")
         return raw
     except FileNotFoundError:
         beside = [other.name for other in path.parent.glob(f"*{path.suffix}")]
@@ -70,7 +74,12 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def _with_windows_paths(text: str) -> str:
     """In a file's name, TOML would take the backslash of "data\\ten.csv" for the start of a tab."""
-    return _FILE_NAME.sub(lambda name: re.sub(r"\\\\?(?!u[0-9a-fA-F]{4})", "/", name[0]), text)
+
+    def with_slashes(name: re.Match[str]) -> str:
+        text = name[0].replace("\\\\", "/")
+        return text.replace("\\", "/") if re.search(r"\\(?!u[0-9a-fA-F]{4})", text) else text
+
+    return _FILE_NAME.sub(with_slashes, text)
 
 
 def with_home(path: str | os.PathLike[str]) -> Path:
@@ -93,8 +102,10 @@ def find_path(written: str | Path, folder: Path) -> Path:
     found = Path(path.anchor)
     for part in path.parts[1 if path.anchor else 0 :]:
         if not (found / part).exists() and found.is_dir():
-            part = next(
-                (e.name for e in sorted(found.iterdir()) if e.name.casefold() == part.casefold()), part
-            )
+            part = next((e.name for e in sorted(found.iterdir()) if _folded(e.name) == _folded(part)), part)
         found /= part
     return found
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()

@@ -12,30 +12,24 @@ from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError
 from dynsim.base.times import DAY_S, clock_seconds, seconds
 
-_MONTHS = {
-    name: month
-    for month, names in enumerate(
-        (
-            "jan",
-            "feb fev",
-            "mar",
-            "apr abr",
-            "may mai",
-            "jun",
-            "jul",
-            "aug ago",
-            "sep set",
-            "oct out",
-            "nov",
-            "dec dez",
-        ),
-        1,
-    )
-    for name in names.split()
-}
+_NAMES = (
+    "jan/ene feb/fev/fév mar/mär/mrz apr/abr/avr may/mai jun jul aug/ago/aoû sep/set oct/out/okt nov "
+    "dec/dez/dic/déc"
+)
+_MONTHS = {name: month for month, names in enumerate(_NAMES.split(), 1) for name in names.split("/")}
 _DATE = re.compile(r"(\d{1,4}|[^\W\d]{3,9})[-/. ]+(\d{1,2}|[^\W\d]{3,9})[-/., ]+(\d{2,4})(?:[T, ]+(.+))?")
 
+_WHOLE_HOUR = re.compile(r"\d\d?h")
 Where = Callable[[int], str]
+
+
+def is_date(text: str) -> bool:
+    """With no clock time."""
+    return bool((parts := _DATE.fullmatch(text)) and not parts[4])
+
+
+def is_clock(text: str) -> bool:
+    return clock_seconds(text) is not None
 
 
 def timeline(written: Sequence[Any], where: Where) -> tuple[Reals, bool]:
@@ -43,8 +37,8 @@ def timeline(written: Sequence[Any], where: Where) -> tuple[Reals, bool]:
     texts = [str(cell) for cell in written]
     if _DATE.fullmatch(texts[0]) and not isinstance(written[0], float):
         times_s, on_clock = _dated(texts, where), True
-    elif clock_seconds(texts[0]) is not None:
-        times_s, on_clock = _each(texts, clock_seconds, where), True
+    elif is_clock(texts[0]) or (_WHOLE_HOUR.fullmatch(texts[0]) and any(map(is_clock, texts))):
+        times_s, on_clock = _each(texts, _clock_s, where), True
         # A clock that falls by half a day or more has passed midnight.
         times_s[1:] += DAY_S * np.cumsum(np.diff(times_s) <= -DAY_S / 2)
     else:
@@ -55,6 +49,11 @@ def timeline(written: Sequence[Any], where: Where) -> tuple[Reals, bool]:
     for row in np.flatnonzero(np.diff(times_s) < 0)[:1].tolist():
         raise InputError(f"{where(row + 1)}: time runs backwards, from {texts[row]!r} to {texts[row + 1]!r}.")
     return times_s, on_clock
+
+
+def _clock_s(text: str) -> float | None:
+    """Among clock times, `9h` is one too."""
+    return clock_seconds(f"{text}00" if _WHOLE_HOUR.fullmatch(text) else text)
 
 
 def _each(texts: list[str], read: Callable[[str], float | None], where: Where) -> Reals:
@@ -115,9 +114,10 @@ def _stamp(text: str, day_first: bool) -> tuple[float, float]:
     else:
         year, (month, day) = c, (b, a) if a.isdigit() and (day_first or not b.isdigit()) else (a, b)
     day_number = date(int(year), _MONTHS.get(month[:3].casefold()) or int(month), int(day)).toordinal()
+    clock = clock and re.sub(r"(UTC|GMT)$", "Z", clock)
     zone = re.search(r"\s*(Z|[-+]\d\d(:?\d\d)?)$", clock or "")
     offset = datetime.fromisoformat(f"2000-01-01T00:00{zone[1]}").utcoffset() if zone else None
-    clock_s = clock_seconds(clock[: zone.start()] if zone else clock) if clock else 0.0
+    clock_s = _clock_s(clock[: zone.start()] if zone else clock) if clock else 0.0
     if clock_s is None:
         raise ValueError
     return day_number * DAY_S - (offset.total_seconds() if offset else 0), clock_s

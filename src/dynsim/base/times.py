@@ -14,20 +14,23 @@ SAME_TIME_S = 1e-8  # samples this close are at one time
 UNITS_S = {
     **dict.fromkeys(("us", "µs", "μs"), 1e-6),
     "ms": 1e-3,
-    **dict.fromkeys(("", "s", "sec", "second", "seconds"), 1.0),
-    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hour", "hours", "hora", "horas"), HOUR_S),
+    **dict.fromkeys(("", "s", "sec", "second", "seconds", "segundo", "segundos", "sekunde", "sekunden"), 1.0),
+    **dict.fromkeys(("min", "minute", "minutes", "minuto", "minutos", "minuten"), 60.0),
+    **dict.fromkeys(
+        ("h", "hour", "hours", "hora", "horas", "std", "stunde", "stunden", "heure", "heures"), HOUR_S
+    ),
     **dict.fromkeys(("d", "day", "days"), DAY_S),
     **dict.fromkeys(("week", "weeks"), 7 * DAY_S),
     **dict.fromkeys(("year", "years"), 365 * DAY_S),
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([^\W\d]*)")
-_CLOCK = re.compile(r"(\d{1,4})[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?")
+_DECIMAL_COMMA = re.compile(r"^(0|\d+(?!,\d{3}(?!\d))),(?=\d)")  # but not that of 1,500
+_CLOCK = re.compile(r"(\d{1,4})[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?|min|uhr|h)?")
 
 
 def seconds(written: Any) -> float:
     """A length of time. Raises ValueError with the cause."""
-    quantity = _QUANTITY.fullmatch(str(written).strip().lower())
+    quantity = _QUANTITY.fullmatch(_DECIMAL_COMMA.sub(r"\1.", str(written).strip().lower()))
     if not quantity or quantity[2] not in UNITS_S:
         raise ValueError('a time is a number of seconds, or text such as "1 ms", "10 min", "9 h" or "2 d"')
     unit_s = UNITS_S[quantity[2]]
@@ -72,6 +75,13 @@ def spoken(time_s: float) -> str:
         return f"{time_s:.6g} s"
     minutes = int(time_s // 60)
     return f"{time_s:,.1f} s ({minutes // 60} h {minutes % 60:02d} min)"
+
+
+def moment_text(time_s: float, start_s: float) -> str:
+    """A time of a run, with the clock if the run does not start at midnight."""
+    if not start_s or time_s < 600:
+        return spoken(time_s)
+    return f"{time_s:,.1f} s (at {time_of_day((start_s + time_s) // 60 / 60)})"
 
 
 def clock_text(clock_s: float) -> str:

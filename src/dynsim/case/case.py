@@ -133,6 +133,11 @@ def load_case(path: str | os.PathLike[str], *, allow_code: bool = False) -> Case
     A case that names a Python file of models runs only with `allow_code`.
     """
     file = find_case(path)
+    if file.suffix.lower() == ".dss":
+        raise InputError(
+            f"{file}: this is a feeder, not a case. Solve it with `dynsim powerflow`, or write a case with "
+            f'network = "{file.name}".'
+        )
     case = case_from(read_toml(file), file)
     case.allow_code = allow_code
     return case

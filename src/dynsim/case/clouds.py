@@ -60,7 +60,7 @@ def _shadows(sky: Clouds, duration_s: float) -> tuple[Reals, Reals]:
     means_s = sky.passage * np.array([(1 - sky.cover) / sky.cover, 1.0])
     spread = min(sky.depth, 1 - sky.depth)
     spells_s, levels, total_s = [], [], 0.0
-    while total_s < duration_s:  # in equal batches, so that a longer run begins with the same sky
+    while total_s <= duration_s:  # in equal batches, so that a longer run begins with the same sky
         spells_s.append(random.exponential(means_s, (SPELLS_AT_ONCE, 2)).ravel())
         shade = 1 - sky.depth + spread * random.uniform(-0.5, 0.5, SPELLS_AT_ONCE)
         levels.append(np.column_stack([np.ones(SPELLS_AT_ONCE), shade]).ravel())

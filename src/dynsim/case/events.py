@@ -14,7 +14,7 @@ from dynsim.base.times import DAY_S, moment, spoken
 from dynsim.case.device_keys import IDENTITY, DeviceReader
 from dynsim.case.device_set import DeviceSet
 from dynsim.case.names import Names, is_glob
-from dynsim.case.plausibility import check_terminals
+from dynsim.case.plausibility import check_terminals, warn_of_doubts
 from dynsim.case.profiles import by_name
 from dynsim.case.schema import EVENTS, Change, Edit, Fault, Run, Switching
 from dynsim.case.supplies import SUPPLY
@@ -159,6 +159,7 @@ class EventReader:
             values = {key: self._value(old, chosen, key, value, where) for key, value in event.values.items()}
             new = replace(old.taken(chosen, **values), where=lambda _: where)
             new.check_rules()
+            warn_of_doubts(new)
             if "kv" in values:
                 new.require(new.type != SUPPLY, "a source's voltage is set by v_pu")
                 check_terminals(new, buses)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.tables import key_of, read_table
+from dynsim.base.tables import Sheet, key_of, read_table
 from dynsim.base.text import find_path
 from dynsim.base.times import DAY_S
 from dynsim.case.device_keys import IDENTITY, Rows
@@ -16,7 +16,11 @@ from dynsim.case.schema import Run
 from dynsim.network.circuit import Customer, Network, Shapes
 
 SHORT_RUN_S = 60
-_NO_UNITS = ("%", "1", "pu", "p.u.", "hh:mm", "hh:mm:ss", "s")
+_NO_UNITS = ("%", "1", "pu", "p.u.", "h:mm", "hh:mm", "hh:mm:ss", "s")
+_TRUTH = {
+    **dict.fromkeys(("verdadeiro", "verdadero", "wahr", "vrai", "vero", "sim", "ja"), True),
+    **dict.fromkeys(("falso", "falsch", "faux", "não", "nein"), False),
+}
 _HAS_UNIT = re.compile(r"(.*_)?(kw|kvar|kva|kwh|kv|hp|ohm|mh|uf|mf|hz|deg|percent)")
 
 
@@ -53,9 +57,20 @@ def _from_file(shared: dict[str, Any], path: Path, folder: Path, where: str) -> 
         unit = sheet.units[column]
         if unit.casefold() not in ("", *key.split("_"), *(() if _HAS_UNIT.fullmatch(key) else _NO_UNITS)):
             raise InputError(f"{path}: the column {key!r} cannot be in {unit!r}. A key's suffix is its unit.")
+        if ":" in unit and any(text and ":" not in text for text in texts):
+            raise InputError(
+                f"{path}: the column {key!r} is in {unit}, but not all its times are written as 18:30."
+            )
         if key:
-            columns[key] = [text or None for text in texts] if key in IDENTITY else sheet.values(column)
+            columns[key] = [text or None for text in texts] if key in IDENTITY else _values(sheet, column)
     return Rows(shared, where, folder, len(sheet.rows), columns, sheet.where, path.parent)
+
+
+def _values(sheet: Sheet, column: int) -> list[Any]:
+    """A spreadsheet saves true and false in its own language."""
+    return [
+        _TRUTH.get(cell.casefold(), cell) if isinstance(cell, str) else cell for cell in sheet.values(column)
+    ]
 
 
 def _from_dictionaries(

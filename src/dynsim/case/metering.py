@@ -66,7 +66,7 @@ def network_owners(
 def _node_meters(buses: Buses, nodes: Indices) -> list[Batch]:
     network = buses.network
     bus = network.node_bus[nodes]
-    neutral = np.array([buses.nodes[place].get(NEUTRAL, EARTH) for place in bus.tolist()])
+    neutral = np.array(buses.neutrals)[bus]
     neutral[network.node_number[nodes] >= NEUTRAL] = EARTH
     weights = np.array([[1, 0], [1, -1]]) / network.base_volts[bus, None, None]
     names, keys = list(map(network.node_name, nodes.tolist())), {"base_volts": network.base_volts[bus]}

@@ -1,11 +1,18 @@
 """Catching a device's values in the wrong unit, or on the wrong node."""
 
+import re
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
+from dynsim.base.errors import warn
 from dynsim.case.device_set import DeviceSet
 from dynsim.case.terminals import Buses
 
 MOST_AMPERES = 10_000
+MOST_VOLTAGE_PU, MOST_PU = 3, 20
+_VOLTAGE = re.compile(r"(.*_)?(v|ocv)_(.*_)?pu")
 
 
 def check_sizes(devices: DeviceSet) -> None:
@@ -33,3 +40,17 @@ def check_terminals(devices: DeviceSet, buses: Buses) -> None:
             f"{kv[row] * least[row] / rated[row]:.3g} kV. Check the bus, the preset and the unit"
         ),
     )
+
+
+def warn_of_doubts(devices: DeviceSet) -> None:
+    for holds, otherwise in (*_per_unit_doubts(devices), *devices.keys.doubts()):
+        for row in np.flatnonzero(~np.broadcast_to(holds, len(devices.names)))[:1].tolist():
+            warn(f"{devices.where(row)}: {devices.names[row]}: {otherwise}.")
+
+
+def _per_unit_doubts(devices: DeviceSet) -> Iterator[tuple[Any, str]]:
+    for key, value in devices.values.items():
+        if key.endswith("_pu") and np.asarray(value).dtype.kind in "if":
+            most = MOST_VOLTAGE_PU if _VOLTAGE.fullmatch(key) else MOST_PU
+            size = np.max(np.abs(value), initial=0) if isinstance(value, tuple) else np.abs(value)
+            yield size <= most, f"{key} is over {most}. It is per unit, not in volts, kW or per cent"

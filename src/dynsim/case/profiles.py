@@ -1,7 +1,6 @@
 """Profiles: a CSV file of time and value, the same written in the case, or generated clouds."""
 
 import os
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
@@ -12,10 +11,10 @@ from dynsim.base import limits
 from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError, suggestion, warn
 from dynsim.base.profile import Profile
-from dynsim.base.tables import Sheet, is_time, key_of, read_table
+from dynsim.base.tables import Sheet, key_of, read_table
 from dynsim.base.text import find_path
 from dynsim.base.timelines import timeline
-from dynsim.base.times import Duration, clock_seconds, spoken
+from dynsim.base.times import Duration, spoken
 from dynsim.case.clouds import Clouds, irradiance
 from dynsim.case.schema import Run
 from dynsim.modelling import key
@@ -52,9 +51,7 @@ class ProfileReader:
     def __init__(self, run: Run) -> None:
         self._run = run
         self.read: dict[str, Profile] = {}
-        self._sheet = cache(
-            lambda path: _with_dates_joined(read_table(path))
-        )  # a table may have a column for each of a thousand devices
+        self._sheet = cache(read_table)  # a table may have a column for each of a thousand devices
 
     def __call__(self, written: Any, folder: Path, where: str) -> Profile:
         if isinstance(written, Profile):
@@ -82,10 +79,9 @@ class ProfileReader:
             origin, values, timed = where, np.array(table.values), table.times is not None
             limits.within(len(values), limits.PROFILE_POINTS, "points", where)
         else:
-            sheet = self._sheet(find_path(table.file, folder))
+            sheet = self._sheet(find_path(table.file, folder), bool(table.interval and not table.column))
             origin, timed = str(sheet.path), len(sheet.rows[0]) > 1 and not (table.interval and table.column)
-            clock = next((k for k, name in enumerate(sheet.header) if is_time(name)), 0)
-            values = sheet.numbers(_column(sheet, table, clock))
+            values = sheet.numbers(_column(sheet, table))
         unpaired = table.times is not None and len(table.times) != len(values)
         if timed == (table.interval is not None) or unpaired:
             raise InputError(
@@ -97,7 +93,7 @@ class ProfileReader:
         elif table.file is None:
             times_s, on_clock = timeline(table.times or (), lambda k: f"{where}, point {k + 1}")
         else:
-            times_s, on_clock = sheet.times(clock)
+            times_s, on_clock = sheet.times(sheet.clock)
         profile = Profile(
             times_s, table.scale * values, table.interpolation == "hold", table.repeat or 0, on_clock
         )
@@ -115,7 +111,7 @@ class ProfileReader:
         return profile
 
 
-def _column(sheet: Sheet, table: Written, clock: int) -> int:
+def _column(sheet: Sheet, table: Written) -> int:
     width = len(sheet.rows[0])
     if table.column is not None:
         keys = [key_of(heading) for heading in sheet.header]
@@ -129,15 +125,7 @@ def _column(sheet: Sheet, table: Written, clock: int) -> int:
             f"{sheet.path}: {width} columns, where a profile has time and value. "
             'Name the one to use, as in profile = { file = "shapes.csv", column = "homes" }.'
         )
-    return width - 1 - clock
-
-
-def _with_dates_joined(sheet: Sheet) -> Sheet:
-    """Loggers put the date and the clock time in two columns."""
-    if len(sheet.rows[0]) < 3 or clock_seconds(sheet.rows[0][1]) is None or ":" in sheet.rows[0][0]:
-        return sheet
-    rows = [[f"{day} {clock}", *rest] for day, clock, *rest in sheet.rows]
-    return replace(sheet, header=sheet.header[1:], units=sheet.units[1:], rows=rows)
+    return width - 1 - sheet.clock
 
 
 def _closed(profile: Profile, origin: str) -> Profile:

@@ -1,6 +1,6 @@
 """A case, checked against its network and turned into what the engine takes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +22,7 @@ from dynsim.case.library import read_network
 from dynsim.case.metering import network_owners
 from dynsim.case.names import Names
 from dynsim.case.placement import is_placed_by_rule, placed_rows
-from dynsim.case.plausibility import check_sizes, check_terminals
+from dynsim.case.plausibility import check_sizes, check_terminals, warn_of_doubts
 from dynsim.case.schema import Condition, Record, Run
 from dynsim.case.standards import limits_from
 from dynsim.case.supervisors import Supervisor, SupervisorReader
@@ -63,6 +63,8 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     origin, folder = case._origin, case._folder
 
     def numbered(kind: str, tables: list[dict[str, Any]]) -> list[tuple[Any, str]]:
+        if not isinstance(tables, Sequence) or not all(isinstance(table, Mapping) for table in tables):
+            raise InputError(f"{origin}: {kind}s must be a list of dictionaries, one for each {kind}.")
         return [(table, f"{origin}, [[{kind}]] {number}") for number, table in enumerate(tables, 1)]
 
     run = checked(Run, case.run, f"{origin}, [run]")
@@ -96,6 +98,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     for own in devices:
         check_terminals(own, buses)
         check_sizes(own)
+        warn_of_doubts(own)
 
     of_network = [*customers, *supplied.voltages, *control_sets(network, run, supplied.elements)]
     names = Names(devices, of_network, elements)

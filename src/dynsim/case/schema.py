@@ -10,7 +10,7 @@ from dynsim.modelling import key
 
 
 def _clock(written: Any) -> float:
-    if (clock_s := clock_seconds(written)) is None:
+    if (clock_s := 0.0 if written == 0 else clock_seconds(written)) is None:
         raise ValueError('it should be a clock time, such as "08:00"')
     return clock_s
 
@@ -24,7 +24,9 @@ Texts = Annotated[list[str], BeforeValidator(_as_list)]
 
 class Run(Table):
     duration: Duration = key("How long to simulate")
-    start: Annotated[float, BeforeValidator(_clock)] = key("The clock time at which the run starts", 0.0)
+    start: Annotated[float, BeforeValidator(_clock)] = key(
+        "The clock time at which the run starts; by default midnight", 0.0
+    )
     mode: Literal["dynamic", "quasi_static", "auto"] = key("How time is stepped", "dynamic")
     step: Duration = key("The longest step of the dynamic mode", 1e-3, ge=1e-7)
     slow_step: Duration = key("The longest quasi-static step", 60.0, ge=1e-4)

@@ -16,6 +16,7 @@ from dynsim.case.device_keys import DeviceReader
 from dynsim.case.device_set import DeviceSet
 from dynsim.case.library import read_preset
 from dynsim.case.names import Names
+from dynsim.case.plausibility import warn_of_doubts
 from dynsim.case.schema import Texts
 from dynsim.devices import transfer_switch as transfer
 from dynsim.devices.charger_keys import Charger
@@ -148,6 +149,7 @@ class SupervisorReader:
         values |= {name: given[name] for name in table.charging}
         following = replace(cars, declared=Charger, values=values, where=lambda _: where)
         following.check_rules()
+        warn_of_doubts(following)
         return following
 
     def _shedding(self, table: SheddingTable, where: str) -> Supervisor:

@@ -1,12 +1,14 @@
 """From a device's `bus` to the network's nodes, and from those to its ports."""
 
+from functools import cached_property
+
 import numpy as np
 
 from dynsim.base.arrays import Indices, Reals
 from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.modelling.batch import Wiring
 from dynsim.network.circuit import EARTH, Network
-from dynsim.network.terminals import PHASE_NODES, parse_terminal
+from dynsim.network.terminals import NEUTRAL, PHASE_NODES, parse_terminal
 
 _A = np.exp(2j * np.pi / 3)
 SEQUENCES = {"positive": (1, _A, _A**2), "negative": (1, _A**2, _A), "zero": (1, 1, 1)}
@@ -21,6 +23,20 @@ class Buses:
         ):
             self.nodes[bus][number] = node
         self._place = {name.casefold(): place for place, name in enumerate(network.buses)}
+
+    @cached_property
+    def neutrals(self) -> list[int]:
+        """Of each bus: a node over 4 that a load returns on; else node 4, the only one over it, or earth."""
+        higher = ([node for number, node in nodes.items() if number >= NEUTRAL] for nodes in self.nodes)
+        neutrals = [
+            nodes.get(NEUTRAL, some[0] if len(some) == 1 else EARTH)
+            for nodes, some in zip(self.nodes, higher, strict=True)
+        ]
+        for customer in self.network.customers:
+            bus, numbers = parse_terminal(customer.keys["bus"])
+            if numbers and numbers[0] in PHASE_NODES and numbers[-1] > NEUTRAL:
+                neutrals[self.place(bus)] = self.nodes[self.place(bus)][numbers[-1]]
+        return neutrals
 
     def place(self, bus: str) -> int:
         if bus.casefold() not in self._place:

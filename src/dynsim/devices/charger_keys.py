@@ -2,17 +2,19 @@
 
 import inspect
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import create_model
 
 from dynsim.base.errors import InputError
 from dynsim.devices.batteries import BATTERIES, Battery
 from dynsim.devices.charging_laws import LAWS
 from dynsim.devices.converter import CURRENT_LIMITS, Converter
-from dynsim.devices.ev_charger import Blocks, charger_equations
+from dynsim.devices.ev_charger import Blocks, State, charger_equations
 from dynsim.devices.parked_car import ParkedCar
 from dynsim.devices.ride_through import HOLDS, RideThrough, protected, unprotected
 from dynsim.devices.schedule import Schedule, planned, unplanned
@@ -25,6 +27,7 @@ class Charger(VoltageLaw, Schedule, RideThrough, Battery, Converter, ParkedCar):
 
     default_preset = "level1"
     laws: ClassVar[dict[str, Callable[..., Any]]] = LAWS
+    own_law_place: ClassVar[str] = ""  # its file and line
 
     l_dc_s: float = key("Inductance of the DC/DC converter, as a time constant", gt=0)
     r_dc_pu: float = key("Resistance of the DC/DC converter", ge=0)
@@ -69,6 +72,25 @@ class Charger(VoltageLaw, Schedule, RideThrough, Battery, Converter, ParkedCar):
             self.control != "schedule" or self.has_a_plan,
             "the schedule law needs charge_windows, discharge_windows, p_profile or q_profile",
         )
+        yield (
+            all(isinstance(answer, tuple) and len(answer) == 2 for answer in self.own_law_answers()),
+            f"{self.own_law_place}: {self.control} must return a pair, P and Q, on every path",
+        )
+
+    def doubts(self) -> Iterator[tuple[Any, str]]:
+        yield from super().doubts()
+        yield (
+            all(np.max(np.abs(part)) < 1.5 for answer in self.own_law_answers() for part in answer),
+            f"the law {self.control} asks for far more than the rating. It gives P and Q per unit, not in kW",
+        )
+
+    def own_law_answers(self) -> Iterator[Any]:
+        """What a user's law gives for the first of these chargers, at a few voltages and charges."""
+        first = self.taken([0]) if self.control not in LAWS else None  # type: ignore[attr-defined]
+        for v_pu, soc in product((0.85, 1.0, 1.1), (0.2, 0.8)) if first else ():
+            x = State._make([0.0] * len(State._fields))._replace(v_m=v_pu, soc=soc, vdc=1.0, vdc_m=1.0)
+            with suppress(Exception):  # outside a run it may lack something; compiling names a true fault
+                yield self.laws[self.control](0.0, x, first)
 
     @property
     def soc_wanted(self) -> float:
@@ -96,4 +118,5 @@ def with_law(charger: type[Charger], law: Callable[..., Any]) -> type[Charger]:
     extended = create_model(charger.__name__, __base__=charger, **fields)
     with_keys = eval(f"lambda t, x, p: law(t, x, p, {', '.join(f'p.{k.name}' for k in own)})", {"law": law})
     extended.laws = charger.laws | {law.__name__: with_keys}
+    extended.own_law_place = f"{law.__code__.co_filename}, line {law.__code__.co_firstlineno}"
     return extended

@@ -1,5 +1,6 @@
 """The blocks of a grid-following converter: PLL, DC-link loop, reactive-power loop, d-q current loops."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from dynsim.modelling import Parameters, angle, clip, key, magnitude, phasor, sqrt
@@ -26,6 +27,13 @@ class Converter(Parameters):
     ki_dc: float = key("DC-link loop, integral gain", ge=0)
     kp_q: float = key("Reactive-power loop, proportional gain", ge=0)
     ki_q: float = key("Reactive-power loop, integral gain", ge=0)
+
+    def doubts(self) -> Iterator[tuple[Any, str]]:
+        yield from super().doubts()
+        yield (
+            self.e_max_pu > 0.8,
+            "its bridge cannot reach kv: modulation_ratio times dc_kv is less. Raise dc_kv",
+        )
 
     @property
     def l_ac_s(self) -> float:

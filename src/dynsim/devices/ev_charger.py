@@ -18,7 +18,7 @@ from dynsim.devices.converter import (
     steady_i_d,
     through_resistance,
 )
-from dynsim.devices.parked_car import Stay, charge_limit_s, is_parked
+from dynsim.devices.parked_car import TOP_UP, Stay, charge_limit_s, is_parked
 from dynsim.devices.ride_through import next_deadline_s
 from dynsim.modelling import Equations, angle, between, clip, magnitude, pi
 
@@ -210,7 +210,7 @@ def charger_equations(blocks: Blocks) -> Equations:
         p_ref = max(law(t_stay, x, p)[0], p.p_min_pu)
         x, out, _ = protection(t, x, p, magnitude(v), was <= CEASED)
         status = RUNNING
-        if (x.soc >= p.soc_max and p_ref > 0) or (was == FULL and p_ref >= 0 and x.soc > p.soc_max - 1e-3):
+        if (x.soc >= p.soc_max and p_ref > 0) or (was == FULL and p_ref >= 0 and x.soc > p.soc_max - TOP_UP):
             status = FULL
         if x.soc <= p.soc_min and p_ref < 0:
             status = EMPTY
@@ -229,7 +229,9 @@ def charger_equations(blocks: Blocks) -> Equations:
     def due(t: float, x: State, p: "Charger", v: complex) -> float:
         soc_rate = battery(x.soc, p)[0] * x.i_b * p.soc_per_pu_s
         by_the_clock_s = min(stay(t, x.soc, p)[2], plan(t, x, p)[1])
-        return min(by_the_clock_s, charge_limit_s(t, x.soc, soc_rate, p), next_deadline_s(x))
+        return min(
+            by_the_clock_s, charge_limit_s(t, x.soc, soc_rate, x.status == FULL, p), next_deadline_s(x)
+        )
 
     return Equations(
         State,

@@ -8,6 +8,7 @@ import numpy as np
 from dynsim.base.times import DAY_S, HOUR_S
 from dynsim.modelling import NEVER, Moment, Parameters, key
 
+TOP_UP = 5e-4  # a full car charges again once its losses have taken this much
 SLACK_S = 1e-6  # so that rounding cannot hide a move when it is due
 
 # Of (t, soc, p): the time as if this were the first stay, the charge it would arrive with, and its next move.
@@ -31,6 +32,13 @@ class ParkedCar(Parameters):
         yield (
             np.logical_not(self.daily) | (self.departure_s - self.arrival_s < DAY_S),
             "a daily stay needs a departure less than 24 h after its arrival",
+        )
+
+    def doubts(self) -> Iterator[tuple[Any, str]]:
+        yield from super().doubts()
+        yield (
+            self.battery_kwh < 1000 * self.base_kva,
+            "it would take over 1,000 h to fill. battery_kwh is not in Wh",
         )
 
     @property
@@ -81,7 +89,8 @@ def every_day(t: float, soc: float, p: ParkedCar) -> tuple[float, float, float]:
     return t_stay, p.soc_on_arrival, days_s + move_s
 
 
-def charge_limit_s(t: float, soc: float, soc_rate: float, p: ParkedCar) -> float:
+def charge_limit_s(t: float, soc: float, soc_rate: float, full: bool, p: ParkedCar) -> float:
     """When the charge has just passed the limit it is heading for, at its present rate."""
-    wait_s = ((p.soc_max if soc_rate > 0 else p.soc_min) - soc) / soc_rate
+    least = p.soc_max - TOP_UP if full else p.soc_min
+    wait_s = ((p.soc_max if soc_rate > 0 else least) - soc) / soc_rate
     return t + wait_s + 1e-6 if 0 < wait_s < NEVER else NEVER

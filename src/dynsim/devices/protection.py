@@ -77,6 +77,11 @@ class Protection(Parameters):
             given = getattr(self, f"{name}_trips") or ()
             yield all(min(stage) >= 0 for stage in given), f"{name}_trips must not be negative"
 
+    def doubts(self) -> Iterator[tuple[Any, str]]:
+        yield from super().doubts()
+        stages = (*(self.over_voltage_trips or ()), *(self.under_voltage_trips or ()))
+        yield all(v_pu <= 3 for v_pu, _ in stages), "a voltage trip is over 3. It is per unit, not in volts"
+
     @property
     def nominal_hz(self) -> float:
         return self.omega_rad_s / (2 * pi)

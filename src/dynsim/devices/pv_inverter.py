@@ -1,7 +1,9 @@
 """A grid-following PV inverter, averaged over the switching period. See docs/pv_inverter.md."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from dynsim.base.profile import peak_of
 from dynsim.devices.converter import (
     BLIND_PU,
     DC_LINK_HIGH_PU,
@@ -38,6 +40,7 @@ from dynsim.modelling import Equations, ProfileKey, angle, between, clip, key, m
 
 USUAL_X_AC_PU = 0.1
 USUAL_DC_OVER_AC = 2.0
+MOST_ARRAY_PU = 5
 I_Q_SHARE = 0.95  # of the current limit; the rest keeps the DC link under control
 X_D_MAX_PU = 0.2  # the DC-link integrator has only losses to make up, and must not wind up in a sag
 
@@ -59,6 +62,14 @@ class PvInverter(Protection, GridSupport, Converter):
 
     def equations(self) -> Equations:
         return PV_INVERTER
+
+    def doubts(self) -> Iterator[tuple[Any, str]]:
+        yield from super().doubts()
+        yield (
+            self.array_pu * peak_of(self.profile) <= MOST_ARRAY_PU,
+            f"its array gives over {MOST_ARRAY_PU} times its rating. peak_kw is in kW, and an irradiance "
+            "of 1 is 1,000 W/m²; give a profile in W/m² scale = 0.001",
+        )
 
     @property
     def l_ac_s(self) -> float:

@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from pydantic import BeforeValidator
 
-from dynsim.base.profile import Profile
+from dynsim.base.profile import Profile, peak_of
 from dynsim.base.times import DAY_S, clock_seconds
 from dynsim.modelling import NEVER, Parameters, ProfileKey, clip, key, sqrt
 
@@ -96,6 +96,14 @@ class Schedule(Parameters):
             not any(_within(charging, at_s) and _within(discharging, at_s) for at_s in starts_s),
             "charge_windows and discharge_windows must not overlap",
         )
+
+    def doubts(self) -> Iterator[tuple[Any, str]]:
+        yield from super().doubts()
+        for name in ("p_profile", "q_profile"):
+            yield (
+                peak_of(getattr(self, name)) < 1.01,
+                f"{name} passes 1 and is cut off there. It is per unit, not in kW",
+            )
 
     @property
     def has_a_plan(self) -> bool:

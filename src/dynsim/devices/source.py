@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dynsim.base.profile import peak_of
 from dynsim.modelling import NEVER, Equations, Nothing, Parameters, ProfileKey, between, key, phasor, pi
 
 
@@ -33,6 +34,9 @@ class Source(Parameters):
     def rules(self) -> Iterator[tuple[Any, str]]:
         for name in ("phase_profiles", "phase_angle_profiles"):
             yield len(getattr(self, name) or "abc") == 3, f"{name} must list three profiles"
+
+    def doubts(self) -> Iterator[tuple[Any, str]]:
+        yield self.v_pu * peak_of(self.profile) <= 3, "its profile passes 3. It is per unit, not in volts"
 
     @property
     def base_kva(self) -> float:

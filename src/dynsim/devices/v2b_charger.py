@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from dynsim.devices.converter import BLIND_PU, DC_LINK_HIGH_PU, DC_LINK_LOW_PU
 from dynsim.devices.deadlines import deadline, has_passed, when
-from dynsim.devices.parked_car import ParkedCar, Stay, charge_limit_s, is_parked
+from dynsim.devices.parked_car import TOP_UP, ParkedCar, Stay, charge_limit_s, is_parked
 from dynsim.modelling import Equations, angle, key, magnitude, phasor, pi, sqrt, squared
 
 K_FULL = 5.0  # rad/s² a pu: how quickly a full car backs out of taking power
@@ -224,7 +224,7 @@ def v2b_equations(sequences: Callable[[Any], Phasors], stay: Stay) -> Equations:
         limited = was > 0 and delivered(x, p, v, True)[1] < 1 and not p.settling
         x = x._replace(limit_s=deadline(t, x.limit_s, limited, p.t_limit_s))
         status = FORMING
-        if (x.soc >= p.soc_max and x.p_m < 0) or (was == FULL and x.soc > p.soc_max - 1e-3):
+        if (x.soc >= p.soc_max and x.p_m < 0) or (was == FULL and x.soc > p.soc_max - TOP_UP):
             status = FULL
         if x.soc <= p.soc_min:
             status = EMPTY
@@ -244,7 +244,9 @@ def v2b_equations(sequences: Callable[[Any], Phasors], stay: Stay) -> Equations:
 
     def due(t: float, x: State, p: V2bCharger, v: Any) -> float:
         soc_rate = -x.i_b * p.soc_per_pu_s * (x.status > 0)
-        return min(stay(t, x.soc, p)[2], charge_limit_s(t, x.soc, soc_rate, p), when(x.limit_s))
+        return min(
+            stay(t, x.soc, p)[2], charge_limit_s(t, x.soc, soc_rate, x.status == FULL, p), when(x.limit_s)
+        )
 
     return Equations(
         State,

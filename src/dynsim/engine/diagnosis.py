@@ -8,7 +8,11 @@ import numpy as np
 from dynsim.base.arrays import Reals
 from dynsim.engine.kernels import kernel
 from dynsim.engine.plant import Plant
+from dynsim.engine.snapshot import restore, snapshot
 from dynsim.engine.units import Units
+from dynsim.engine.workspace import LINEAR
+
+FLIPPING_ROUNDS, FLIPPING_PU = 12, 0.1
 
 
 class Suspect(NamedTuple):
@@ -87,3 +91,26 @@ def unsettled_device(plant: Plant) -> str | None:
             own = change[units.slots(np.arange(units.count), 0)]
             worst.append((own.max(), units.names[own.argmax()]))
     return max(worst)[1] if worst else None
+
+
+def flipping_device(plant: Plant) -> str | None:
+    """One whose equilibrium jumps to and fro as it and the network answer each other."""
+    groups = [
+        units for units in plant.groups if units.group.steady and units.responds and not units.equations.forms
+    ]
+    before, amps = snapshot(plant.w), []
+    for _ in range(FLIPPING_ROUNDS):
+        for units in groups:
+            steady = kernel(units.equations, units.rows.layout, "steady", units.type)
+            steady.call(units.group.address, plant.step.address, 0, units.blocks)
+        plant.ask(LINEAR)
+        amps.append(abs(plant.w.amps))
+    restore(plant.w, before)
+    with np.errstate(all="ignore"):
+        there, back = np.diff(amps[-3:], axis=0)
+        flips_pu = np.nan_to_num(-there * back).clip(0) ** 0.5
+    worst: list[tuple[float, str | None]] = [(FLIPPING_PU, None)]
+    for units in groups:
+        own = flips_pu[units.slots(np.arange(units.count), 0)]
+        worst.append((own.max(), units.names[own.argmax()]))
+    return max(worst, key=lambda suspect: suspect[0])[1]

@@ -21,7 +21,8 @@ from dynsim.engine.workspace import (
 )
 
 MOST_SWITCHINGS = 20  # at one instant
-DISTURBING = ("tripped", "ceased", "stalled")  # as is any change of a voltage source or a transfer switch
+CEASING = ("ceased", "momentary cessation")
+DISTURBING = ("tripped", "stalled", *CEASING)  # as is any change of a voltage source or a transfer switch
 
 
 class Plant(Assembly):

@@ -55,6 +55,10 @@ class Parameters(Table):
         """Conditions between keys, each with what to say when it fails."""
         yield from ()
 
+    def doubts(self) -> Iterator[tuple[Any, str]]:
+        """Like `rules`, for values that are allowed but look mistaken. They get a warning."""
+        yield from ()
+
     @property
     def base_kva(self) -> float:
         """The power that is 1 pu."""

@@ -14,6 +14,11 @@ from dynsim.base.errors import InputError
 _SPARE_BYTES = 256 << 10  # for the indexes, and for closing the file in good order
 _SUPERBLOCK = struct.Struct("<8xB2xB16xQ")  # of HDF5's first bytes: version, flags, length of the file
 _SWMR_WRITER = 0b100
+_KINDS = {
+    ".h5": "a result", ".csv": "a CSV table", ".json": "JSON", ".xlsx": "a workbook", ".xls": "a workbook",
+    ".png": "a figure", ".svg": "a figure", ".pdf": "a figure", ".html": "a page", ".toml": "a case",
+    ".dss": "a feeder", ".py": "a program",
+}  # fmt: skip
 
 
 def beside(path: Path, suffix: str) -> Path:
@@ -28,6 +33,15 @@ def check_destination(path: Path) -> None:
         raise InputError(f"{path}: this is a folder. Name a file in it.")
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: this is not an ordinary file. Choose another name.")
+
+
+def check_suffix(path: Path, kind: str) -> None:
+    """A file must not take the name of another kind, least of all an input's."""
+    if _KINDS.get(path.suffix.lower(), kind) != kind:
+        usual = next(suffix for suffix, own in _KINDS.items() if own == kind)
+        raise InputError(
+            f"{path}: this would be {kind}, not {_KINDS[path.suffix.lower()]}. End its name in {usual}."
+        )
 
 
 def check_room(path: Path, size_bytes: int) -> None:

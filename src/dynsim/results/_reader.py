@@ -4,7 +4,7 @@ import json
 import os
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from time import sleep
@@ -37,7 +37,7 @@ def open_results(path: str | Path) -> "Results":
 
 
 def plot(
-    results: Sequence["Results"],
+    results: "Result | Sequence[Result]",
     channels: str | Sequence[str] | None = None,
     out: str | Path | None = None,
     *,
@@ -46,10 +46,18 @@ def plot(
     """The runs overlaid, a panel for each quantity that the globs match. `out` is a PNG, SVG or PDF file."""
     from dynsim.results._figure import draw  # matplotlib is slow to import
 
-    if not results:
-        raise InputError("There is no result to plot.")
     globs = [channels] if isinstance(channels, str) else channels
-    return draw(results, globs, Path(out) if out else None, between_s)
+    with all_opened(results, "plot") as runs:
+        return draw(runs, globs, Path(out) if out else None, between_s)
+
+
+@contextmanager
+def all_opened(results: "Result | Sequence[Result]", purpose: str) -> Iterator[list["Results"]]:
+    given = [results] if isinstance(results, Results | str | os.PathLike) else list(results)
+    if not given:
+        raise InputError(f"There is no result to {purpose}.")
+    with ExitStack() as stack:
+        yield [one if isinstance(one, Results) else stack.enter_context(Results(Path(one))) for one in given]
 
 
 class Results:
@@ -249,3 +257,6 @@ class Results:
                 if file.attrs.get("created") != self._created:
                     raise InputError(f"{self.path}: a later run has replaced this file. Open it again.")
                 yield file
+
+
+Result = Results | str | os.PathLike[str]

@@ -66,13 +66,16 @@ class ResultWriter:
             raise InputError(f"{self.path}: another run is writing it. Wait for it, or choose another name.")
         undo.callback(self._lock.release)
         _disk.check_replaceable(self._target)
+        _disk.check_suffix(self.path, "a result")
 
     def _create(self, undo: ExitStack, series: Sequence[Series], texts: Mapping[str, str]) -> None:
         draft = _disk.beside(self._target, "new")
         undo.callback(draft.unlink, missing_ok=True)
         draft.unlink(missing_ok=True)
         with draft.open("xb") as probe:
-            _disk.reserve(draft, probe.fileno(), 0, sum(map(len, texts.values())) + 64 * sum(self._widths))
+            # With room for the first samples, or a good result would give way to an empty one.
+            first_bytes = (64 + 8 * self.rows_per_chunk) * (sum(self._widths) + 1)
+            _disk.reserve(draft, probe.fileno(), 0, sum(map(len, texts.values())) + first_bytes)
         self._file = file = undo.enter_context(_open(draft, "w"))
         file.attrs.update(
             format_version=FORMAT_VERSION,

@@ -37,7 +37,7 @@ def as_cell(value: Any) -> str:
 def csv_file(path: Path, texts: Iterable[str]) -> Iterator[TextIO]:
     # Spreadsheets take a file for UTF-8 only if it has the mark, which other programs are better without.
     encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
-    with replacing(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
+    with replacing(path, "a CSV table") as draft, draft.open("w", encoding=encoding, newline="") as file:
         yield file
 
 
@@ -49,7 +49,7 @@ def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
 
 def write_json(path: Path, figures: Mapping[str, Any]) -> None:
     """JSON has no NaN or infinity, so they are written as null."""
-    with replacing(path) as draft:
+    with replacing(path, "JSON") as draft:
         draft.write_text(json.dumps(_plain(figures), indent=2) + "\n", encoding="utf-8")
 
 
@@ -76,7 +76,7 @@ def save_figure(figure: "Figure", path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, kind: str = "") -> Iterator[Path]:
     """Where to write, so that `path` ends either whole or as it was. A result is never replaced."""
     try:
         if path.is_char_device() or path.is_fifo():  # such as /dev/stdout
@@ -86,6 +86,8 @@ def replacing(path: Path) -> Iterator[Path]:
         _disk.check_destination(target)
         if target.exists() and h5py.is_hdf5(target):
             raise InputError(f"{path}: this is a result file, so it is not overwritten. Choose another name.")
+        if kind:
+            _disk.check_suffix(path, kind)
         draft = _disk.beside(target, f"{os.getpid()}.new")
         try:
             yield draft

@@ -10,6 +10,7 @@ def phase_voltages(run: Results) -> list[Channel]:
         (channel.group, channel.owner): channel
         for signal in ("v_pu", "v_neutral_pu")
         for channel in run._chosen(None)
-        if channel.signal == signal and not (channel.group == "node" and channel.owner.endswith(".4"))
+        if channel.signal == signal
+        and not (channel.group == "node" and int(channel.owner.rpartition(".")[2]) > 3)
     }
     return list(found.values())

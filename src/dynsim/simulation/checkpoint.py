@@ -1,7 +1,5 @@
 """Keeping a run's state beside its result, and taking it up again. See docs/long_runs.md for the format."""
 
-import datetime
-import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,12 +11,10 @@ import h5py
 import numpy as np
 
 from dynsim.base.errors import InputError, SimulationError, warn
-from dynsim.base.places import PACKAGE
-from dynsim.base.profile import Profile
 from dynsim.base.text import with_home
 from dynsim.base.version import __version__
-from dynsim.case.scenario import Scenario
 from dynsim.engine.snapshot import restore, snapshot
+from dynsim.simulation.identity import Identity
 from dynsim.simulation.simulation import Simulation
 
 FORMAT_VERSION = 1
@@ -36,64 +32,6 @@ def checkpoint_path(result: Path) -> Path:
     return with_home(result).with_name(f"{result.name}.checkpoint")
 
 
-def case_identity(scenario: Scenario) -> str:
-    """It changes with what the user wrote: the case's tables, its devices, the network and its loads."""
-    case, network = scenario.case, scenario.network
-    tables = {
-        name: value
-        for name, value in vars(case).items()
-        if value and name not in ("path", "allow_code", "title")
-    }
-    tables["run"] = {key: value for key, value in case.run.items() if key != "threads"}
-    written = json.dumps(tables, sort_keys=True, default=_plain)
-    devices = [(some.names, some.buses, _from_files(some.values)) for some in scenario.devices]
-    feeder = [network.buses, _rounded([abs(e.admittance).sum() for e in network.elements])]
-    loads = _rounded([customer.keys.get(key, 0) for customer in network.customers for key in ("kw", "kvar")])
-    sources = [_rounded(abs(source.v_pu * source.volts)) for source in network.sources]
-    return hashlib.sha256(json.dumps([written, devices, feeder, loads, sources]).encode()).hexdigest()
-
-
-def _plain(value: Any) -> Any:
-    """What stands for a value that JSON lacks."""
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    if isinstance(value, datetime.time):  # TOML's own, written without quotes
-        return value.isoformat()
-    return getattr(value, "__name__", type(value).__name__)
-
-
-def _from_files(values: dict[str, Any]) -> list[Any]:
-    """What tables and profiles have given. Defaults are left out, since a later version may have more."""
-    given: list[Any] = []
-    for _, value in sorted(values.items()):
-        for one in dict.fromkeys(value) if getattr(value, "dtype", None) == "O" else [value]:
-            if isinstance(one, Profile):
-                given.append(_digest(one))
-            elif isinstance(one, np.ndarray):
-                given.append(_rounded(one))
-    return given
-
-
-def _digest(profile: Profile) -> list[str]:
-    return _rounded([profile.times_s.sum(), profile.values @ np.arange(1, len(profile.values) + 1)])
-
-
-def _profiles_identity(scenario: Scenario) -> str:
-    """Apart from `case_identity`, which stored files hold, and which lacks the events' profiles."""
-    return hashlib.sha256(json.dumps(sorted(map(_digest, scenario.profiles))).encode()).hexdigest()
-
-
-def _rounded(numbers: Any) -> list[str]:
-    return [f"{number:.6g}" for number in np.ravel(numbers)]
-
-
-def _engine_identity() -> str:
-    """The workspace's layout holds only for the very source that wrote it."""
-    layers = ("engine", "modelling", "devices", "case", "network")
-    files = sorted(file for layer in layers for file in (PACKAGE / layer).rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-
-
 def _devices(simulation: Simulation) -> Iterator[tuple[Any, list[str], np.ndarray]]:
     """Each group with states, with the names and units of the devices that it holds now."""
     plant = simulation.plant
@@ -102,13 +40,12 @@ def _devices(simulation: Simulation) -> Iterator[tuple[Any, list[str], np.ndarra
         yield units, names, units.units_of(names)
 
 
-def save(simulation: Simulation, path: Path, written: Written) -> None:
+def save(simulation: Simulation, identity: Identity, path: Path, written: Written) -> None:
     draft = path.with_name(f".{path.name}.new")
     # Built in memory, because HDF5 cannot close a file after a failed write.
     with h5py.File(draft, "w", driver="core", backing_store=False) as file:
         file.attrs.update(format_version=FORMAT_VERSION, dynsim_version=__version__, **vars(written))
-        file.attrs.update(case=case_identity(simulation.scenario), engine=_engine_identity())
-        file.attrs.update(profiles=_profiles_identity(simulation.scenario))
+        file.attrs.update(identity.hashes)
         file["notes"] = json.dumps(
             {name: part.notes for name, part in simulation.noting.items()}, default=float
         )
@@ -130,13 +67,12 @@ def save(simulation: Simulation, path: Path, written: Written) -> None:
         raise SimulationError(f"{path}: cannot write the checkpoint: {error.strerror}.") from None
 
 
-def load(simulation: Simulation, path: Path) -> Written:
+def load(simulation: Simulation, identity: Identity, path: Path) -> Written:
     """Bring a simulation that has just been built to where the checkpoint was made."""
     with _opened(path) as file:
-        case, profiles = case_identity(simulation.scenario), _profiles_identity(simulation.scenario)
-        if (file.attrs["case"], file.attrs.get("profiles", profiles)) != (case, profiles):
+        if not identity.matches(file.attrs):
             raise InputError(
-                f"{path}: it was made for another case, or other settings. Run without --resume."
+                f"{path}: it was made for another case, or other files or settings. Run without --resume."
             )
         for name, notes in json.loads(file["notes"][()]).items():
             simulation.noting[name].notes.update(notes)
@@ -149,7 +85,7 @@ def load(simulation: Simulation, path: Path) -> Written:
         saved = {name: values[()] for name, values in file["workspace"].items()}
         w = simulation.plant.w
         restore(w, saved, numbers_only=True)
-        if file.attrs["engine"] == _engine_identity() and saved["memory"].shape == w.memory.shape:
+        if identity.has_engine_of(file.attrs) and saved["memory"].shape == w.memory.shape:
             w.memory[:] = saved["memory"]
             simulation.take_up(solve=False)
             restore(w, saved)

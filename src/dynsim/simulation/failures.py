@@ -9,7 +9,7 @@ from dynsim.engine import diagnosis
 from dynsim.engine.assembly import Failure
 from dynsim.engine.plant import Plant
 from dynsim.engine.workspace import DEVICE_FAILED
-from dynsim.simulation.terminals import terminal_voltages
+from dynsim.simulation.terminals import lowest_across_pu, terminal_voltages
 
 AT_REST_PER_S = 1e-3
 COLLAPSED_PU = 0.7
@@ -26,10 +26,9 @@ def check_equilibrium(plant: Plant, scenario: Scenario) -> None:
 
 
 def no_operating_point(plant: Plant, scenario: Scenario) -> str:
-    return (
-        f"{scenario.case._origin}: no operating point was found. {_unsolved(plant, scenario)} "
-        "The load may be more than the network, or an island's chargers, can carry."
-    )
+    overloaded = "The load may be more than the network, or an island's chargers, can carry."
+    cause = _flipping(plant) or f"{_unsolved(plant, scenario)} {overloaded}"
+    return f"{scenario.case._origin}: no operating point was found. {cause}"
 
 
 def diverged(plant: Plant, scenario: Scenario, failure: Failure) -> str:
@@ -40,12 +39,16 @@ def diverged(plant: Plant, scenario: Scenario, failure: Failure) -> str:
             f"{opening}, in {worst.device}: its state {worst.state!r} ({worst.value:.4g}) does not converge "
             f"even at a step of {plant.w.step_s / 2**plant.w.cuts:.2g} s. Check its gains and time constants."
         )
+    if plant.w.slow and (cause := _flipping(plant)):
+        return f"{opening}. {cause}"
     return f"{opening}: the network has no solution. {_unsolved(plant, scenario)}"
 
 
 def warn_of_collapse(plant: Plant, scenario: Scenario) -> None:
     """Loads turn into impedances at low voltage, so an overloaded network still has a solution of sorts."""
-    if weakest := _weakest(plant, scenario, COLLAPSED_PU):
+    if (weakest := _weakest(plant, scenario, COLLAPSED_PU)) and lowest_across_pu(
+        plant, scenario
+    ) < COLLAPSED_PU:
         warn(
             f"{scenario.case._origin}: the operating point has very low voltages, at {weakest}. Unless a "
             "fault or an open phase explains them, the network cannot carry its load."
@@ -56,6 +59,12 @@ def _weakest(plant: Plant, scenario: Scenario, under_pu: float = np.inf) -> str:
     nodes, v_pu = terminal_voltages(plant, scenario)
     order = [k for k in np.argsort(v_pu) if 0 < v_pu[k] < under_pu][:3]
     return ", ".join(f"{scenario.network.node_name(nodes[k])} ({v_pu[k]:.3f} pu)" for k in order)
+
+
+def _flipping(plant: Plant) -> str:
+    device = diagnosis.flipping_device(plant)
+    cause = "flips with its voltage, so it has no equilibrium. If its law has a step, give it a slope."
+    return f"The current of {device} {cause}" if device else ""
 
 
 def _unsolved(plant: Plant, scenario: Scenario) -> str:

@@ -19,6 +19,7 @@ from dynsim.case.scenario import Scenario, resolve
 from dynsim.results import Results, ResultWriter, Series, open_results
 from dynsim.simulation import checkpoint
 from dynsim.simulation.checkpoint import Written
+from dynsim.simulation.identity import Identity
 from dynsim.simulation.simulation import Simulation
 from dynsim.simulation.summary import stop_message, summary_of
 
@@ -47,29 +48,31 @@ def run(
     case = case if isinstance(case, Case) else load_case(case)
     path = Path(out if out is not None else f"{case._name}.h5")
     simulation = Simulation(resolve(case))
-    saved = checkpoint.checkpoint_path(path)
+    saved, identity = checkpoint.checkpoint_path(path), Identity(simulation.scenario)
     written = None
     if resume and saved.exists():
-        written = checkpoint.load(simulation, saved)
+        written = checkpoint.load(simulation, identity, saved)
     elif resume and with_home(path).exists():
         results = open_results(path)
         if results.status in ("complete", "stopped"):
-            if results.details.get("case_identity") != checkpoint.case_identity(simulation.scenario):
+            if not identity.matches(
+                {name: results.details.get(f"{name}_identity") for name in identity.hashes}
+            ):
                 results.close()
                 raise InputError(f"{path}: this is the finished run of another case. Run without --resume.")
             warn(f"{path}: the run is {results.status} already.")
             return results
         results.close()
         warn(f"{path}: the run ended before its first checkpoint, so it starts again.")
-    with _writer(simulation.scenario, path, written) as writer:
+    with _writer(simulation.scenario, identity, path, written) as writer:
         if written is None:
             saved.unlink(missing_ok=True)
-        _Stream(simulation, writer, saved, written).run(progress, began_s)
+        _Stream(simulation, identity, writer, saved, written).run(progress, began_s)
     saved.unlink(missing_ok=True)
     return open_results(path)
 
 
-def _writer(scenario: Scenario, path: Path, written: Written | None) -> ResultWriter:
+def _writer(scenario: Scenario, identity: Identity, path: Path, written: Written | None) -> ResultWriter:
     case, run = scenario.case, scenario.run
     dense_samples = len(scenario.actions) * 10 / scenario.dense_every_s if scenario.dense_every_s else 0
     return ResultWriter(
@@ -80,7 +83,7 @@ def _writer(scenario: Scenario, path: Path, written: Written | None) -> ResultWr
             "title": case.title or case._name,
             "start_s": run.start,
             "frequency_hz": scenario.network.frequency_hz,
-            "case_identity": checkpoint.case_identity(scenario),
+            **{f"{name}_identity": digest for name, digest in identity.hashes.items()},
         },
         expected_samples=math.ceil(run.duration / scenario.every_s + dense_samples - 1e-6) + 1,
         network=scenario.inventory,
@@ -90,9 +93,14 @@ def _writer(scenario: Scenario, path: Path, written: Written | None) -> ResultWr
 
 class _Stream:
     def __init__(
-        self, simulation: Simulation, writer: ResultWriter, saved: Path, written: Written | None
+        self,
+        simulation: Simulation,
+        identity: Identity,
+        writer: ResultWriter,
+        saved: Path,
+        written: Written | None,
     ) -> None:
-        self._simulation, self._writer, self._saved = simulation, writer, saved
+        self._simulation, self._identity, self._writer, self._saved = simulation, identity, writer, saved
         self._written = written or Written()
         self._scribe = ThreadPoolExecutor(1, "dynsim-writer")  # writes one chunk while the next is computed
         self._writing: Future[None] = self._scribe.submit(lambda: None)
@@ -155,7 +163,7 @@ class _Stream:
     def _checkpoint(self) -> None:
         self._flush().result()
         began_s = time.perf_counter()
-        checkpoint.save(self._simulation, self._saved, self._written)
+        checkpoint.save(self._simulation, self._identity, self._saved, self._written)
         ended_s = time.perf_counter()
         self._checkpoint_s = ended_s + max(CHECKPOINT_EVERY_WALL_S, (ended_s - began_s) / CHECKPOINT_SHARE)
 

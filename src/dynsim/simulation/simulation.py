@@ -60,7 +60,8 @@ class Simulation:
         self.notes["journal"] = []
 
         self.stopped, self._begun, self._live = False, False, plant.grid.live
-        self.controls, self.ups, self.tally = HuntingWatch(plant), UpsAccount(plant), Tally()
+        self.controls, self.ups = HuntingWatch(plant), UpsAccount(plant)
+        self.tally = Tally(scenario.case._origin, scenario.run.mode == "quasi_static")
         self.windows = Windows(plant, scenario)
         self.observers: list[Observer] = []
         if scenario.limits:
@@ -77,9 +78,9 @@ class Simulation:
         return {"course": self} | {name: getattr(self, name) for name in parts}
 
     def _log(self, time_s: float, target: str, what: str) -> None:
-        self.tally.note(time_s, target, what)
-        self.ups.note(time_s, target, what)
         self.log.append((time_s, target, what))
+        self.ups.note(time_s, target, what)
+        self.tally.note(time_s, target, what)
 
     def _watch_terminals(self) -> None:
         network, w = self.scenario.network, self.plant.w
@@ -157,6 +158,7 @@ class Simulation:
     def _act(self) -> None:
         plant, actions, notes = self.plant, self.scenario.actions, self.notes
         self.ups.measure_sharing()
+        self.tally.note_event()
         plant.disturbed()
         while (number := notes["actions_done"]) < len(actions) and actions[number].at_s <= plant.t + 1e-9:
             plant.log(plant.t, actions[number].target, actions[number].what)

@@ -19,7 +19,7 @@ def summary_of(simulation: Simulation, set_up_s: float, stepping_s: float, endin
         "inexact_solves": w.loose_solves,
         "control_operations": simulation.controls.operations,
         "hunting": simulation.controls.notes["hunting"],
-        **simulation.tally.notes,
+        **simulation.tally.figures,
     }
     if w.lowest_squared < NEVER:
         node = simulation.scenario.network.node_name(simulation.watched[w.lowest_node])

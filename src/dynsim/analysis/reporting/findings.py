@@ -59,6 +59,9 @@ class Findings:
                 f"{trip['device']} at {self.when(trip['time_s'])}" for trip in summary["first_trips"][:3]
             ]
             yield "Trips", f"{summary['trips']:,}, first {listing(first)}" if first else "None"
+        if cessations := summary.get("cessations"):
+            cycling = f"; cycling: {listing(summary['cycling'])}" if summary["cycling"] else ""
+            yield "Cessations", f"{cessations:,}{cycling}"
         if operations := summary.get("control_operations"):
             hunting = f"; hunting: {listing(summary['hunting'])}" if summary.get("hunting") else ""
             yield "Tap and capacitor operations", f"{sum(operations.values()):,}{hunting}"

@@ -5,7 +5,6 @@ import io
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from importlib.resources import files
 from itertools import islice
 from pathlib import Path
@@ -17,13 +16,12 @@ from dynsim.analysis.reporting.findings import Findings
 from dynsim.analysis.reporting.sag_figure import draw_itic
 from dynsim.base.errors import DynsimWarning, InputError
 from dynsim.base.version import __version__
-from dynsim.results import Results, open_results, plot
+from dynsim.results import Results, plot
+from dynsim.results._reader import Result, all_opened
 from dynsim.results.outputs import labels_of, replacing
 
 _MOST_WINDOWS_DRAWN = 3
 _LEAST_SAMPLES = 10  # in a window that is worth drawing
-
-Result = Results | str | os.PathLike[str]
 
 
 def report(
@@ -36,13 +34,7 @@ def report(
 
     `channels` are globs that choose what the figures show; the findings always cover all that was recorded.
     """
-    given = [results] if isinstance(results, Results | str | os.PathLike) else list(results)
-    if not given:
-        raise InputError("There is no result to report on.")
-    with ExitStack() as stack:
-        runs = [
-            one if isinstance(one, Results) else stack.enter_context(open_results(Path(one))) for one in given
-        ]
+    with all_opened(results, "report on") as runs:
         path = Path(out) if out else runs[0].path.with_suffix(".html")
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{path}: a report is an HTML page. Give a name that ends in .html.")

@@ -4,13 +4,16 @@ import itertools
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.network.opendss.engine import Engine
-from dynsim.network.opendss.files import Files
+from dynsim.network.opendss.files import Files, has_decimal_commas
 from dynsim.network.opendss.words import Word, join, split
+
+DECIMAL_COMMAS = "OpenDSS reads no decimal commas, so 0,5 is a 0 and then a 5. Write 0.5"
 
 _LIBRARIES = {"usermodel", "shaftmodel", "dynadll"}
 _LEFT_OUT = {"debugtrace", "memorymapping", "userdata", "shaftdata", "dynadata", "dynout"}
 _SWITCHES = {"swtcontrol", "fuse", "relay", "recloser"}  # any other class's action may save a file
 _METERS = {"energymeter", "sensor"}  # kept, because loads are allocated by them
+_SHAPES = {"loadshape", "tshape", "priceshape", "xycurve"}
 _TEXT_FILES = {"csvfile", "pqcsvfile"}
 _BINARY_FILES = {"sngfile", "dblfile"}
 _MATRICES = {"rmatrix", "xmatrix", "cmatrix"}
@@ -63,15 +66,22 @@ class Definitions:
     def with_copied_file(self, word: Word) -> Word:
         """`word`, with the file it names, as in `csvfile=a.csv` or `mult=(file=a.csv)`, now a copy."""
         if word.name in _TEXT_FILES or word.name in _BINARY_FILES:
-            return Word(word.name, self.files.copy(self.files.file(word.value), word.name in _BINARY_FILES))
+            return Word(word.name, self._copy(word.value, word.name, []))
         inner = split(word.value) if "=" in word.value else []
         if not inner or not inner[0].name:
             return word
         form = next((f for f in ("file", *_BINARY_FILES) if f.startswith(inner[0].name.lower())), None)
         if form is None:
             return word
-        copy = self.files.copy(self.files.file(inner[0].value), form in _BINARY_FILES)
+        copy = self._copy(inner[0].value, form, inner[1:])
         return Word(word.name, join([Word(form, copy), *inner[1:]]), quoted=True)
+
+    def _copy(self, written: str, form: str, options: list[Word]) -> str:
+        path = self.files.file(written)
+        bare = not options and self.kind in _SHAPES  # options may name a header or a column
+        if bare and form in ("file", "csvfile") and has_decimal_commas(path):
+            self.engine.warn(DECIMAL_COMMAS, path.name)
+        return self.files.copy(path, form in _BINARY_FILES, bare)
 
     @property
     def _full_name(self) -> str:

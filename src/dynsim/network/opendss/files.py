@@ -1,14 +1,17 @@
 """The files that a script names: finding them, copying them, and noticing when they change."""
 
 import hashlib
+import re
 from collections.abc import Iterable
+from itertools import dropwhile, pairwise
 from pathlib import Path
 
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.text import decode, find_path, read_bytes
+from dynsim.base.text import decode, find_path, read_bytes, read_text
 
 # A name as written, the folders it was sought in, and the fingerprint of what was found.
 Lookup = tuple[str, list[str], str]
+_HEADING = re.compile(r"""(?i)[\s"']*(?!nan|inf)[^\W\d]""")
 
 
 class Files:
@@ -19,7 +22,7 @@ class Files:
         self.folder = master.parent  # where relative names start
         self.scratch = scratch
         self.lookups: list[Lookup] = []
-        self._copies: dict[Path, str] = {}
+        self._copies: dict[tuple[Path, bool], str] = {}
 
     def find(self, written: str) -> Path | None:
         """The file or folder that `written` means."""
@@ -37,13 +40,35 @@ class Files:
             raise InputError(f"there is no file '{written}' in {self.folder}.{hint}")
         return found
 
-    def copy(self, path: Path, binary: bool = False) -> str:
-        """The name of a copy in the scratch folder; text becomes UTF-8 with no mark."""
-        if path not in self._copies:
+    def copy(self, path: Path, binary: bool, bare: bool) -> str:
+        """The name of a copy in the scratch folder; text is made plain, and if `bare` loses any header."""
+        if (path, bare) not in self._copies:
             raw = read_bytes(path)
-            self._copies[path] = name = f"data{len(self._copies)}"
-            (self.scratch / name).write_bytes(raw if binary else (decode(raw).rstrip() + "\n").encode())
-        return self._copies[path]
+            self._copies[path, bare] = name = f"data{len(self._copies)}"
+            (self.scratch / name).write_bytes(raw if binary else _plain(decode(raw), bare).encode())
+        return self._copies[path, bare]
+
+    def with_own_names(self, message: str) -> str:
+        """A message of the engine's, which knows only the copies."""
+        names = {copy: path.name for (path, _), copy in self._copies.items()}
+        return re.sub(r"\bdata\d+\b", lambda copy: names.get(copy[0], copy[0]), message)
+
+
+def _plain(table: str, bare: bool) -> str:
+    """OpenDSS would take an empty line for a zero, and knows no semicolons."""
+    lines = [line for line in table.split("\n") if line.strip(" \t,;") and not re.match('(?i)"?sep=', line)]
+    lines = list(dropwhile(lambda line: bare and _HEADING.match(line), lines))
+    if all(";" in line for line in lines):
+        lines = [line.replace(",", ".").replace(";", ",") for line in lines]
+    return "\n".join(lines) + "\n"
+
+
+def has_decimal_commas(path: Path) -> bool:
+    """Whether it looks like one column of them. Two columns would start with rising hours."""
+    rows = [line.strip().split(",") for line in _plain(read_text(path), bare=True).split("\n")[:-1]]
+    if not all(len(row) < 3 and all(re.fullmatch(r"-?\d+", cell) for cell in row) for row in rows):
+        return False
+    return any(row[1:] for row in rows) and not all(int(a[0]) < int(b[0]) for a, b in pairwise(rows))
 
 
 def is_foreign(written: str) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 from dynsim.base.errors import InputError
 from dynsim.base.text import read_text
 from dynsim.network.opendss import solving
-from dynsim.network.opendss.definitions import Definitions
+from dynsim.network.opendss.definitions import DECIMAL_COMMAS, Definitions
 from dynsim.network.opendss.engine import Engine
 from dynsim.network.opendss.files import Files, is_foreign
 from dynsim.network.opendss.words import Word, join, lines, split
@@ -37,6 +37,7 @@ _OPTIONS = {
     *("voltagebases", "cktmodel", "earthmodel", "longlinecorrection", "%normal", "terminal"),
     *("reduceoption", "keeplist", "keepload", "zmag", "zonelock"),
 }
+_DECIMAL_COMMA = re.compile(r"= *-?\d+,\d+(\s|$)|[\[(]( *-?\d+(,\d+)? +)+-?\d+,\d+[ \])]")
 _VARIABLE = re.compile(r"(?<![^\s,|=])@[^\s,|.^]+")
 
 
@@ -60,6 +61,8 @@ class Script:
             words = split("~ " + line[1:] if line.startswith("~") else line)
             if words and words[0].value:
                 self.engine.at(f"{path}, line {number}")
+                if _DECIMAL_COMMA.search(line.partition("!")[0]):
+                    self.engine.warn(DECIMAL_COMMAS, self.engine.place)
                 self._obey(words)
         self._open.pop()
 

@@ -83,7 +83,7 @@ def flaw(engine: Engine, full_name: str) -> str:
         hours = np.array(shape.TimeArray)
         if len(hours) < points or not hours[-1] > 0:
             return "has interval=0 but no hours (give `hour`, or an interval)"
-        if (np.diff(hours) < 0).any():
+        if not (np.diff(hours) >= 0).all():
             return "has hours that do not rise"
     return ""
 

@@ -52,7 +52,9 @@ def main(master: Path, scratch: Path) -> None:
             draft.write_bytes(answer)
             draft.replace(scratch / ANSWER)
             return
-    (scratch / REFUSAL).write_text(f"{engine.place_of(cause)}: {cause}", "utf-8", "replace")
+    place = engine.place_of(cause)
+    refusal = f"{place}: {files.with_own_names(cause).removeprefix(f'{place}: ')}"
+    (scratch / REFUSAL).write_text(refusal, "utf-8", "replace")
 
 
 def _network(engine: Engine) -> Network:

@@ -64,7 +64,9 @@ class Voltage(Topic):
         for customer in customers:
             bus = buses[customer["bus"]]
             nodes = [f"{bus['name']}.{number}" for number in customer["nodes"]]
-            signals = ["v_neutral_pu"] if NEUTRAL in bus["nodes"] else ["v_neutral_pu", "v_pu", "v_volts"]
+            signals = (
+                ["v_neutral_pu"] if max(bus["nodes"]) >= NEUTRAL else ["v_neutral_pu", "v_pu", "v_volts"]
+            )
             found = [next((c for s in signals if (c := f"{node}.{s}") in offered), "") for node in nodes]
             if all(found):
                 level = level_of(limits, bus["base_volts"])
