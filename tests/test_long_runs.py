@@ -261,13 +261,16 @@ def test_resuming_notices_an_edited_file(tmp_path, file, old, new, finished):
         dynsim.run(case, out, resume=True)
 
 
-def test_a_checkpoint_of_another_version_resumes_by_name_and_one_of_another_case_does_not(run, tmp_path):
+@pytest.mark.parametrize("maker", [{"engine": "older"}, {"vector": 2}])
+def test_a_checkpoint_of_another_version_resumes_by_name_and_one_of_another_case_does_not(
+    run, tmp_path, maker
+):
     case, out = eventful_cases()["regulated"], tmp_path / "resumed.h5"
     interrupt(case, out, 5)
     with pytest.raises(dynsim.InputError, match="another case"):
         dynsim.run(case.copy().set("run.step", 0.02), out, resume=True)
     with h5py.File(f"{out}.checkpoint", "r+") as file:
-        file.attrs["engine"] = "older"
+        file.attrs.update(maker)
     with pytest.warns(dynsim.DynsimWarning, match="another version"):
         assert dynsim.run(case, out, resume=True).events == run(case).events
 

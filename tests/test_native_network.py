@@ -129,7 +129,8 @@ PLACE = {"wire": "w", "x_m": 0, "height_m": 9}
 
 MISTAKES = [
     ({"lines": []}, "unknown key 'lines'. Did you mean 'line'"),
-    ({"format_version": 2, "novelty": 1}, "format_version = 2, but"),
+    ({"format_version": 2, "novelty": 1}, "format_version = 2 needs a newer"),
+    ({"format_version": "1"}, "Write format_version = 1"),
     ({"extends": "ieee_13"}, "Did you mean 'ieee13'"),
     ({"source": [], "line": [], "capacitor": [], "transformer": []}, "the network is empty"),
     ({"line": LINE}, "Head each with [[line]]"),

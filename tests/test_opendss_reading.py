@@ -580,6 +580,21 @@ def test_a_shape_file_as_a_spreadsheet_saves_it(write, table):
     )
 
 
+@pytest.mark.parametrize("row", ["{}", "{} ! measured"])
+@pytest.mark.parametrize("title", ["2024 loads", "1-day report\n", "# exported", "Shape\n24 h, per unit"])
+def test_a_title_above_a_shape_is_no_value(write, title, row):
+    write("\n".join([title, row.format(0.5), row.format(0.75)]), "day.csv")
+    shape = "New Loadshape.day npts=2 hour=[0 6] interval=0 mult=(file=day.csv)\n"
+    network = read_opendss(write(HEAD + shape + LOAD + "~ daily=day" + BASES))
+    assert network.customers[0].shapes["daily"]["profile"].values.tolist() == [0.5, 0.75]
+
+
+def test_a_word_among_a_shapes_values_is_refused(write):
+    write("0.5\n#N/A\n1\n", "day.csv")
+    with pytest.raises(InputError, match=r"line \d.*value 2 of the file is no number"):
+        read_opendss(write(HEAD + "New Loadshape.day npts=3 interval=1 mult=(file=day.csv)\n" + BASES))
+
+
 @pytest.mark.parametrize(
     ("line", "place"),
     [

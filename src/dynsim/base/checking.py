@@ -42,3 +42,13 @@ def explain(error: Mapping[str, Any], key: str, keys: Iterable[str]) -> str:
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
     end = "" if cause.endswith("?") else "."
     return f"{key} = {value!r}: {cause}{end}" if key else f"{cause}{end}"
+
+
+def check_format_version(written: Any, known: int, where: object) -> None:
+    if written == known:
+        return
+    if isinstance(written, int) and written > known:
+        raise InputError(
+            f"{where}: format_version = {written} needs a newer dynsim; this one reads version {known}."
+        )
+    raise InputError(f"{where}: format_version = {written!r} is no version. Write format_version = {known}.")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from dynsim.base.checking import check_format_version
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.places import bundled
 from dynsim.base.text import read_toml, with_home
@@ -146,11 +147,7 @@ def load_case(path: str | os.PathLike[str], *, allow_code: bool = False) -> Case
 def case_from(tables: dict[str, Any], file: Path) -> Case:
     if "study" in tables:
         raise InputError(f"{file}: this is a study, not a case. Carry it out with `dynsim study`.")
-    version = tables.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{file}: format_version = {version!r} needs a newer dynsim; this one reads version 1."
-        )
+    check_format_version(tables.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, file)
     for key, value in tables.items():
         if key not in _KEYS:
             raise InputError(f"{file}: unknown key {key!r}. {suggestion(key, _KEYS)}")

@@ -3,6 +3,7 @@
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 from dynsim.engine.compiling.struct import Struct, finder
 
@@ -12,7 +13,8 @@ Places: TypeAlias = Annotated[Any, np.uint32]  # unsigned, so that indexing need
 Counts: TypeAlias = Annotated[Any, np.int64]
 
 LANES = 32  # units in a block
-VECTOR = 4  # units are padded to a multiple of this
+# Units are padded to whole vectors, because a lane that is left over costs as much as a vector.
+VECTOR = 8 if get_host_cpu_features().get("avx512f") else 4
 
 # What Python asks of the loop.
 FACTORISE, LINEAR, BALANCE, SETTLE, SWITCH, PLAN, SAMPLE, ADVANCE, ASSIST = range(9)

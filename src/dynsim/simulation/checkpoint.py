@@ -14,6 +14,7 @@ from dynsim.base.errors import InputError, SimulationError, warn
 from dynsim.base.text import with_home
 from dynsim.base.version import __version__
 from dynsim.engine.snapshot import restore, snapshot
+from dynsim.engine.workspace import VECTOR
 from dynsim.simulation.identity import Identity
 from dynsim.simulation.simulation import Simulation
 
@@ -45,7 +46,7 @@ def save(simulation: Simulation, identity: Identity, path: Path, written: Writte
     # Built in memory, because HDF5 cannot close a file after a failed write.
     with h5py.File(draft, "w", driver="core", backing_store=False) as file:
         file.attrs.update(format_version=FORMAT_VERSION, dynsim_version=__version__, **vars(written))
-        file.attrs.update(identity.hashes)
+        file.attrs.update(identity.hashes, vector=VECTOR)
         file["notes"] = json.dumps(
             {name: part.notes for name, part in simulation.noting.items()}, default=float
         )
@@ -85,12 +86,16 @@ def load(simulation: Simulation, identity: Identity, path: Path) -> Written:
         saved = {name: values[()] for name, values in file["workspace"].items()}
         w = simulation.plant.w
         restore(w, saved, numbers_only=True)
-        if identity.has_engine_of(file.attrs) and saved["memory"].shape == w.memory.shape:
+        same_layout = file.attrs.get("vector") == VECTOR and saved["memory"].shape == w.memory.shape
+        if identity.has_engine_of(file.attrs) and same_layout:
             w.memory[:] = saved["memory"]
             simulation.take_up(solve=False)
             restore(w, saved)
         else:
-            warn(f"{path}: another version made it, so the run goes on within its tolerance, not exactly.")
+            warn(
+                f"{path}: another version or kind of processor made it, "
+                "so the run goes on within its tolerance, not exactly."
+            )
             w.stop_since_s[:] = saved["stop_since_s"]
             simulation.take_up(solve=True)
         return Written(int(file.attrs["samples"]), int(file.attrs["events"]))

@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from dynsim.base.checking import check_format_version
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.text import read_toml, with_home
 from dynsim.case.case import FORMAT_VERSION, find_case
@@ -42,8 +43,7 @@ def study(
     file = None if isinstance(written, Mapping) else find_case(written)
     keys = read_toml(file) if file else dict(written)  # type: ignore[arg-type]
     origin, kind = str(file or "the study"), keys.pop("study", None)
-    if (version := keys.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
-        raise InputError(f"{origin}: format_version = {version!r} needs a newer dynsim.")
+    check_format_version(keys.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, origin)
     if not isinstance(kind, str) or kind not in KINDS:
         cause = (
             f"unknown study {kind!r}" if kind else "the key 'study' is missing; a case is for `dynsim run`"

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import PositiveFloat
 
-from dynsim.base.checking import Table
+from dynsim.base.checking import Table, check_format_version
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.places import library
 from dynsim.base.text import find_path, read_toml
@@ -84,11 +84,7 @@ def read_document(
 
 
 def _header(tables: Mapping[str, Any], origin: str) -> Header:
-    if (version := tables.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
-        raise InputError(
-            f"{origin}: format_version = {version!r}, but this dynsim reads version {FORMAT_VERSION}. "
-            "A newer dynsim may read it."
-        )
+    check_format_version(tables.get("format_version", FORMAT_VERSION), FORMAT_VERSION, origin)
     known = [*KINDS, *Header.model_fields]
     for key in tables:
         if key not in known:

@@ -11,7 +11,8 @@ from dynsim.base.text import decode, find_path, read_bytes, read_text
 
 # A name as written, the folders it was sought in, and the fingerprint of what was found.
 Lookup = tuple[str, list[str], str]
-_HEADING = re.compile(r"""(?i)[\s"']*(?!nan|inf)[^\W\d]""")
+_WORDS = re.compile(r"""(?i)[\s"']*((?!nan|inf)[^\W\d]|#\s|[!/`])""")
+_NUMBER_AND_WORDS = re.compile(r"\s*[^\s,;!/]+ +[^\W\d]")  # "2024 loads", which OpenDSS would read as 2024
 
 
 class Files:
@@ -51,16 +52,26 @@ class Files:
     def with_own_names(self, message: str) -> str:
         """A message of the engine's, which knows only the copies."""
         names = {copy: path.name for (path, _), copy in self._copies.items()}
+        message = re.sub(
+            r"(?s)Error reading (\d+)-th numeric.*", r"value \1 of the file is no number", message
+        )
         return re.sub(r"\bdata\d+\b", lambda copy: names.get(copy[0], copy[0]), message)
 
 
 def _plain(table: str, bare: bool) -> str:
     """OpenDSS would take an empty line for a zero, and knows no semicolons."""
     lines = [line for line in table.split("\n") if line.strip(" \t,;") and not re.match('(?i)"?sep=', line)]
-    lines = list(dropwhile(lambda line: bare and _HEADING.match(line), lines))
+    if bare:
+        lines = list(dropwhile(lambda line: _is_heading(line, lines[-1]), lines))
     if all(";" in line for line in lines):
         lines = [line.replace(",", ".").replace(";", ",") for line in lines]
     return "\n".join(lines) + "\n"
+
+
+def _is_heading(line: str, last_row: str) -> bool:
+    return bool(
+        _WORDS.match(line) or (_NUMBER_AND_WORDS.match(line) and not _NUMBER_AND_WORDS.match(last_row))
+    )
 
 
 def has_decimal_commas(path: Path) -> bool:
