@@ -140,6 +140,12 @@ def test_what_cannot_be_compared_is_an_error(made, reference, options, said):
         compare(made(TIME, events=[0.5]), reference, **options)
 
 
+def test_a_heading_with_spaces_is_its_channel(made, tmp_path):
+    path = tmp_path / "meter.csv"
+    path.write_text("Time S,M.P Kw\n0,0\n0.5,0.5\n1,1\n")
+    assert list(compare(made(TIME), path).channels) == ["m.p_kw"]
+
+
 def test_a_table_with_units_gaps_and_decimal_commas(made, tmp_path):
     path = tmp_path / "meter.csv"
     path.write_text("Time (ms);P (W);Q\n0;0;\n500;7;1\n500;500,0;1\n1000;1000;NaN\n")

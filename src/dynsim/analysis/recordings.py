@@ -67,10 +67,16 @@ def recording_of(results: Results) -> Recording:
     )
 
 
+def channel_of(heading: str) -> str:
+    """The channel that a heading stands for: `ev5.P kW` for `ev5.p_kw`."""
+    owner, dot, signal = heading.rpartition(".")
+    return owner + dot + "_".join(signal.split())
+
+
 def scaled_column(recording: Recording, source: Source, units: str) -> tuple[str, float]:
     """The recording's own spelling of a channel, and the factor given, or else the one to those units."""
     written, scale = (source, None) if isinstance(source, str) else source
-    alike = (name for name in recording.channels if name.casefold() == written.casefold())
+    alike = (n for n in recording.channels if channel_of(n).casefold() == channel_of(written).casefold())
     name = written if written in recording.channels else next(alike, None)
     if name is None:
         hint = suggestion(written, recording.channels)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynsim.analysis.recordings import ChannelMap, Recording, Source, scaled_column
+from dynsim.analysis.recordings import ChannelMap, Recording, Source, channel_of, scaled_column
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.results import Results
@@ -43,7 +43,8 @@ def matches(results: Results, reference: Recording, mapping: ChannelMap, globs: 
 
     mapped = [match(channel, source) for channel, source in mapping.items()]
     taken = {one.reference for one in mapped}
-    named = [match(name, name) for name in reference.channels if name in results and name not in taken]
+    meant = {name: name if name in results else channel_of(name) for name in reference.channels}
+    named = [match(meant[name], name) for name in meant if meant[name] in results and name not in taken]
     wanted = set(results.select(*globs))
     found = {one.channel: one for one in (*named, *mapped) if one.channel in wanted}
     if not found:

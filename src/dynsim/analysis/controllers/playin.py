@@ -15,6 +15,7 @@ from dynsim.analysis.recordings import (
     ChannelMap,
     Recording,
     Source,
+    channel_of,
     read_recording,
     recording_of,
     scaled_column,
@@ -87,7 +88,10 @@ def prepared(
         raise InputError("--pair joins waves, so it needs --instantaneous. --map pairs channels.")
     recording = phasors(recording, nominal_hz, pairs) if instantaneous else recording
     taken = set(map(str.casefold, mapping))
-    sources = {name: name for name in recording.channels if name.casefold() not in taken} | dict(mapping)
+    named = {channel_of(name): name for name in recording.channels}
+    sources = {channel: name for channel, name in named.items() if channel.casefold() not in taken} | dict(
+        mapping
+    )
     return replace(recording, channels={name: _column(recording, name, one) for name, one in sources.items()})
 
 
