@@ -13,6 +13,7 @@ PLAIN_SLIDE = 200
 PATIENCE = 25  # iterations without progress before a fresh start with more damping
 # A load whose power jumps at a voltage limit can leave no exact solution; this much is then accepted.
 LOOSE_PU = 1e-4
+JUMP_PU = 1e-2  # after a greater change the kept secants mislead: they belong to another operating point
 LEAP_PU = 0.5  # sources at their current limit give a flat residual, along which acceleration runs away
 ROUNDING_PU = 1e-7  # with near-zero impedances beside weak earths, rounding can leave this much
 
@@ -103,6 +104,8 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
         size = residual_size(w)
         if not size < 1e6:
             return False
+        if iteration == 0 and size > JUMP_PU:
+            w.secants = 0
         if iteration > 2 * PATIENCE and damping < 1 and tolerance_pu < size < min(LOOSE_PU, 3 * best):
             w.loose_solves += 1
             best = 0.0

@@ -88,10 +88,8 @@ def prepared(
         raise InputError("--pair joins waves, so it needs --instantaneous. --map pairs channels.")
     recording = phasors(recording, nominal_hz, pairs) if instantaneous else recording
     taken = set(map(str.casefold, mapping))
-    named = {channel_of(name): name for name in recording.channels}
-    sources = {channel: name for channel, name in named.items() if channel.casefold() not in taken} | dict(
-        mapping
-    )
+    unmapped = [name for name in recording.channels if channel_of(name).casefold() not in taken]
+    sources = {channel_of(name): name for name in unmapped} | dict(mapping)
     return replace(recording, channels={name: _column(recording, name, one) for name, one in sources.items()})
 
 
