@@ -6,14 +6,14 @@ import time
 from pathlib import Path
 from statistics import median
 
-from measuring import in_turns, main, one_core, report, summary_of
+from measuring import REPEATS, in_turns, main, one_core, report, summary_of
 from peers import SHARED
 from synthetic import fleet_case
 
 import dynsim
 
 
-def stepping(*cases: dynsim.Case, repeats: int = 5) -> list[list[float]]:
+def stepping(*cases: dynsim.Case, repeats: int = REPEATS) -> list[list[float]]:
     summary_of(fleet_case(10))  # compiles, the first time
     return in_turns(
         *(lambda case=case: summary_of(case)["stepping_wall_s"] for case in cases), repeats=repeats
@@ -32,7 +32,7 @@ def on_8500_nodes(chargers: int) -> dynsim.Case:
 
 def threads() -> None:
     for network, case in (("on 8500 nodes", on_8500_nodes(10_000)), ("with a home each", fleet_case(10_000))):
-        one, two = stepping(case, case.copy().set("run.threads", 2), repeats=3)
+        one, two = stepping(case, case.copy().set("run.threads", 2))
         report(
             f"Two threads against one, 10,000 chargers {network}",
             one,

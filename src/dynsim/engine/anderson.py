@@ -19,21 +19,21 @@ def residual_size(w: Any) -> float:
     return greatest + 0 * total
 
 
-def set_depth(w: Any, depth: int) -> None:
-    """Keep so many secants, DEPTH at most."""
-    if depth != w.depth:
-        w.secants, w.depth = 0, depth
+def set_scope(w: Any, depth: int, unknowns: int) -> None:
+    """Keep so many secants, DEPTH at most, of the first so many unknowns."""
+    if depth != w.depth or unknowns != w.mixed:
+        w.secants, w.depth, w.mixed = 0, depth, unknowns
 
 
 def take_guess(w: Any) -> None:
     unknowns, guess = w.unknowns, w.guess
-    for k in range(len(guess)):
+    for k in range(w.mixed):
         guess[k] = unknowns[k]
 
 
 def mix(w: Any, continues: bool, damping: float) -> None:
     """Replace the answer by the next guess. An iteration that `continues` the last one adds a secant."""
-    answer, guess, residual, size = w.unknowns, w.guess, w.residual, len(w.unknowns)
+    answer, guess, residual, size = w.unknowns, w.guess, w.residual, w.mixed
     w.secants += continues
     known, ring = w.secants, w.depth + 1
     depth, system, width = min(known, w.depth), w.elimination, DEPTH + 1
@@ -72,8 +72,7 @@ def mix(w: Any, continues: bool, damping: float) -> None:
 
 def _secant(w: Any, row: int) -> tuple[Any, Any]:
     """A change of the residual, and the change of the answer that went with it."""
-    size = len(w.unknowns)
-    return w.residual_changes[row * size :][:size], w.answer_changes[row * size :][:size]
+    return w.residual_changes[row * w.mixed :][: w.mixed], w.answer_changes[row * w.mixed :][: w.mixed]
 
 
 def unmix(w: Any, damping: float) -> None:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from dynsim.engine.anderson import DEPTH, mix, residual_size, set_depth, take_guess, unmix
-from dynsim.engine.nodal import moved, solve
+from dynsim.engine.anderson import DEPTH, mix, residual_size, set_scope, take_guess, unmix
+from dynsim.engine.nodal import moved, sense_all, solve, solve_nodes
 from dynsim.engine.sharing import sweep
 from dynsim.engine.workspace import group_at
 
@@ -74,12 +74,14 @@ def balance(w: Any, tolerance_pu: float) -> bool:
     if not len(w.algebraic):
         solve(w)
         return True
-    set_depth(w, QUICK_DEPTH)
+    set_scope(w, QUICK_DEPTH, w.algebraic_unknowns)
     for iteration in range(QUICK_ITERATIONS):
         take_guess(w)
-        solve(w)
+        solve_nodes(w)
+        sense_all(w, w.algebraic)
         respond(w, w.algebraic)
         if not moved(w, w.algebraic, tolerance_pu):
+            sense_all(w, w.lagging)
             return True
         mix(w, iteration > 0, 1.0)
         respond(w, w.algebraic)
@@ -88,7 +90,7 @@ def balance(w: Any, tolerance_pu: float) -> bool:
 
 def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
     """Solve the network with the devices' present states or, if `steady`, with their equilibria."""
-    set_depth(w, DEPTH)
+    set_scope(w, DEPTH, len(w.unknowns))
     best, stalled, plain, damping, continues = 1e300, 0, 0, 1.0, False
     for iteration in range(MOST_ITERATIONS + 1):
         if steady:

@@ -17,7 +17,7 @@ from dynsim.modelling.equations import TERMINAL_SIGNALS, Equations
 from dynsim.modelling.maths import magnitude, sqrt, squared
 
 TERMINAL_PARAMETERS = ("admittance_pu", "unit_kva", "base_amperes")
-CACHED_NUMBERS = 1 << 20  # fewer stay in the processor's caches from step to step
+CACHED_NUMBERS = 1 << 17  # fewer stay in a core's own cache from step to step
 
 
 def state_rows(equations: Equations) -> dict[str, int]:

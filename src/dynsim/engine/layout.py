@@ -38,7 +38,7 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     def senses(units: Units) -> bool:
         return units.responds or bool(units.equations.states)
 
-    groups = sorted(groups, key=lambda units: (not units.responds, not senses(units)))
+    groups = sorted(groups, key=lambda units: (not units.is_algebraic, not units.responds, not senses(units)))
     for_islands = sum(units.blocks for units in free_formers(groups)) * LANES // 2
     slots = np.cumsum([for_islands] + [units.blocks * units.ports * LANES for units in groups]).tolist()
     wires = np.cumsum([0] + [len(units.wiring.node) for units in groups]).tolist()
@@ -62,6 +62,7 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     w.drawing = addresses(units for units in groups if units.equations.current)
     w.sources = addresses(u for u in groups if u.equations.forms and u.equations.sets_frequency)
     w.sensing = addresses(filter(senses, groups))
+    w.lagging = addresses(units for units in groups if senses(units) and not units.is_algebraic)
     w.switching = addresses(units for units in groups if units.equations.discrete)
     w.has_slow_states = any(units.equations.slow for units in groups)
     w.sensing_slots = slots[len(w.sensing)]
@@ -69,7 +70,7 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     w.solution = together[nodes - len(place) + w.kept : nodes + slots[-1] + w.sensing_slots].view(float)
     w.anchor, w.slope = np.zeros((2, len(w.solution)))
     w.unknowns = w.volts[: slots[sum(units.responds for units in groups)]].view(float)
-    size = len(w.unknowns)
+    size, w.algebraic_unknowns = len(w.unknowns), 2 * slots[len(w.algebraic)]
     w.guess, w.residual = np.zeros((2, size))
     w.residual_changes, w.answer_changes = np.zeros((2, (DEPTH + 1) * size))
     w.gram, w.elimination = np.zeros((2, (DEPTH + 1) ** 2))

@@ -45,6 +45,11 @@ def _size(z: complex) -> float:
 
 def solve(w: Any) -> None:
     """From the ports' currents to their voltages."""
+    solve_nodes(w)
+    sense_all(w, w.sensing)
+
+
+def solve_nodes(w: Any) -> None:
     x, pivots = w.node_volts, w.pivots[w.kept :]
     solved = x[w.kept :]
     for k in range(len(solved)):
@@ -60,9 +65,6 @@ def solve(w: Any) -> None:
     for k in range(len(rows)):
         back = np.uint64(len(rows) - 1 - k)
         subtract_product(x, columns[back], upper, back, x, rows[back])
-
-    for address in w.sensing:
-        sense(w, group_at(address))
     w.solves += 1
 
 
@@ -75,6 +77,11 @@ def _draw(w: Any, group: Any) -> None:
     drawn, solved = group.drawn, w.amps_solved[group.first_slot :]
     for k in range(len(drawn)):
         solved[k] = drawn[k]
+
+
+def sense_all(w: Any, addresses: Any) -> None:
+    for address in addresses:
+        sense(w, group_at(address))
 
 
 def sense(w: Any, group: Any) -> None:

@@ -12,7 +12,7 @@ _ARRAYS = (
 )  # fmt: skip
 _SECANTS = ("residual_changes", "answer_changes")
 _NUMBERS = (
-    "anchored_s", "trending", "secants", "depth",
+    "anchored_s", "trending", "secants", "depth", "mixed",
     "t", "due_s", "last_step_s", "cuts", "calm_steps", "slow", "next_sample_s", "lowest_squared",
     "lowest_node", "lowest_at_s", "steps", "cut_steps", "solves", "loose_solves",
 )  # fmt: skip
@@ -20,7 +20,7 @@ _NUMBERS = (
 
 def snapshot(w: Workspace) -> dict[str, Any]:
     in_use = min(w.secants, w.depth) + 1
-    secants = {name: getattr(w, name)[: in_use * len(w.unknowns)].copy() for name in _SECANTS}
+    secants = {name: getattr(w, name)[: in_use * w.mixed].copy() for name in _SECANTS}
     return {name: np.array(getattr(w, name)) for name in (*_ARRAYS, *_NUMBERS)} | secants
 
 

@@ -76,6 +76,7 @@ class Workspace(Struct):
     algebraic: Counts  # draw a current that depends on the present voltage, or on a profile
     drawing: Counts  # draw any current beside their admittance's
     sensing: Counts  # need their voltages after every solve
+    lagging: Counts  # are those of `sensing` that are not algebraic
     sources: Counts  # impose their voltage and frequency
     switching: Counts  # have discrete states
     recorded: Counts
@@ -124,6 +125,8 @@ class Workspace(Struct):
     elimination: Reals
     secants: int  # found since the last fresh start
     depth: int  # how many of them are kept
+    mixed: int  # how many unknowns, from the first, they hold
+    algebraic_unknowns: int  # the first so many, which are all that a dynamic step iterates on
 
     # Parts that are off the nominal frequency. Islands come first; their shifts are the first unknowns.
     island_gain: Reals
