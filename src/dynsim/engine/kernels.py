@@ -211,9 +211,10 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
         for number in range(first, last):
             block = locate(group, number)
             for lane in range(lanes_in(group, number)):
+                meter(block, lane, step.t, read_state(block, lane), read_parameters(block, lane))
+            for lane in range(lanes_in(group, number) if group.own_signals else 0):
                 x, p = read_state(block, lane), read_parameters(block, lane)
                 write_signals(block, lane, rates(step.t, x, p, voltage(read_ports(block, lane)))[1])
-                meter(block, lane, step.t, x, p)
         return 0
 
     return {function.__name__: function for function in (predict, correct, respond, steady, switch, observe)}

@@ -45,6 +45,7 @@ class Probes:
                 if probe.signal in units.signal_row:
                     observed[units] = None
                     units.compile("observe")
+                    units.group.own_signals |= probe.signal in units.equations.signal_names
                 seats = [(k, units.seat[probe.names[k]]) for k, group in enumerate(groups) if group is units]
                 result[[k for k, _ in seats]] = where[[seat.start for _, seat in seats]]
                 for k, seat in seats:

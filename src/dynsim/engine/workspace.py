@@ -38,6 +38,7 @@ class Group(Struct):
     continuous: int
     unsteady: Counts  # of each block, the units whose rates changed enough to need the corrector
     signals: Reals
+    own_signals: int  # whether any is read that the equations give, beside the terminal's
     volts: Phasors  # a row for each port
     amps: Phasors
     drawn: Phasors  # `amps` without the spare lanes at its end
