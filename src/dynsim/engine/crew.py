@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from dynsim.engine.sharing import DISMISSED, LEAST_BLOCKS, SHARED_SIZE
+from dynsim.engine.sharing import DISMISSED, LEAST_BLOCKS, shared_size
 from dynsim.engine.workspace import ASSIST, Workspace
 
 
@@ -19,7 +19,8 @@ class Crew:
     ) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._w, self._serve = w, serve
-        w.threads, w.shared = min(threads, cores) if most_blocks >= LEAST_BLOCKS else 1, np.zeros(SHARED_SIZE)
+        w.threads = min(threads, cores) if most_blocks >= LEAST_BLOCKS else 1
+        w.shared = np.zeros(shared_size(w.threads))
         self._pool = ThreadPoolExecutor(w.threads, "dynsim") if w.threads > 1 else None
 
     @contextmanager
@@ -30,7 +31,7 @@ class Crew:
             return
         w.shared[DISMISSED] = 0
         try:
-            working = [self._pool.submit(self._serve, w.address, ASSIST) for _ in range(w.threads - 1)]
+            working = [self._pool.submit(self._serve, w.address, ASSIST + k) for k in range(1, w.threads)]
             yield
         finally:
             w.shared[DISMISSED] = 1

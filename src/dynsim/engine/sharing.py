@@ -1,6 +1,7 @@
 """Compiled: sharing a kernel's sweep among threads. Blocks are independent, so the numbers do not change.
 
-Each thread claims pieces of the sweep as it gets to them; one that the system has put aside delays nobody.
+Each thread has its own pieces of the sweep, whose states thus stay in its core's caches. It then takes those
+that others have not begun, so a thread that the system has put aside delays nobody.
 """
 
 from typing import Any
@@ -12,9 +13,13 @@ from dynsim.engine.workspace import group_at, step_at
 LEAST_BLOCKS = 16  # below this, handing out costs more than it saves
 PIECES_A_THREAD = 6
 
-# Places in `w.shared`, a cache line apart. The first three only ever count up.
-OFFERED, CLAIMED, FINISHED, TOTAL, DISMISSED = 0, 8, 16, 17, 24
-SHARED_SIZE = 32
+# Places in `w.shared`, a cache line apart. All but TOTAL and DISMISSED only count up.
+LINE = 8
+OFFERED, FINISHED, TOTAL, DISMISSED, CLAIMS = 0, LINE, LINE + 1, 2 * LINE, 3 * LINE
+
+
+def shared_size(threads: int) -> int:
+    return CLAIMS + LINE * PIECES_A_THREAD * threads
 
 
 def sweep(w: Any, group: Any, kernel: int) -> int:
@@ -25,23 +30,31 @@ def sweep(w: Any, group: Any, kernel: int) -> int:
         return call(kernel, group, step_at(w.step), 0, group.blocks)
     shared = w.shared
     w.job_group, w.job_kernel, shared[TOTAL] = address_of(group), kernel, 0
-    add_shared(shared, OFFERED, PIECES_A_THREAD * w.threads)
-    while read_shared(shared, FINISHED) < shared[OFFERED]:
-        take_piece(w)
+    add_shared(shared, OFFERED, 1)
+    take_pieces(w, 0, shared[OFFERED])
+    while read_shared(shared, FINISHED) < shared[OFFERED] * PIECES_A_THREAD * w.threads:
+        pass
     return shared[TOTAL]
 
 
-def take_piece(w: Any) -> None:
-    shared = w.shared
-    ticket = read_shared(shared, CLAIMED)
-    if ticket < read_shared(shared, OFFERED) and claim_shared(shared, CLAIMED, ticket):
-        group, pieces = group_at(w.job_group), PIECES_A_THREAD * w.threads
-        first, last = ticket % pieces * group.blocks // pieces, (ticket % pieces + 1) * group.blocks // pieces
-        add_shared(shared, TOTAL, call(w.job_kernel, group, step_at(w.step), first, last))
-        add_shared(shared, FINISHED, 1)
+def take_pieces(w: Any, thread: int, job: int) -> None:
+    """Its own from the first, then the others' from the last. A piece counts the jobs it was claimed for."""
+    shared, pieces, home = w.shared, PIECES_A_THREAD * w.threads, PIECES_A_THREAD * thread
+    for turn in range(pieces):
+        piece = home + turn if turn < PIECES_A_THREAD else (home + PIECES_A_THREAD - 1 - turn) % pieces
+        claims = CLAIMS + LINE * piece
+        if read_shared(shared, claims) < job and claim_shared(shared, claims, job - 1):
+            group = group_at(w.job_group)
+            first, last = piece * group.blocks // pieces, (piece + 1) * group.blocks // pieces
+            add_shared(shared, TOTAL, call(w.job_kernel, group, step_at(w.step), first, last))
+            add_shared(shared, FINISHED, 1)
 
 
-def assist(w: Any) -> None:
+def assist(w: Any, thread: int) -> None:
     """What the other threads do while the first one steps."""
+    done = 0
     while not read_shared(w.shared, DISMISSED):
-        take_piece(w)
+        job = read_shared(w.shared, OFFERED)
+        if job != done:
+            take_pieces(w, thread, job)
+            done = job

@@ -45,8 +45,8 @@ def loop() -> Compiled:
 
 
 def serve(w: Any, request: int) -> int:
-    if request == ASSIST:
-        assist(w)
+    if request > ASSIST:
+        assist(w, request - ASSIST)
         return DONE
     step_at(w.step).t = w.t
     if request == ADVANCE:

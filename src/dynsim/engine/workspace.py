@@ -16,7 +16,7 @@ LANES = 32  # units in a block
 # Units are padded to whole vectors, because a lane that is left over costs as much as a vector.
 VECTOR = 8 if get_host_cpu_features().get("avx512f") else 4
 
-# What Python asks of the loop.
+# What Python asks of the loop. A thread adds its number to ASSIST.
 FACTORISE, LINEAR, BALANCE, SETTLE, SWITCH, PLAN, SAMPLE, ADVANCE, ASSIST = range(9)
 # What the loop answers.
 DONE, PAUSED, SWITCHED, STOPPED, DEVICE_FAILED, NETWORK_FAILED = range(6)
