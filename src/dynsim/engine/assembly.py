@@ -76,7 +76,8 @@ class Assembly:
         self._profiles = layout.Profiles(w, self.groups, blueprint.start_s)
         self._status = {units: np.zeros(units.count) for units in self.groups if "status" in units.state_row}
 
-        self._crew = Crew(w, self._serve, blueprint.threads, max(units.blocks for units in self.groups))
+        most_blocks = max((units.blocks for units in self.groups if units.equations.continuous), default=0)
+        self._crew = Crew(w, self._serve, blueprint.threads, most_blocks)
         self._stale = set(self.groups)  # whose admittances must be stamped again
         self._matrix_changed = self._reseated = self._reprofiled = True
         for batch in blueprint.batches:

@@ -50,7 +50,8 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     w.wire_draw = np.concatenate([units.wiring.draw for units in groups])
     for k, units in enumerate(groups):
         group, own_slots, own_wires = units.group, slice(*slots[k : k + 2]), slice(*wires[k : k + 2])
-        group.first_slot, group.first_wire, group.end_wire = slots[k], wires[k], wires[k + 1]
+        group.first_slot, group.block_slots = slots[k], units.ports * LANES
+        group.block_wire = wires[k] + np.searchsorted(units.wiring.unit, LANES * np.arange(units.blocks + 1))
         group.volts, group.amps = w.volts[own_slots], w.amps[own_slots]
         group.drawn = group.amps[: units.slots(np.array(units.count - 1), units.ports - 1) - slots[k] + 1]
         units.wiring = units.wiring._replace(sense=w.wire_sense[own_wires], draw=w.wire_draw[own_wires])
@@ -68,6 +69,8 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     w.sensing_slots = slots[len(w.sensing)]
 
     w.solution = together[nodes - len(place) + w.kept : nodes + slots[-1] + w.sensing_slots].view(float)
+    port_starts = np.r_[slots, slots[-1] + np.array(slots[: len(w.sensing) + 1])]
+    w.solution_parts = np.r_[0, 2 * (len(place) - w.kept + port_starts)]
     w.anchor, w.slope = np.zeros((2, len(w.solution)))
     w.unknowns = w.volts[: slots[sum(units.responds for units in groups)]].view(float)
     size, w.algebraic_unknowns = len(w.unknowns), 2 * slots[len(w.algebraic)]

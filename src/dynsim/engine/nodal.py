@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.engine.compiling.instructions import add_product, set_product, subtract_product
+from dynsim.engine.chores import COUNT_MOVED, SENSE, count_moved, sense
+from dynsim.engine.compiling.instructions import set_product, subtract_product
+from dynsim.engine.sharing import is_shared, share
 from dynsim.engine.workspace import group_at
 
 
@@ -69,7 +71,7 @@ def solve_nodes(w: Any) -> None:
 
 
 def _draw(w: Any, group: Any) -> None:
-    wires = slice(group.first_wire, group.end_wire)
+    wires = slice(group.block_wire[0], group.block_wire[group.blocks])
     x, amps = w.node_volts, w.amps
     slots, nodes, draw = w.wire_slot[wires], w.wire_node[wires], w.wire_draw[wires]
     for k in range(len(slots)):
@@ -81,18 +83,11 @@ def _draw(w: Any, group: Any) -> None:
 
 def sense_all(w: Any, addresses: Any) -> None:
     for address in addresses:
-        sense(w, group_at(address))
-
-
-def sense(w: Any, group: Any) -> None:
-    """Give a group's ports their voltages."""
-    wires = slice(group.first_wire, group.end_wire)
-    x, volts, slots, nodes = w.node_volts, w.volts, w.wire_slot[wires], w.wire_node[wires]
-    weights, own = w.wire_sense[wires], group.volts
-    for k in range(len(own)):
-        own[k] = 0
-    for k in range(len(slots)):
-        add_product(volts, slots[k], weights, k, x, nodes[k])
+        group = group_at(address)
+        if is_shared(w, group):
+            share(w, SENSE, address, 0.0)
+        else:
+            sense(w, group, 0, group.blocks)
 
 
 def needs_solving(w: Any, addresses: Any) -> bool:
@@ -105,8 +100,8 @@ def moved(w: Any, addresses: Any, tolerance: float) -> int:
     count = 0
     for address in addresses:
         group = group_at(address)
-        drawn, solved = group.drawn, w.amps_solved[group.first_slot :]
-        for k in range(len(drawn)):
-            change = drawn[k] - solved[k]
-            count += not change.real * change.real + change.imag * change.imag <= tolerance * tolerance
+        if is_shared(w, group):
+            count += share(w, COUNT_MOVED, address, tolerance)
+        else:
+            count += count_moved(w, group, 0, group.blocks, tolerance)
     return count

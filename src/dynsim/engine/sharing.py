@@ -6,6 +6,16 @@ that others have not begun, so a thread that the system has put aside delays nob
 
 from typing import Any
 
+from dynsim.engine.chores import (
+    COUNT_MOVED,
+    FOLLOW_TREND,
+    RENEW_TREND,
+    SENSE,
+    count_moved,
+    follow,
+    renew,
+    sense,
+)
 from dynsim.engine.compiling.instructions import add_shared, claim_shared, read_shared
 from dynsim.engine.compiling.struct import address_of, call
 from dynsim.engine.workspace import group_at, step_at
@@ -26,10 +36,20 @@ def sweep(w: Any, group: Any, kernel: int) -> int:
     """Run a kernel over a whole group. Gives the sum of what it counts, or 0 if it has no such kernel."""
     if not kernel:
         return 0
-    if w.threads < 2 or group.blocks < LEAST_BLOCKS:
-        return call(kernel, group, step_at(w.step), 0, group.blocks)
+    if is_shared(w, group):
+        return share(w, kernel, address_of(group), 0.0)
+    return call(kernel, group, step_at(w.step), 0, group.blocks)
+
+
+def is_shared(w: Any, group: Any) -> bool:
+    """A unit without states is computed sooner than its voltage gets to another core."""
+    return w.threads > 1 and group.blocks >= LEAST_BLOCKS and group.continuous > 0
+
+
+def share(w: Any, kernel: int, group: int, argument: float) -> int:
+    """Have all threads do a kernel or a chore."""
     shared = w.shared
-    w.job_group, w.job_kernel, shared[TOTAL] = address_of(group), kernel, 0
+    w.job_kernel, w.job_group, w.job_argument, shared[TOTAL] = kernel, group, argument, 0
     add_shared(shared, OFFERED, 1)
     take_pieces(w, 0, shared[OFFERED])
     while read_shared(shared, FINISHED) < shared[OFFERED] * PIECES_A_THREAD * w.threads:
@@ -44,10 +64,29 @@ def take_pieces(w: Any, thread: int, job: int) -> None:
         piece = home + turn if turn < PIECES_A_THREAD else (home + PIECES_A_THREAD - 1 - turn) % pieces
         claims = CLAIMS + LINE * piece
         if read_shared(shared, claims) < job and claim_shared(shared, claims, job - 1):
-            group = group_at(w.job_group)
-            first, last = piece * group.blocks // pieces, (piece + 1) * group.blocks // pieces
-            add_shared(shared, TOTAL, call(w.job_kernel, group, step_at(w.step), first, last))
+            add_shared(shared, TOTAL, do_piece(w, piece, pieces))
             add_shared(shared, FINISHED, 1)
+
+
+def do_piece(w: Any, piece: int, pieces: int) -> int:
+    kernel = w.job_kernel
+    if kernel in (FOLLOW_TREND, RENEW_TREND):
+        for k in range(len(w.solution_parts) - 1):
+            start, size = w.solution_parts[k], w.solution_parts[k + 1] - w.solution_parts[k]
+            first, end = start + piece * size // pieces, start + (piece + 1) * size // pieces
+            if kernel == FOLLOW_TREND:
+                follow(w, first, end, w.job_argument)
+            else:
+                renew(w, first, end, w.job_argument)
+        return 0
+    group = group_at(w.job_group)
+    first, last = piece * group.blocks // pieces, (piece + 1) * group.blocks // pieces
+    if kernel == SENSE:
+        sense(w, group, first, last)
+        return 0
+    if kernel == COUNT_MOVED:
+        return count_moved(w, group, first, last, w.job_argument)
+    return call(kernel, group, step_at(w.step), first, last)
 
 
 def assist(w: Any, thread: int) -> None:

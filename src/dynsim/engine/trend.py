@@ -6,22 +6,27 @@ currents stay within the tolerance of those, there is nothing to solve.
 
 from typing import Any
 
+from dynsim.engine.chores import FOLLOW_TREND, RENEW_TREND, follow, renew
+from dynsim.engine.sharing import share
+
 
 def follow_trend(w: Any, t: float) -> None:
-    solution, anchor, slope, since_s = w.solution, w.anchor, w.slope, t - w.anchored_s
-    for k in range(len(solution)):
-        solution[k] = anchor[k] + slope[k] * since_s
+    if w.threads > 1:
+        share(w, FOLLOW_TREND, 0, t - w.anchored_s)
+    else:
+        follow(w, 0, len(w.solution), t - w.anchored_s)
 
 
 def renew_trend(w: Any) -> None:
     """After a step in which the network was solved."""
-    solution, anchor, slope, since_s = w.solution, w.anchor, w.slope, w.t - w.anchored_s
+    since_s = w.t - w.anchored_s
     if w.slow or since_s < 0.3 * w.step_s / (1 << w.cuts):  # too short to tell a slope from the tolerance
         drop_trend(w)
         return
-    for k in range(len(solution)):
-        slope[k] = (solution[k] - anchor[k]) * (1 / since_s)
-        anchor[k] = solution[k]
+    if w.threads > 1:
+        share(w, RENEW_TREND, 0, since_s)
+    else:
+        renew(w, 0, len(w.solution), since_s)
     w.anchored_s, w.trending = w.t, True
 
 

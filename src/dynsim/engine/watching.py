@@ -3,7 +3,7 @@
 from typing import Any
 
 from dynsim.base.times import NEVER
-from dynsim.engine.nodal import sense
+from dynsim.engine.chores import sense
 from dynsim.engine.sharing import sweep
 from dynsim.engine.workspace import GREATEST, MEAN, group_at, step_at
 
@@ -14,7 +14,7 @@ def observe(w: Any, addresses: Any) -> None:
     for address in addresses:
         group = group_at(address)
         if group.first_slot >= w.sensing_slots:
-            sense(w, group)
+            sense(w, group, 0, group.blocks)
         sweep(w, group, group.observe)
     for k in range(len(w.combined)):
         first, end, how = w.combine_start[k], w.combine_start[k + 1], w.combine_how[k]

@@ -43,8 +43,8 @@ class Group(Struct):
     amps: Phasors
     drawn: Phasors  # `amps` without the spare lanes at its end
     first_slot: int  # of its ports among all
-    first_wire: int
-    end_wire: int
+    block_slots: int  # how many ports a block has
+    block_wire: Counts  # each block's first wire among all, and the last one's end
     # Addresses of its kernels.
     predict: int
     correct: int
@@ -111,6 +111,7 @@ class Workspace(Struct):
 
     # The solved nodes' voltages, `amps_solved` and the sensing ports' voltages, in one array; and its trend.
     solution: Reals
+    solution_parts: Counts  # where each group's currents or voltages start in it
     anchor: Reals
     slope: Reals
     anchored_s: float
@@ -201,6 +202,7 @@ class Workspace(Struct):
     shared: Counts
     job_group: int
     job_kernel: int
+    job_argument: float
 
     # Counts for the summary.
     steps: int
