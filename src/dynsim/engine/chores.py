@@ -4,7 +4,9 @@ from typing import Any
 
 from dynsim.engine.compiling.instructions import add_product
 
-FOLLOW_TREND, RENEW_TREND, SENSE, COUNT_MOVED = range(1, 5)  # each stands in for a kernel's address
+FOLLOW_TREND, RENEW_TREND, SENSE, NOTE_SOLVED, COUNT_MOVED = range(
+    1, 6
+)  # each stands in for a kernel's address
 
 
 def sense(w: Any, group: Any, first: int, last: int) -> None:
@@ -16,6 +18,14 @@ def sense(w: Any, group: Any, first: int, last: int) -> None:
         own[k] = 0
     for k in range(len(slots)):
         add_product(volts, slots[k], weights, k, x, nodes[k])
+
+
+def note_solved(w: Any, group: Any, first: int, last: int) -> None:
+    """Keep the currents of those blocks, as the ones that the voltages answer to."""
+    size = group.block_slots
+    drawn, solved = group.drawn[first * size : last * size], w.amps_solved[group.first_slot + first * size :]
+    for k in range(len(drawn)):
+        solved[k] = drawn[k]
 
 
 def count_moved(w: Any, group: Any, first: int, last: int, tolerance: float) -> int:

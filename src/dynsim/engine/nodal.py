@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.engine.chores import COUNT_MOVED, SENSE, count_moved, sense
+from dynsim.engine.chores import COUNT_MOVED, NOTE_SOLVED, SENSE, count_moved, note_solved, sense
 from dynsim.engine.compiling.instructions import set_product, subtract_product
 from dynsim.engine.sharing import is_shared, share
 from dynsim.engine.workspace import group_at
@@ -57,7 +57,7 @@ def solve_nodes(w: Any) -> None:
     for k in range(len(solved)):
         solved[k] = 0
     for address in w.drawing:
-        _draw(w, group_at(address))
+        _draw(w, address)
 
     rows, columns, lower, upper = w.sweep_rows, w.sweep_columns, w.sweep_lower, w.sweep_upper
     for k in range(len(rows)):
@@ -70,15 +70,17 @@ def solve_nodes(w: Any) -> None:
     w.solves += 1
 
 
-def _draw(w: Any, group: Any) -> None:
+def _draw(w: Any, address: int) -> None:
+    group = group_at(address)
     wires = slice(group.block_wire[0], group.block_wire[group.blocks])
     x, amps = w.node_volts, w.amps
     slots, nodes, draw = w.wire_slot[wires], w.wire_node[wires], w.wire_draw[wires]
     for k in range(len(slots)):
         subtract_product(x, nodes[k], draw, k, amps, slots[k])
-    drawn, solved = group.drawn, w.amps_solved[group.first_slot :]
-    for k in range(len(drawn)):
-        solved[k] = drawn[k]
+    if is_shared(w, group):
+        share(w, NOTE_SOLVED, address, 0.0)
+    else:
+        note_solved(w, group, 0, group.blocks)
 
 
 def sense_all(w: Any, addresses: Any) -> None:

@@ -9,10 +9,12 @@ from typing import Any
 from dynsim.engine.chores import (
     COUNT_MOVED,
     FOLLOW_TREND,
+    NOTE_SOLVED,
     RENEW_TREND,
     SENSE,
     count_moved,
     follow,
+    note_solved,
     renew,
     sense,
 )
@@ -83,6 +85,9 @@ def do_piece(w: Any, piece: int, pieces: int) -> int:
     first, last = piece * group.blocks // pieces, (piece + 1) * group.blocks // pieces
     if kernel == SENSE:
         sense(w, group, first, last)
+        return 0
+    if kernel == NOTE_SOLVED:
+        note_solved(w, group, first, last)
         return 0
     if kernel == COUNT_MOVED:
         return count_moved(w, group, first, last, w.job_argument)
