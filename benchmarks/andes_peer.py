@@ -16,6 +16,7 @@ import dynsim
 CARS, CAR_KVA, KV, BASE_MVA = 1000, 1.0, 12.66, 100.0
 DURATION_S, FAULT_BUS, FAULT_OHM, FAULT_S = 0.5, 6, 20.0, (0.2, 0.3)
 BASE_OHM = KV**2 / BASE_MVA
+UNIT = {"pqflag": 1, "vt0": 0.5, "vt1": 0.6}  # by default it sheds load under 0.9 pu, where this feeder ends
 CAR_BUSES = [2 + car % 32 for car in range(CARS)]
 
 
@@ -44,7 +45,7 @@ def andes_s() -> float:
         system.add("PV", station | rated)
         for _ in range(count):
             share = {"gammap": 1 / count, "gammaq": 1 / count}
-            system.add("EV1", {"bus": bus, "gen": bus, "Sn": 2 * CAR_KVA / 1e3, "pqflag": 1, **share})
+            system.add("EV1", {"bus": bus, "gen": bus, "Sn": 2 * CAR_KVA / 1e3, **UNIT, **share})
     system.add(
         "Fault", {"bus": FAULT_BUS, "tf": FAULT_S[0], "tc": FAULT_S[1], "rf": FAULT_OHM / BASE_OHM, "xf": 0}
     )
