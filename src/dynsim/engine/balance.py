@@ -81,7 +81,7 @@ def balance(w: Any, tolerance_pu: float) -> bool:
         sense_all(w, w.algebraic)
         respond(w, w.algebraic)
         if not moved(w, w.algebraic, tolerance_pu):
-            sense_all(w, w.lagging)
+            sense_all(w, w.sensing[len(w.algebraic) :])
             return True
         mix(w, iteration > 0, 1.0)
         respond(w, w.algebraic)

@@ -4,9 +4,8 @@ from typing import Any
 
 from dynsim.engine.compiling.instructions import add_product
 
-FOLLOW_TREND, RENEW_TREND, SENSE, NOTE_SOLVED, COUNT_MOVED = range(
-    1, 6
-)  # each stands in for a kernel's address
+# Each stands in for a kernel's address.
+FOLLOW_TREND, RENEW_TREND, SENSE, NOTE_SOLVED, COUNT_MOVED = range(1, 6)
 
 
 def sense(w: Any, group: Any, first: int, last: int) -> None:

@@ -63,7 +63,6 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     w.drawing = addresses(units for units in groups if units.equations.current)
     w.sources = addresses(u for u in groups if u.equations.forms and u.equations.sets_frequency)
     w.sensing = addresses(filter(senses, groups))
-    w.lagging = addresses(units for units in groups if senses(units) and not units.is_algebraic)
     w.switching = addresses(units for units in groups if units.equations.discrete)
     w.has_slow_states = any(units.equations.slow for units in groups)
     w.sensing_slots = slots[len(w.sensing)]

@@ -1,7 +1,7 @@
 """Compiled: sharing a kernel's sweep among threads. Blocks are independent, so the numbers do not change.
 
 Each thread has its own pieces of the sweep, whose states thus stay in its core's caches. It then takes those
-that others have not begun, so a thread that the system has put aside delays nobody.
+that others have not begun, so a thread that the system has put aside holds up only the piece it is in.
 """
 
 from typing import Any

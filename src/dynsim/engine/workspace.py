@@ -76,8 +76,7 @@ class Workspace(Struct):
     moving: Counts  # have states
     algebraic: Counts  # draw a current that depends on the present voltage, or on a profile
     drawing: Counts  # draw any current beside their admittance's
-    sensing: Counts  # need their voltages after every solve
-    lagging: Counts  # are those of `sensing` that are not algebraic
+    sensing: Counts  # need their voltages after every solve; the algebraic ones come first
     sources: Counts  # impose their voltage and frequency
     switching: Counts  # have discrete states
     recorded: Counts
