@@ -5,6 +5,9 @@ The network changes little from step to step, so the secants of earlier steps sp
 
 from typing import Any
 
+from dynsim.engine.chores import TAKE_GUESS
+from dynsim.engine.sharing import LEAST_NUMBERS, divide
+
 DEPTH = 10
 
 
@@ -26,9 +29,7 @@ def set_scope(w: Any, depth: int, unknowns: int) -> None:
 
 
 def take_guess(w: Any) -> None:
-    unknowns, guess = w.unknowns, w.guess
-    for k in range(w.mixed):
-        guess[k] = unknowns[k]
+    divide(w, TAKE_GUESS, 0, w.mixed, LEAST_NUMBERS, 0.0)
 
 
 def mix(w: Any, continues: bool, damping: float) -> None:

@@ -53,7 +53,6 @@ class Assembly:
         self.moved: Callable[[str, float], None] = lambda control, change: None
         self.step = Step()
         self.w = w = Workspace(step=self.step.address, due_s=NEVER, **blueprint.settings)
-        self._serve = loop().call
 
         self._rows = {batch: parameter_rows(batch) for batch in (*blueprint.batches, *blueprint.later)}
         alike = defaultdict(list)
@@ -64,6 +63,9 @@ class Assembly:
             b: units for units, batches in zip(self.groups, alike.values(), strict=True) for b, _ in batches
         }
         self._group_of: dict[str, dict[str, Units]] = defaultdict(dict)  # by type and name
+
+        most_blocks = max((units.blocks for units in self.groups if units.equations.continuous), default=0)
+        self._crew = Crew(w, loop().call, blueprint.threads, most_blocks)
 
         driven = (drive.element for batch in blueprint.batches for drive in batch.drives)
         changing = dict.fromkeys((*blueprint.changing, *driven))
@@ -76,8 +78,6 @@ class Assembly:
         self._profiles = layout.Profiles(w, self.groups, blueprint.start_s)
         self._status = {units: np.zeros(units.count) for units in self.groups if "status" in units.state_row}
 
-        most_blocks = max((units.blocks for units in self.groups if units.equations.continuous), default=0)
-        self._crew = Crew(w, self._serve, blueprint.threads, most_blocks)
         self._stale = set(self.groups)  # whose admittances must be stamped again
         self._matrix_changed = self._reseated = self._reprofiled = True
         for batch in blueprint.batches:
@@ -115,7 +115,11 @@ class Assembly:
         With `keep`, only those pass to other equations, and the rest are as those last left them.
         """
         new = self._home[batch]
+        draw_before = new.wiring.draw.copy()
         seats = self._write(batch)
+        self._matrix_changed |= not np.array_equal(
+            new.wiring.draw, draw_before
+        )  # it is kept with the factors
         for name in batch.names:
             if self.group_of(batch.type, name) is not new:
                 self._hand_over(name, self.group_of(batch.type, name), new, keep)
@@ -159,7 +163,7 @@ class Assembly:
         self._matrix_changed = True
 
     def ask(self, request: int) -> int:
-        answer = self._serve(self.w.address, request)
+        answer = self._crew.serve(request)
         if answer in (DEVICE_FAILED, NETWORK_FAILED):
             raise Failure(answer)
         return answer

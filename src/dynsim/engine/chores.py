@@ -1,11 +1,41 @@
-"""Compiled: the loop's own work on the ports, in parts that threads can share as they do a kernel's sweep."""
+"""Compiled: the loop's own jobs. Each takes a range of items, so threads can share it as they do a kernel."""
 
 from typing import Any
 
-from dynsim.engine.compiling.instructions import add_product
+import numpy as np
+
+from dynsim.engine.compiling.instructions import add_product, subtract_product
+from dynsim.engine.compiling.struct import call
+from dynsim.engine.workspace import group_at, step_at
 
 # Each stands in for a kernel's address.
-FOLLOW_TREND, RENEW_TREND, SENSE, NOTE_SOLVED, COUNT_MOVED = range(1, 6)
+SENSE, NOTE_SOLVED, COUNT_MOVED, FORWARD, BACKWARD, FOLLOW, RENEW, TAKE_GUESS, COUNT_LOWER = range(1, 10)
+SHARES = 1024  # the items of FOLLOW and RENEW: equal shares of every part of the solution
+
+
+def do(w: Any, job: int, group: int, first: int, last: int, argument: float) -> int:
+    """Gives what the job counts."""
+    if job > COUNT_LOWER:
+        return call(job, group_at(group), step_at(w.step), first, last)
+    if job == COUNT_MOVED:
+        return count_moved(w, group_at(group), first, last, argument)
+    if job == COUNT_LOWER:
+        return count_lower(w, first, last, argument)
+    if job == SENSE:
+        sense(w, group_at(group), first, last)
+    elif job == NOTE_SOLVED:
+        note_solved(w, group_at(group), first, last)
+    elif job == FORWARD:
+        forward(w, first, last)
+    elif job == BACKWARD:
+        backward(w, first, last)
+    elif job == FOLLOW:
+        follow(w, first, last, argument)
+    elif job == RENEW:
+        renew(w, first, last, argument)
+    else:
+        take_guess(w, first, last)
+    return 0
 
 
 def sense(w: Any, group: Any, first: int, last: int) -> None:
@@ -37,14 +67,68 @@ def count_moved(w: Any, group: Any, first: int, last: int, tolerance: float) -> 
     return count
 
 
-def follow(w: Any, first: int, end: int, since_s: float) -> None:
-    solution, anchor, slope = w.solution[first:end], w.anchor[first:end], w.slope[first:end]
-    for k in range(len(solution)):
-        solution[k] = anchor[k] + slope[k] * since_s
+def forward(w: Any, first: int, last: int) -> None:
+    """Draw the currents from those districts' nodes, and substitute forwards."""
+    x, amps = w.node_volts, w.amps
+    slots, nodes, weights = w.draw_slot, w.draw_node, w.draw_weight
+    rows, columns, lower = w.sweep_rows, w.sweep_columns, w.sweep_lower
+    for district in range(first, last):
+        for node in range(w.district_start[district], w.district_start[district + 1]):
+            x[node] = 0
+        for k in range(w.draw_start[district], w.draw_start[district + 1]):
+            subtract_product(x, nodes[k], weights, k, amps, slots[k])
+        for k in range(w.sweep_start[district], w.sweep_start[district + 1]):
+            subtract_product(x, rows[k], lower, k, x, columns[k])
 
 
-def renew(w: Any, first: int, end: int, since_s: float) -> None:
-    solution, anchor, slope = w.solution[first:end], w.anchor[first:end], w.slope[first:end]
-    for k in range(len(solution)):
-        slope[k] = (solution[k] - anchor[k]) * (1 / since_s)
-        anchor[k] = solution[k]
+def backward(w: Any, first: int, last: int) -> None:
+    entries = slice(w.sweep_start[first], w.sweep_start[last])
+    x, rows, columns, upper = (
+        w.node_volts,
+        w.sweep_rows[entries],
+        w.sweep_columns[entries],
+        w.sweep_upper[entries],
+    )
+    for k in range(len(rows)):
+        back = np.uint64(len(rows) - 1 - k)
+        subtract_product(x, columns[back], upper, back, x, rows[back])
+
+
+def follow(w: Any, first: int, last: int, since_s: float) -> None:
+    for part in range(len(w.solution_parts) - 1):
+        solution, anchor, slope = _shares(w, part, first, last)
+        for k in range(len(solution)):
+            solution[k] = anchor[k] + slope[k] * since_s
+
+
+def renew(w: Any, first: int, last: int, since_s: float) -> None:
+    for part in range(len(w.solution_parts) - 1):
+        solution, anchor, slope = _shares(w, part, first, last)
+        for k in range(len(solution)):
+            slope[k] = (solution[k] - anchor[k]) * (1 / since_s)
+            anchor[k] = solution[k]
+
+
+def _shares(w: Any, part: int, first: int, last: int) -> tuple[Any, Any, Any]:
+    start, size = w.solution_parts[part], w.solution_parts[part + 1] - w.solution_parts[part]
+    own = slice(start + first * size // SHARES, start + last * size // SHARES)
+    return w.solution[own], w.anchor[own], w.slope[own]
+
+
+def take_guess(w: Any, first: int, last: int) -> None:
+    unknowns, guess = w.unknowns[first:last], w.guess[first:last]
+    for k in range(len(guess)):
+        guess[k] = unknowns[k]
+
+
+def count_lower(w: Any, first: int, last: int, lowest: float) -> int:
+    """How many of those watched nodes have a squared voltage under `lowest`."""
+    count = 0
+    for k in range(first, last):
+        count += 0 < watched_squared(w, np.uint64(k)) < lowest
+    return count
+
+
+def watched_squared(w: Any, k: Any) -> float:
+    v = w.node_volts[w.watched[k]]
+    return (v.real * v.real + v.imag * v.imag) * w.watched_scale[k]

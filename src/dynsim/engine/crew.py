@@ -1,18 +1,21 @@
 """The threads that assist the stepping loop."""
 
 import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from dynsim.engine.sharing import DISMISSED, LEAST_BLOCKS, shared_size
+from dynsim.engine.layout import aligned_zeros
+from dynsim.engine.sharing import LEAST_BLOCKS, WANTED, shared_size
 from dynsim.engine.workspace import ASSIST, Workspace
 
 
 class Crew:
-    """They spin while they wait for work, so they are called only while the loop runs."""
+    """They spin while they wait for work, and leave soon after the loop has answered.
+
+    They stay from one request to the next, because a thread that is woken may first be put on a busy core.
+    """
 
     def __init__(
         self, w: Workspace, serve: Callable[[int, int], int], threads: int, most_blocks: int
@@ -20,19 +23,23 @@ class Crew:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._w, self._serve = w, serve
         w.threads = min(threads, cores) if most_blocks >= LEAST_BLOCKS else 1
-        w.shared = np.zeros(shared_size(w.threads))
+        w.shared = aligned_zeros(shared_size(w.threads)).view(np.int64)
         self._pool = ThreadPoolExecutor(w.threads, "dynsim") if w.threads > 1 else None
+        self._working: dict[int, Future[None]] = {}
 
-    @contextmanager
-    def assisting(self) -> Iterator[None]:
+    def serve(self, request: int) -> int:
         w = self._w
         if self._pool is None:
-            yield
-            return
-        w.shared[DISMISSED] = 0
+            return self._serve(w.address, request)
         try:
-            working = [self._pool.submit(self._serve, w.address, ASSIST + k) for k in range(1, w.threads)]
-            yield
+            w.shared[WANTED] = 1
+            for thread in range(1, w.threads):
+                if thread not in self._working or self._working[thread].done():
+                    self._working[thread] = self._pool.submit(self._assist, thread)
+            return self._serve(w.address, request)
         finally:
-            w.shared[DISMISSED] = 1
-        wait(working)
+            w.shared[WANTED] = 0
+
+    def _assist(self, thread: int) -> None:
+        """A method, so that the workspace lives as long as a thread looks at it."""
+        self._serve(self._w.address, ASSIST + thread)

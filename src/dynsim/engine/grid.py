@@ -73,6 +73,7 @@ class Grid:
         w.kept, w.column_start, w.rows = pattern.kept, pattern.column_start, pattern.rows
         w.sweep, w.sweep_rows = pattern.sweep, pattern.rows[pattern.sweep]
         w.sweep_columns = pattern.columns[pattern.sweep]
+        w.district_start, w.sweep_start = pattern.district_start, pattern.sweep_start
         w.sweep_lower, w.sweep_upper = np.zeros((2, len(pattern.sweep)), complex)
         w.pivots, w.lower, w.upper = np.split(self._matrix, [self.size, self.size + len(pattern.rows)])
         w.pivot_size = np.zeros(self.size)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dynsim.base.arrays import Indices, Reals
+from dynsim.base.arrays import Flags, Indices, Reals
 from dynsim.engine.anderson import DEPTH
 from dynsim.engine.islands import free_formers
 from dynsim.engine.units import Units
@@ -57,6 +57,7 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
         units.wiring = units.wiring._replace(sense=w.wire_sense[own_wires], draw=w.wire_draw[own_wires])
     w.wire_slot = np.concatenate([units.slots(units.wiring.unit, units.wiring.port) for units in groups])
     w.wire_node = place[np.concatenate([units.wiring.node for units in groups])]
+    _sort_drawing_wires(w, np.repeat([bool(units.equations.current) for units in groups], np.diff(wires)))
 
     w.moving = addresses(units for units in groups if units.equations.states)
     w.algebraic = addresses(units for units in groups if units.is_algebraic)
@@ -69,13 +70,23 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
 
     w.solution = together[nodes - len(place) + w.kept : nodes + slots[-1] + w.sensing_slots].view(float)
     port_starts = np.r_[slots, slots[-1] + np.array(slots[: len(w.sensing) + 1])]
-    w.solution_parts = np.r_[0, 2 * (len(place) - w.kept + port_starts)]
+    parts = np.r_[0, 2 * (len(place) - w.kept + port_starts)]
+    w.solution_parts = parts if w.threads > 1 else parts[[0, -1]]
     w.anchor, w.slope = np.zeros((2, len(w.solution)))
     w.unknowns = w.volts[: slots[sum(units.responds for units in groups)]].view(float)
     size, w.algebraic_unknowns = len(w.unknowns), 2 * slots[len(w.algebraic)]
     w.guess, w.residual = np.zeros((2, size))
     w.residual_changes, w.answer_changes = np.zeros((2, (DEPTH + 1) * size))
     w.gram, w.elimination = np.zeros((2, (DEPTH + 1) ** 2))
+
+
+def _sort_drawing_wires(w: Workspace, draws: Flags) -> None:
+    wires = np.flatnonzero(draws)
+    district = np.searchsorted(w.district_start, w.wire_node[wires], "right") - 1
+    w.draw_wire = wires[np.argsort(district, kind="stable")]
+    w.draw_slot, w.draw_node = w.wire_slot[w.draw_wire], w.wire_node[w.draw_wire]
+    w.draw_weight = np.zeros(len(wires), complex)
+    w.draw_start = np.searchsorted(np.sort(district), np.arange(len(w.district_start)))
 
 
 class Profiles:

@@ -162,7 +162,7 @@ def _network(w: Workspace) -> tuple[list[sparse.csr_array], Reals]:
     scale = sparse.diags_array(abs(pivots) ** -0.5)
     draw = sparse.csr_array((w.wire_draw * live[nodes], (nodes, w.wire_slot)), (size, len(w.volts)))
     sense = sparse.csr_array((w.wire_sense * live[nodes], (w.wire_slot, nodes)), (len(w.volts), size))
-    admittance = scale @ lower @ sparse.diags_array(pivots) @ upper @ scale
+    admittance = scale @ sparse.diags_array(pivots) @ lower @ upper @ scale
     return [_real_form(matrix) for matrix in (admittance, scale @ draw, sense @ scale)], scale.diagonal()
 
 

@@ -2,16 +2,13 @@
 
 from typing import Any
 
-import numpy as np
-
-from dynsim.engine.chores import COUNT_MOVED, NOTE_SOLVED, SENSE, count_moved, note_solved, sense
-from dynsim.engine.compiling.instructions import set_product, subtract_product
-from dynsim.engine.sharing import is_shared, share
+from dynsim.engine.chores import BACKWARD, COUNT_MOVED, FORWARD, NOTE_SOLVED, SENSE, backward, forward
+from dynsim.engine.sharing import divide, sweep
 from dynsim.engine.workspace import group_at
 
 
 def factorise(w: Any) -> None:
-    """L D U in place, on the fixed pattern. A network with losses needs no pivoting."""
+    """L U in place, on the fixed pattern. A network with losses needs no pivoting."""
     start, rows, pivots, lower, upper = w.column_start, w.rows, w.pivots, w.lower, w.upper
     for k in range(len(pivots)):
         pivot, size, coupling = pivots[k], w.pivot_size[k], 0.0
@@ -26,7 +23,7 @@ def factorise(w: Any) -> None:
         inverse = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2)) if size > 0 else 0j
         pivots[k] = inverse
         for a in range(first, end):
-            lower[a] *= inverse
+            upper[a] *= inverse
         for a in range(first, end):
             pivots[rows[a]] -= lower[a] * upper[a]
             entry = int(start[rows[a]])
@@ -35,10 +32,11 @@ def factorise(w: Any) -> None:
                     entry += 1
                 lower[entry] -= lower[b] * upper[a]
                 upper[entry] -= lower[a] * upper[b]
-        for a in range(first, end):
-            upper[a] *= inverse
+    # Each row is divided by its pivot here, which spares every solve a pass.
     for k, entry in enumerate(w.sweep):
-        w.sweep_lower[k], w.sweep_upper[k] = lower[entry], upper[entry]
+        w.sweep_lower[k], w.sweep_upper[k] = lower[entry] * pivots[rows[entry]], upper[entry]
+    for k, wire in enumerate(w.draw_wire):
+        w.draw_weight[k] = w.wire_draw[wire] * pivots[w.draw_node[k]]
 
 
 def _size(z: complex) -> float:
@@ -52,44 +50,21 @@ def solve(w: Any) -> None:
 
 
 def solve_nodes(w: Any) -> None:
-    x, pivots = w.node_volts, w.pivots[w.kept :]
-    solved = x[w.kept :]
-    for k in range(len(solved)):
-        solved[k] = 0
+    trunk = len(w.district_start) - 2
+    if trunk:
+        divide(w, FORWARD, 0, trunk, 2, 0.0)
+    forward(w, trunk, trunk + 1)
+    backward(w, trunk, trunk + 1)
+    if trunk:
+        divide(w, BACKWARD, 0, trunk, 2, 0.0)
     for address in w.drawing:
-        _draw(w, address)
-
-    rows, columns, lower, upper = w.sweep_rows, w.sweep_columns, w.sweep_lower, w.sweep_upper
-    for k in range(len(rows)):
-        subtract_product(x, rows[k], lower, k, x, columns[k])
-    for k in range(len(solved)):
-        set_product(solved, k, pivots, k, solved, k)
-    for k in range(len(rows)):
-        back = np.uint64(len(rows) - 1 - k)
-        subtract_product(x, columns[back], upper, back, x, rows[back])
+        sweep(w, group_at(address), NOTE_SOLVED)
     w.solves += 1
-
-
-def _draw(w: Any, address: int) -> None:
-    group = group_at(address)
-    wires = slice(group.block_wire[0], group.block_wire[group.blocks])
-    x, amps = w.node_volts, w.amps
-    slots, nodes, draw = w.wire_slot[wires], w.wire_node[wires], w.wire_draw[wires]
-    for k in range(len(slots)):
-        subtract_product(x, nodes[k], draw, k, amps, slots[k])
-    if is_shared(w, group):
-        share(w, NOTE_SOLVED, address, 0.0)
-    else:
-        note_solved(w, group, 0, group.blocks)
 
 
 def sense_all(w: Any, addresses: Any) -> None:
     for address in addresses:
-        group = group_at(address)
-        if is_shared(w, group):
-            share(w, SENSE, address, 0.0)
-        else:
-            sense(w, group, 0, group.blocks)
+        sweep(w, group_at(address), SENSE)
 
 
 def needs_solving(w: Any, addresses: Any) -> bool:
@@ -101,9 +76,5 @@ def moved(w: Any, addresses: Any, tolerance: float) -> int:
     """How many of those groups' currents have moved by more than `tolerance` since the last solve."""
     count = 0
     for address in addresses:
-        group = group_at(address)
-        if is_shared(w, group):
-            count += share(w, COUNT_MOVED, address, tolerance)
-        else:
-            count += count_moved(w, group, 0, group.blocks, tolerance)
+        count += sweep(w, group_at(address), COUNT_MOVED, tolerance)
     return count

@@ -7,6 +7,7 @@ from itertools import chain, combinations
 import numpy as np
 
 from dynsim.base.arrays import Flags, Indices
+from dynsim.engine.districts import district_count, districts_of
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Pattern:
     rows: Indices
     columns: Indices
     sweep: Indices  # the solved nodes' entries, in the order of the forward substitution
+    district_start: Indices  # each district's first place, the trunk's, and its end
+    sweep_start: Indices  # the same in `sweep`, where an entry belongs to its row's district
 
     def slots(self, row_nodes: Indices, column_nodes: Indices) -> Indices:
         """Where entries of the matrix lie in `[diagonal, lower, upper]`."""
@@ -37,8 +40,11 @@ def pattern_of(rows: Indices, columns: Indices, node_bus: Indices, needed: Flags
     kept = int((bus_place[node_bus] < len(passive)).sum())
 
     below, height = _fill(place[rows], place[columns], size, kept)
-    by_height = np.lexsort((height, np.arange(size) >= kept))
-    renumbered = np.argsort(by_height)
+    parent = np.array([min(entries, default=kept - 1) - kept for entries in below[kept:]], np.int64)
+    # Devices are mostly listed in the order of their nodes, and then stay on their district's core.
+    district = np.r_[np.full(kept, -1), districts_of(parent, np.argsort(place)[kept:])]
+    in_order = np.lexsort((height, district))
+    renumbered, height, district = np.argsort(in_order), height[in_order], district[in_order]
     columns = renumbered[np.repeat(np.arange(size), [len(column) for column in below])]
     rows = renumbered[np.fromiter(chain.from_iterable(below), np.int64)]
     order = np.lexsort((rows, columns))
@@ -47,8 +53,10 @@ def pattern_of(rows: Indices, columns: Indices, node_bus: Indices, needed: Flags
     # Columns of one height in the elimination tree do not wait for each other, but a column's entries do.
     # So those columns take turns, an entry each, and the processor overlaps them.
     turn = np.arange(len(columns)) - start[columns]
-    sweep = np.lexsort((turn, height[by_height][columns], columns >= kept))[start[kept] :]
-    return Pattern(renumbered[place], kept, start, rows, columns, sweep)
+    sweep = np.lexsort((turn, height[columns], district[rows], columns >= kept))[start[kept] :]
+    edges = np.arange(district_count(size - kept) + 2)
+    starts = np.searchsorted(district, edges), np.searchsorted(district[rows[sweep]], edges)
+    return Pattern(renumbered[place], kept, start, rows, columns, sweep, *starts)
 
 
 def _pairs(a: Indices, b: Indices, size: int) -> zip:
@@ -58,7 +66,10 @@ def _pairs(a: Indices, b: Indices, size: int) -> zip:
 
 
 def _bus_order(a: Indices, b: Indices, nodes: Indices, needed: Flags) -> tuple[list[int], list[int]]:
-    """Minimum degree, twice: the buses that can go for good, then the rest."""
+    """Minimum degree, twice: the buses that can go for good, then the rest.
+
+    Of equals, the one with the fewest nodes behind it goes first, so a feeder's middle is the tree's root.
+    """
     width = nodes.tolist()
     neighbours: list[set[int]] = [set() for _ in width]
     for one, other in _pairs(a, b, len(width)):
@@ -72,10 +83,10 @@ def _bus_order(a: Indices, b: Indices, nodes: Indices, needed: Flags) -> tuple[l
         return added <= width[bus] * (sum(width[i] for i in neighbours[bus]) + width[bus] / 2)
 
     def eliminate(candidates: set[int], only_if_free: bool) -> list[int]:
-        queue = sorted((len(neighbours[bus]), bus) for bus in candidates)
-        order = []
+        queue = sorted((len(neighbours[bus]), 0, bus) for bus in candidates)
+        order, behind = [], [0] * len(width)
         while queue:
-            degree, bus = heapq.heappop(queue)
+            degree, _, bus = heapq.heappop(queue)
             around = neighbours[bus]
             if bus not in candidates or degree != len(around):
                 continue
@@ -86,7 +97,8 @@ def _bus_order(a: Indices, b: Indices, nodes: Indices, needed: Flags) -> tuple[l
             for other in around:
                 neighbours[other] |= around
                 neighbours[other] -= {bus, other}
-                heapq.heappush(queue, (len(neighbours[other]), other))
+                behind[other] += (behind[bus] + width[bus]) // degree
+                heapq.heappush(queue, (len(neighbours[other]), behind[other], other))
         return order
 
     passive = eliminate(set(np.flatnonzero(~needed).tolist()), only_if_free=True)

@@ -99,8 +99,7 @@ class Plant(Assembly):
         """Towards `until_s`, by at most so many steps. Gives DONE, PAUSED, SWITCHED or STOPPED."""
         self.w.until_s, self.w.budget = until_s, steps
         try:
-            with self._crew.assisting():
-                outcome = self.ask(ADVANCE)
+            outcome = self.ask(ADVANCE)
         except Failure as failure:
             if not self.w.slow or failure.args[0] != NETWORK_FAILED:
                 raise

@@ -1,57 +1,39 @@
-"""Compiled: sharing a kernel's sweep among threads. Blocks are independent, so the numbers do not change.
+"""Compiled: sharing a job among threads. Its items are independent, so the numbers do not change.
 
-Each thread has its own pieces of the sweep, whose states thus stay in its core's caches. It then takes those
+Each thread has its own pieces of a job, whose numbers thus stay in its core's caches. It then takes those
 that others have not begun, so a thread that the system has put aside holds up only the piece it is in.
 """
 
 from typing import Any
 
-from dynsim.engine.chores import (
-    COUNT_MOVED,
-    FOLLOW_TREND,
-    NOTE_SOLVED,
-    RENEW_TREND,
-    SENSE,
-    count_moved,
-    follow,
-    note_solved,
-    renew,
-    sense,
-)
+from dynsim.engine.chores import do
 from dynsim.engine.compiling.instructions import add_shared, claim_shared, read_shared
-from dynsim.engine.compiling.struct import address_of, call
-from dynsim.engine.workspace import group_at, step_at
+from dynsim.engine.compiling.struct import address_of
 
-LEAST_BLOCKS = 16  # below this, handing out costs more than it saves
+LEAST_BLOCKS, LEAST_NUMBERS = 16, 2048  # below this, handing out costs more than it saves
 PIECES_A_THREAD = 6
+IDLE_TURNS = 20_000_000  # some milliseconds, which outlast Python's work between two requests
 
-# Places in `w.shared`, a cache line apart. All but TOTAL and DISMISSED only count up.
+# Places in `w.shared`, a cache line apart. All but TOTAL and WANTED only count up.
 LINE = 8
-OFFERED, FINISHED, TOTAL, DISMISSED, CLAIMS = 0, LINE, LINE + 1, 2 * LINE, 3 * LINE
+OFFERED, FINISHED, TOTAL, WANTED, CLAIMS = 0, LINE, LINE + 1, 2 * LINE, 3 * LINE
 
 
 def shared_size(threads: int) -> int:
     return CLAIMS + LINE * PIECES_A_THREAD * threads
 
 
-def sweep(w: Any, group: Any, kernel: int) -> int:
-    """Run a kernel over a whole group. Gives the sum of what it counts, or 0 if it has no such kernel."""
-    if not kernel:
-        return 0
-    if is_shared(w, group):
-        return share(w, kernel, address_of(group), 0.0)
-    return call(kernel, group, step_at(w.step), 0, group.blocks)
+def sweep(w: Any, group: Any, job: int, argument: float = 0.0) -> int:
+    """Do a kernel or a chore for all of a group's blocks."""
+    return divide(w, job, address_of(group), group.blocks, LEAST_BLOCKS, argument) if job else 0
 
 
-def is_shared(w: Any, group: Any) -> bool:
-    """A unit without states is computed sooner than its voltage gets to another core."""
-    return w.threads > 1 and group.blocks >= LEAST_BLOCKS and group.continuous > 0
-
-
-def share(w: Any, kernel: int, group: int, argument: float) -> int:
-    """Have all threads do a kernel or a chore."""
+def divide(w: Any, job: int, group: int, items: int, least: int, argument: float) -> int:
+    """Do a job, with all threads if it has at `least` so many items. Gives the sum of what it counts."""
+    if w.threads == 1 or items < least:
+        return do(w, job, group, 0, items, argument)
     shared = w.shared
-    w.job_kernel, w.job_group, w.job_argument, shared[TOTAL] = kernel, group, argument, 0
+    w.job, w.job_group, w.job_items, w.job_argument, shared[TOTAL] = job, group, items, argument, 0
     add_shared(shared, OFFERED, 1)
     take_pieces(w, 0, shared[OFFERED])
     while read_shared(shared, FINISHED) < shared[OFFERED] * PIECES_A_THREAD * w.threads:
@@ -59,46 +41,33 @@ def share(w: Any, kernel: int, group: int, argument: float) -> int:
     return shared[TOTAL]
 
 
-def take_pieces(w: Any, thread: int, job: int) -> None:
-    """Its own from the first, then the others' from the last. A piece counts the jobs it was claimed for."""
-    shared, pieces, home = w.shared, PIECES_A_THREAD * w.threads, PIECES_A_THREAD * thread
-    for turn in range(pieces):
-        piece = home + turn if turn < PIECES_A_THREAD else (home + PIECES_A_THREAD - 1 - turn) % pieces
-        claims = CLAIMS + LINE * piece
-        if read_shared(shared, claims) < job and claim_shared(shared, claims, job - 1):
-            add_shared(shared, TOTAL, do_piece(w, piece, pieces))
-            add_shared(shared, FINISHED, 1)
+def take_pieces(w: Any, thread: int, offer: int) -> None:
+    """Its own from the first, then each other thread's from the last, until it meets one that is taken.
 
-
-def do_piece(w: Any, piece: int, pieces: int) -> int:
-    kernel = w.job_kernel
-    if kernel in (FOLLOW_TREND, RENEW_TREND):
-        for k in range(len(w.solution_parts) - 1):
-            start, size = w.solution_parts[k], w.solution_parts[k + 1] - w.solution_parts[k]
-            first, end = start + piece * size // pieces, start + (piece + 1) * size // pieces
-            if kernel == FOLLOW_TREND:
-                follow(w, first, end, w.job_argument)
-            else:
-                renew(w, first, end, w.job_argument)
-        return 0
-    group = group_at(w.job_group)
-    first, last = piece * group.blocks // pieces, (piece + 1) * group.blocks // pieces
-    if kernel == SENSE:
-        sense(w, group, first, last)
-        return 0
-    if kernel == NOTE_SOLVED:
-        note_solved(w, group, first, last)
-        return 0
-    if kernel == COUNT_MOVED:
-        return count_moved(w, group, first, last, w.job_argument)
-    return call(kernel, group, step_at(w.step), first, last)
+    A piece counts the offers that it was claimed for.
+    """
+    shared, pieces, taken, total = w.shared, PIECES_A_THREAD * w.threads, 0, 0
+    for other in range(w.threads):
+        home = PIECES_A_THREAD * ((thread + other) % w.threads)
+        for turn in range(PIECES_A_THREAD):
+            piece = home + (PIECES_A_THREAD - 1 - turn if other else turn)
+            claims = CLAIMS + LINE * piece
+            if read_shared(shared, claims) >= offer or not claim_shared(shared, claims, offer - 1):
+                break
+            first, last = piece * w.job_items // pieces, (piece + 1) * w.job_items // pieces
+            total += do(w, w.job, w.job_group, first, last, w.job_argument)
+            taken += 1
+    if taken:
+        add_shared(shared, TOTAL, total)
+        add_shared(shared, FINISHED, taken)
 
 
 def assist(w: Any, thread: int) -> None:
-    """What the other threads do while the first one steps."""
-    done = 0
-    while not read_shared(w.shared, DISMISSED):
-        job = read_shared(w.shared, OFFERED)
-        if job != done:
-            take_pieces(w, thread, job)
-            done = job
+    """What the other threads do while the first one steps, and for a little longer."""
+    shared, done, idle = w.shared, 0, 0
+    while idle < IDLE_TURNS:
+        offer = read_shared(shared, OFFERED)
+        if offer != done:
+            take_pieces(w, thread, offer)
+            done = offer
+        idle = 0 if read_shared(shared, WANTED) else idle + 1

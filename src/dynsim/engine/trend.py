@@ -6,15 +6,12 @@ currents stay within the tolerance of those, there is nothing to solve.
 
 from typing import Any
 
-from dynsim.engine.chores import FOLLOW_TREND, RENEW_TREND, follow, renew
-from dynsim.engine.sharing import share
+from dynsim.engine.chores import FOLLOW, RENEW, SHARES
+from dynsim.engine.sharing import divide
 
 
 def follow_trend(w: Any, t: float) -> None:
-    if w.threads > 1:
-        share(w, FOLLOW_TREND, 0, t - w.anchored_s)
-    else:
-        follow(w, 0, len(w.solution), t - w.anchored_s)
+    divide(w, FOLLOW, 0, SHARES, 0, t - w.anchored_s)
 
 
 def renew_trend(w: Any) -> None:
@@ -23,10 +20,7 @@ def renew_trend(w: Any) -> None:
     if w.slow or since_s < 0.3 * w.step_s / (1 << w.cuts):  # too short to tell a slope from the tolerance
         drop_trend(w)
         return
-    if w.threads > 1:
-        share(w, RENEW_TREND, 0, since_s)
-    else:
-        renew(w, 0, len(w.solution), since_s)
+    divide(w, RENEW, 0, SHARES, 0, since_s)
     w.anchored_s, w.trending = w.t, True
 
 

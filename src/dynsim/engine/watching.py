@@ -3,8 +3,8 @@
 from typing import Any
 
 from dynsim.base.times import NEVER
-from dynsim.engine.chores import sense
-from dynsim.engine.sharing import sweep
+from dynsim.engine.chores import COUNT_LOWER, SENSE, watched_squared
+from dynsim.engine.sharing import LEAST_NUMBERS, divide, sweep
 from dynsim.engine.workspace import GREATEST, MEAN, group_at, step_at
 
 
@@ -14,7 +14,7 @@ def observe(w: Any, addresses: Any) -> None:
     for address in addresses:
         group = group_at(address)
         if group.first_slot >= w.sensing_slots:
-            sense(w, group, 0, group.blocks)
+            sweep(w, group, SENSE)
         sweep(w, group, group.observe)
     for k in range(len(w.combined)):
         first, end, how = w.combine_start[k], w.combine_start[k + 1], w.combine_how[k]
@@ -71,10 +71,15 @@ def stop_begins(w: Any) -> bool:
 
 
 def note_lowest(w: Any) -> None:
-    x, watched, scale, lowest = w.node_volts, w.watched, w.watched_scale, w.lowest_squared
-    for k in range(len(watched)):
-        v = x[watched[k]]
-        squared = (v.real * v.real + v.imag * v.imag) * scale[k]
-        if squared < lowest and squared > 0:  # dead nodes are in the event log instead
-            lowest, w.lowest_node, w.lowest_at_s = squared, k, w.t
-    w.lowest_squared = lowest
+    """Mostly the lowest node stays the same, and then there is no search."""
+    if len(w.watched):
+        _note_if_lower(w, w.lowest_node)
+    if divide(w, COUNT_LOWER, 0, len(w.watched), LEAST_NUMBERS, w.lowest_squared):
+        for k in range(len(w.watched)):
+            _note_if_lower(w, k)
+
+
+def _note_if_lower(w: Any, k: int) -> None:
+    squared = watched_squared(w, k)
+    if 0 < squared < w.lowest_squared:  # dead nodes are in the event log instead
+        w.lowest_squared, w.lowest_node, w.lowest_at_s = squared, k, w.t

@@ -82,11 +82,11 @@ class Workspace(Struct):
     recorded: Counts
     guarded: Counts  # hold a stop condition's channel
 
-    # The network's matrix as L D U, in the order of elimination. Nodes from `kept` on are solved for.
+    # The network's matrix as L U, in the order of elimination. Nodes from `kept` on are solved for.
     kept: int
     column_start: Places
     rows: Places
-    pivots: Phasors
+    pivots: Phasors  # the inverses of L's diagonal; U's is 1
     lower: Phasors
     upper: Phasors
     pivot_size: Reals  # of each node's own admittance; 0 for a dead node
@@ -97,6 +97,15 @@ class Workspace(Struct):
     sweep_columns: Places
     sweep_lower: Phasors
     sweep_upper: Phasors
+    # The wires that draw current again, by district.
+    draw_wire: Places
+    draw_slot: Places
+    draw_node: Places
+    draw_weight: Phasors
+    # Each district's first node, entry and wire; then the trunk's, and its end.
+    district_start: Places
+    sweep_start: Places
+    draw_start: Places
 
     # Ports. Those of sensing groups come first.
     sensing_slots: int
@@ -196,11 +205,12 @@ class Workspace(Struct):
     tolerance_pu: float
     slow_tolerance_pu: float
 
-    # The sweep that threads are sharing.
+    # The job that threads are sharing.
     threads: int
     shared: Counts
+    job: int  # a kernel's address, or a chore
     job_group: int
-    job_kernel: int
+    job_items: int
     job_argument: float
 
     # Counts for the summary.
