@@ -74,7 +74,7 @@ class Assembly:
         self.grid.attach(w)
         self._probes = Probes(w, blueprint.recorded, blueprint.stops)
         self._spare = layout.lay_out_memory(w, self.groups, self._probes.spare_memory)
-        layout.lay_out_ports(w, self.groups, self.grid.pattern.place)
+        layout.lay_out_ports(w, self.groups, self.grid.pattern)
         self._profiles = layout.Profiles(w, self.groups, blueprint.start_s)
         self._status = {units: np.zeros(units.count) for units in self.groups if "status" in units.state_row}
 

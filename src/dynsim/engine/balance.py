@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from dynsim.engine.anderson import DEPTH, mix, residual_size, set_scope, take_guess, unmix
+from dynsim.engine.anderson import mix, residual_size, set_scope, take_guess, unmix
 from dynsim.engine.nodal import moved, sense_all, solve, solve_nodes
+from dynsim.engine.secants import DEPTH
 from dynsim.engine.sharing import sweep
 from dynsim.engine.workspace import group_at
 

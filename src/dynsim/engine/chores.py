@@ -6,11 +6,15 @@ import numpy as np
 
 from dynsim.engine.compiling.instructions import add_product, subtract_product
 from dynsim.engine.compiling.struct import call
+from dynsim.engine.secants import apply_secants, note_secant, take_guess
 from dynsim.engine.workspace import group_at, step_at
 
 # Each stands in for a kernel's address.
-SENSE, NOTE_SOLVED, COUNT_MOVED, FORWARD, BACKWARD, FOLLOW, RENEW, TAKE_GUESS, COUNT_LOWER = range(1, 10)
-SHARES = 1024  # the items of FOLLOW and RENEW: equal shares of every part of the solution
+SENSE, NOTE_SOLVED, COUNT_MOVED = 1, 2, 3  # the items are a group's blocks
+FORWARD, BACKWARD = 4, 5  # districts
+FOLLOW, RENEW = 6, 7  # the solution's parts
+TAKE_GUESS, NOTE_SECANT, APPLY_SECANTS = 8, 9, 10  # spans of unknowns
+COUNT_LOWER = 11  # watched nodes
 
 
 def do(w: Any, job: int, group: int, first: int, last: int, argument: float) -> int:
@@ -33,8 +37,12 @@ def do(w: Any, job: int, group: int, first: int, last: int, argument: float) -> 
         follow(w, first, last, argument)
     elif job == RENEW:
         renew(w, first, last, argument)
-    else:
+    elif job == TAKE_GUESS:
         take_guess(w, first, last)
+    elif job == NOTE_SECANT:
+        note_secant(w, first, last, argument > 0)
+    else:
+        apply_secants(w, first, last, argument)
     return 0
 
 
@@ -95,30 +103,23 @@ def backward(w: Any, first: int, last: int) -> None:
 
 
 def follow(w: Any, first: int, last: int, since_s: float) -> None:
-    for part in range(len(w.solution_parts) - 1):
-        solution, anchor, slope = _shares(w, part, first, last)
+    for part in range(first, last):
+        solution, anchor, slope = _part(w, part)
         for k in range(len(solution)):
             solution[k] = anchor[k] + slope[k] * since_s
 
 
 def renew(w: Any, first: int, last: int, since_s: float) -> None:
-    for part in range(len(w.solution_parts) - 1):
-        solution, anchor, slope = _shares(w, part, first, last)
+    for part in range(first, last):
+        solution, anchor, slope = _part(w, part)
         for k in range(len(solution)):
             slope[k] = (solution[k] - anchor[k]) * (1 / since_s)
             anchor[k] = solution[k]
 
 
-def _shares(w: Any, part: int, first: int, last: int) -> tuple[Any, Any, Any]:
-    start, size = w.solution_parts[part], w.solution_parts[part + 1] - w.solution_parts[part]
-    own = slice(start + first * size // SHARES, start + last * size // SHARES)
+def _part(w: Any, part: int) -> tuple[Any, Any, Any]:
+    own = slice(w.solution_parts[2 * part], w.solution_parts[2 * part + 1])
     return w.solution[own], w.anchor[own], w.slope[own]
-
-
-def take_guess(w: Any, first: int, last: int) -> None:
-    unknowns, guess = w.unknowns[first:last], w.guess[first:last]
-    for k in range(len(guess)):
-        guess[k] = unknowns[k]
 
 
 def count_lower(w: Any, first: int, last: int, lowest: float) -> int:

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from dynsim.base.arrays import Flags, Indices, Phasors
 from dynsim.engine.ordering import pattern_of
+from dynsim.engine.sharing import LEAST_BLOCKS
 from dynsim.engine.units import Units
 from dynsim.engine.workspace import Workspace
 from dynsim.network.circuit import EARTH, Element
@@ -29,10 +30,36 @@ class Grid:
             [e for e in elements if e.closed and e not in changing]
         )
 
-        # Entries that change: those of the changing elements, then those of the devices.
+        self._list_changing_entries(changing)
+        needed = np.zeros(self.size, bool)
+        for units in groups:
+            needed[units.wiring.node] = True
+        self.pattern = pattern_of(
+            np.r_[fixed_rows, self._rows], np.r_[fixed_columns, self._columns], node_bus, needed
+        )
+        # A thread then finds most of its devices' nodes in its own districts.
+        for units in groups:
+            if units.blocks >= LEAST_BLOCKS:
+                units.seat_by(self.pattern.node_district)
+        self._list_changing_entries(changing)
+
+        self._fixed = np.zeros(self.size + 2 * len(self.pattern.rows), complex)
+        np.add.at(self._fixed, self.pattern.slots(fixed_rows, fixed_columns), fixed_values)
+        self._slots = self.pattern.slots(self._rows, self._columns)
+        self._matrix = self._fixed.copy()
+
+        # What fixed elements join stays joined, so only links between such pieces can kill or feed a node.
+        self._piece = _components(self.size, fixed_rows, fixed_columns)
+        self._links = np.flatnonzero(self._piece[self._rows] != self._piece[self._columns])
+        self._topology = b"unknown"
+        self.island: Indices = self._piece  # of each node, its connected part
+        self.live: Flags = np.zeros(self.size, bool)
+
+    def _list_changing_entries(self, changing: Collection[Element]) -> None:
+        """Those of the changing elements, then those of the devices."""
         rows, columns, count = [np.zeros(0, int)], [np.zeros(0, int)], 0
         self._span: dict[Element | Units, tuple[slice, tuple[Indices, Indices]]] = {}
-        parts: list[Element | Units] = [*changing, *(units for units in groups if units.has_admittance)]
+        parts: list[Element | Units] = [*changing, *(units for units in self._groups if units.has_admittance)]
         for part in parts:
             i: Indices
             j: Indices
@@ -49,24 +76,6 @@ class Grid:
         self._values = np.zeros(count, complex)
         for element in changing:
             self.set_element(element, element.admittance * element.closed)
-
-        needed = np.zeros(self.size, bool)
-        for units in groups:
-            needed[units.wiring.node] = True
-        self.pattern = pattern_of(
-            np.r_[fixed_rows, self._rows], np.r_[fixed_columns, self._columns], node_bus, needed
-        )
-        self._fixed = np.zeros(self.size + 2 * len(self.pattern.rows), complex)
-        np.add.at(self._fixed, self.pattern.slots(fixed_rows, fixed_columns), fixed_values)
-        self._slots = self.pattern.slots(self._rows, self._columns)
-        self._matrix = self._fixed.copy()
-
-        # What fixed elements join stays joined, so only links between such pieces can kill or feed a node.
-        self._piece = _components(self.size, fixed_rows, fixed_columns)
-        self._links = np.flatnonzero(self._piece[self._rows] != self._piece[self._columns])
-        self._topology = b"unknown"
-        self.island: Indices = self._piece  # of each node, its connected part
-        self.live: Flags = np.zeros(self.size, bool)
 
     def attach(self, w: Workspace) -> None:
         pattern = self.pattern

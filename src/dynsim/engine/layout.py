@@ -5,9 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dynsim.base.arrays import Flags, Indices, Reals
-from dynsim.engine.anderson import DEPTH
+from dynsim.base.arrays import Indices, Reals
 from dynsim.engine.islands import free_formers
+from dynsim.engine.ordering import Pattern
+from dynsim.engine.secants import DEPTH, SPAN
+from dynsim.engine.sharing import LEAST_BLOCKS
 from dynsim.engine.units import Units
 from dynsim.engine.workspace import LANES, Workspace
 
@@ -32,12 +34,11 @@ def lay_out_memory(w: Workspace, groups: Sequence[Units], spare: int) -> int:
     return starts[-1]
 
 
-def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None:
-    """`place` gives each node's place in the order of elimination."""
-
+def lay_out_ports(w: Workspace, groups: Sequence[Units], pattern: Pattern) -> None:
     def senses(units: Units) -> bool:
         return units.responds or bool(units.equations.states)
 
+    place = pattern.place
     groups = sorted(groups, key=lambda units: (not units.is_algebraic, not units.responds, not senses(units)))
     for_islands = sum(units.blocks for units in free_formers(groups)) * LANES // 2
     slots = np.cumsum([for_islands] + [units.blocks * units.ports * LANES for units in groups]).tolist()
@@ -56,8 +57,10 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
         group.drawn = group.amps[: units.slots(np.array(units.count - 1), units.ports - 1) - slots[k] + 1]
         units.wiring = units.wiring._replace(sense=w.wire_sense[own_wires], draw=w.wire_draw[own_wires])
     w.wire_slot = np.concatenate([units.slots(units.wiring.unit, units.wiring.port) for units in groups])
-    w.wire_node = place[np.concatenate([units.wiring.node for units in groups])]
-    _sort_drawing_wires(w, np.repeat([bool(units.equations.current) for units in groups], np.diff(wires)))
+    wired = np.concatenate([units.wiring.node for units in groups])
+    w.wire_node = place[wired]
+    draws = np.repeat([bool(units.equations.current) for units in groups], np.diff(wires))
+    _sort_drawing_wires(w, np.flatnonzero(draws), pattern.node_district[wired[draws]])
 
     w.moving = addresses(units for units in groups if units.equations.states)
     w.algebraic = addresses(units for units in groups if units.is_algebraic)
@@ -69,24 +72,39 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], place: Indices) -> None
     w.sensing_slots = slots[len(w.sensing)]
 
     w.solution = together[nodes - len(place) + w.kept : nodes + slots[-1] + w.sensing_slots].view(float)
-    port_starts = np.r_[slots, slots[-1] + np.array(slots[: len(w.sensing) + 1])]
-    parts = np.r_[0, 2 * (len(place) - w.kept + port_starts)]
-    w.solution_parts = parts if w.threads > 1 else parts[[0, -1]]
+    w.solution_parts = _solution_parts(w, groups) if w.threads > 1 else [0, len(w.solution)]
     w.anchor, w.slope = np.zeros((2, len(w.solution)))
     w.unknowns = w.volts[: slots[sum(units.responds for units in groups)]].view(float)
     size, w.algebraic_unknowns = len(w.unknowns), 2 * slots[len(w.algebraic)]
     w.guess, w.residual = np.zeros((2, size))
     w.residual_changes, w.answer_changes = np.zeros((2, (DEPTH + 1) * size))
+    w.products = np.zeros(2 * DEPTH * (size // SPAN + 1))
     w.gram, w.elimination = np.zeros((2, (DEPTH + 1) ** 2))
 
 
-def _sort_drawing_wires(w: Workspace, draws: Flags) -> None:
-    wires = np.flatnonzero(draws)
-    district = np.searchsorted(w.district_start, w.wire_node[wires], "right") - 1
+def _sort_drawing_wires(w: Workspace, wires: Indices, district: Indices) -> None:
     w.draw_wire = wires[np.argsort(district, kind="stable")]
     w.draw_slot, w.draw_node = w.wire_slot[w.draw_wire], w.wire_node[w.draw_wire]
     w.draw_weight = np.zeros(len(wires), complex)
     w.draw_start = np.searchsorted(np.sort(district), np.arange(len(w.district_start)))
+
+
+def _solution_parts(w: Workspace, groups: Sequence[Units]) -> Indices:
+    """Each thread gets the nodes and the ports that it has in the other jobs."""
+
+    def cuts(items: int, least: int) -> Indices:
+        turns = np.arange(w.threads + 1)
+        return turns * items // w.threads if items >= least else items * (turns > 0)
+
+    nodes, slots = int(w.district_start[-1]) - w.kept, len(w.volts)
+    edges = [w.district_start[cuts(len(w.district_start) - 2, 0)] - w.kept]
+    edges.append(np.where(cuts(1, 2), nodes, int(w.district_start[-2]) - w.kept))  # the trunk
+    edges.append(nodes + slots + cuts(1, 2) * groups[0].group.first_slot)  # the islands' frequencies
+    for units in groups:
+        own = nodes + units.group.first_slot + units.group.block_slots * cuts(units.blocks, LEAST_BLOCKS)
+        edges += [own, own + slots] if units.group.first_slot < w.sensing_slots else [own]
+    by_thread = 2 * np.transpose(edges)
+    return np.stack([by_thread[:-1], by_thread[1:]], axis=-1)
 
 
 class Profiles:

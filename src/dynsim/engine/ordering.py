@@ -23,6 +23,11 @@ class Pattern:
     district_start: Indices  # each district's first place, the trunk's, and its end
     sweep_start: Indices  # the same in `sweep`, where an entry belongs to its row's district
 
+    @property
+    def node_district(self) -> Indices:
+        """-1 for a node that is not solved for."""
+        return np.searchsorted(self.district_start, self.place, "right") - 1
+
     def slots(self, row_nodes: Indices, column_nodes: Indices) -> Indices:
         """Where entries of the matrix lie in `[diagonal, lower, upper]`."""
         size, i, j = len(self.place), self.place[row_nodes], self.place[column_nodes]

@@ -127,7 +127,7 @@ class Plant(Assembly):
             if not changed.any():
                 continue
             phrases: Mapping[float, str] = units.equations.statuses
-            for unit in np.flatnonzero(changed).tolist():
+            for unit in units.as_listed[changed[units.as_listed]].tolist():
                 name = units.names[unit]
                 if unit == units.seat[name].start and self.group_of(units.type, name) is units:
                     what = phrases.get(status[unit], f"status {status[unit]:g}")

@@ -1,7 +1,7 @@
 """Compiled: sharing a job among threads. Its items are independent, so the numbers do not change.
 
-Each thread has its own pieces of a job, whose numbers thus stay in its core's caches. It then takes those
-that others have not begun, so a thread that the system has put aside holds up only the piece it is in.
+A thread does the same piece of each job, so the piece's numbers stay in its core's caches. To move them
+costs more than to wait, so it takes another's piece only if that has not been begun.
 """
 
 from typing import Any
@@ -11,7 +11,6 @@ from dynsim.engine.compiling.instructions import add_shared, claim_shared, read_
 from dynsim.engine.compiling.struct import address_of
 
 LEAST_BLOCKS, LEAST_NUMBERS = 16, 2048  # below this, handing out costs more than it saves
-PIECES_A_THREAD = 6
 IDLE_TURNS = 20_000_000  # some milliseconds, which outlast Python's work between two requests
 
 # Places in `w.shared`, a cache line apart. All but TOTAL and WANTED only count up.
@@ -20,7 +19,7 @@ OFFERED, FINISHED, TOTAL, WANTED, CLAIMS = 0, LINE, LINE + 1, 2 * LINE, 3 * LINE
 
 
 def shared_size(threads: int) -> int:
-    return CLAIMS + LINE * PIECES_A_THREAD * threads
+    return CLAIMS + LINE * threads
 
 
 def sweep(w: Any, group: Any, job: int, argument: float = 0.0) -> int:
@@ -36,30 +35,21 @@ def divide(w: Any, job: int, group: int, items: int, least: int, argument: float
     w.job, w.job_group, w.job_items, w.job_argument, shared[TOTAL] = job, group, items, argument, 0
     add_shared(shared, OFFERED, 1)
     take_pieces(w, 0, shared[OFFERED])
-    while read_shared(shared, FINISHED) < shared[OFFERED] * PIECES_A_THREAD * w.threads:
+    while read_shared(shared, FINISHED) < shared[OFFERED] * w.threads:
         pass
     return shared[TOTAL]
 
 
 def take_pieces(w: Any, thread: int, offer: int) -> None:
-    """Its own from the first, then each other thread's from the last, until it meets one that is taken.
-
-    A piece counts the offers that it was claimed for.
-    """
-    shared, pieces, taken, total = w.shared, PIECES_A_THREAD * w.threads, 0, 0
-    for other in range(w.threads):
-        home = PIECES_A_THREAD * ((thread + other) % w.threads)
-        for turn in range(PIECES_A_THREAD):
-            piece = home + (PIECES_A_THREAD - 1 - turn if other else turn)
-            claims = CLAIMS + LINE * piece
-            if read_shared(shared, claims) >= offer or not claim_shared(shared, claims, offer - 1):
-                break
+    """Its own, then any that are left. A piece counts the offers that it was claimed for."""
+    shared, pieces = w.shared, w.threads
+    for turn in range(pieces):
+        piece = (thread + turn) % pieces
+        claims = CLAIMS + LINE * piece
+        if read_shared(shared, claims) < offer and claim_shared(shared, claims, offer - 1):
             first, last = piece * w.job_items // pieces, (piece + 1) * w.job_items // pieces
-            total += do(w, w.job, w.job_group, first, last, w.job_argument)
-            taken += 1
-    if taken:
-        add_shared(shared, TOTAL, total)
-        add_shared(shared, FINISHED, taken)
+            add_shared(shared, TOTAL, do(w, w.job, w.job_group, first, last, w.job_argument))
+            add_shared(shared, FINISHED, 1)
 
 
 def assist(w: Any, thread: int) -> None:

@@ -6,12 +6,12 @@ currents stay within the tolerance of those, there is nothing to solve.
 
 from typing import Any
 
-from dynsim.engine.chores import FOLLOW, RENEW, SHARES
+from dynsim.engine.chores import FOLLOW, RENEW
 from dynsim.engine.sharing import divide
 
 
 def follow_trend(w: Any, t: float) -> None:
-    divide(w, FOLLOW, 0, SHARES, 0, t - w.anchored_s)
+    divide(w, FOLLOW, 0, len(w.solution_parts) // 2, 0, t - w.anchored_s)
 
 
 def renew_trend(w: Any) -> None:
@@ -20,7 +20,7 @@ def renew_trend(w: Any) -> None:
     if w.slow or since_s < 0.3 * w.step_s / (1 << w.cuts):  # too short to tell a slope from the tolerance
         drop_trend(w)
         return
-    divide(w, RENEW, 0, SHARES, 0, since_s)
+    divide(w, RENEW, 0, len(w.solution_parts) // 2, 0, since_s)
     w.anchored_s, w.trending = w.t, True
 
 

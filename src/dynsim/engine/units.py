@@ -29,11 +29,10 @@ class Units:
         self.seat: dict[str, range] = {}  # the units of each device
         self.names: list[str] = []  # of each unit's device
         wirings = [self._seat(batch) for batch, _ in batches]
-        wiring = Wiring(*(np.concatenate(column) for column in zip(*wirings, strict=True)))
-        self.wiring = wiring.taken(np.lexsort((wiring.port, wiring.unit)))
         self.count = len(self.names)
         self.blocks = -(-self.count // LANES)
-        self._first_wire = np.searchsorted(self.wiring.unit, np.arange(self.count))
+        self.as_listed: Indices = np.arange(self.count)  # the units in the case's order
+        self._wire(Wiring(*(np.concatenate(column) for column in zip(*wirings, strict=True))))
 
         self.profiles = {key: np.full(self.count, None, object) for key in self.rows.profiles}
         self.all_profiles: list[Profile] = [
@@ -68,6 +67,21 @@ class Units:
                 self.names += [name] * batch.units_each
         unit = self.units_of(batch.names)[batch.wiring.unit]
         return batch.wiring._replace(unit=unit).taken(unit >= before)
+
+    def _wire(self, wiring: Wiring) -> None:
+        self.wiring = wiring.taken(np.lexsort((wiring.port, wiring.unit)))
+        self._first_wire = np.searchsorted(self.wiring.unit, np.arange(self.count))
+
+    def seat_by(self, node_district: Indices) -> None:
+        """Before they move in, seat the devices of a district together."""
+        district = np.zeros(self.count, np.int64)
+        np.maximum.at(district, self.wiring.unit, node_district[self.wiring.node])
+        order = np.argsort(district[[self.seat[name].start for name in self.names]], kind="stable")
+        self.as_listed = np.argsort(order)
+        new = self.as_listed.tolist()
+        self.seat = {name: range(new[old[0]], new[old[-1]] + 1) for name, old in self.seat.items()}
+        self.names = [self.names[unit] for unit in order.tolist()]
+        self._wire(self.wiring._replace(unit=self.as_listed[self.wiring.unit]))
 
     def units_of(self, names: list[str]) -> Indices:
         return np.array([unit for name in names for unit in self.seat[name]], np.int64)

@@ -119,7 +119,7 @@ class Workspace(Struct):
 
     # The solved nodes' voltages, `amps_solved` and the sensing ports' voltages, in one array; and its trend.
     solution: Reals
-    solution_parts: Counts  # where each group's currents or voltages start in it
+    solution_parts: Counts  # the start and end of each that a thread works on, thread by thread
     anchor: Reals
     slope: Reals
     anchored_s: float
@@ -131,6 +131,7 @@ class Workspace(Struct):
     residual: Reals
     residual_changes: Reals
     answer_changes: Reals
+    products: Reals  # of each span of unknowns
     gram: Reals
     elimination: Reals
     secants: int  # found since the last fresh start

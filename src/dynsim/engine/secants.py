@@ -1,0 +1,78 @@
+"""Compiled: Anderson acceleration's passes over the unknowns, a range of spans at a time.
+
+Each span keeps its own part of a product, so the sum is the same however the spans are shared.
+"""
+
+from typing import Any
+
+DEPTH = 10  # secants, at most
+SPAN = 256  # unknowns
+
+
+def take_guess(w: Any, first: int, last: int) -> None:
+    own = _spans(w, first, last)
+    unknowns, guess = w.unknowns[own], w.guess[own]
+    for k in range(len(guess)):
+        guess[k] = unknowns[k]
+
+
+def note_secant(w: Any, first: int, last: int, continues: bool) -> None:
+    """And multiply each kept change of the residual by the residual and, if it is new, by the newest."""
+    for span in range(first, last):
+        own = _spans(w, span, span + 1)
+        answer, guess = w.unknowns[own], w.guess[own]
+        residual, products = w.residual[own], w.products[2 * DEPTH * span :]
+        for k in range(len(residual)):
+            residual[k] = answer[k] - guess[k]
+        d_residual, d_answer = _secant(w, 0, own)
+        if continues:
+            for k in range(len(residual)):
+                d_residual[k] += residual[k]
+                d_answer[k] += answer[k]
+        # The row after the newest holds minus the last answer and residual, waiting for these.
+        next_residual, next_answer = _secant(w, -1, own)
+        for k in range(len(residual)):
+            next_residual[k], next_answer[k] = -residual[k], -answer[k]
+        for age in range(min(w.secants, w.depth)):
+            change = _secant(w, age, own)[0]
+            products[age] = _dot(change, residual)
+            products[DEPTH + age] = _dot(change, d_residual) if continues else 0.0
+
+
+def apply_secants(w: Any, first: int, last: int, damping: float) -> None:
+    """With the weights that the elimination has left."""
+    own = _spans(w, first, last)
+    answer, residual = w.unknowns[own], w.residual[own]
+    for k in range(len(answer) if damping < 1 else 0):
+        answer[k] -= (1 - damping) * residual[k]
+    for age in range(min(w.secants, w.depth)):
+        d_residual, d_answer = _secant(w, age, own)
+        weight = w.elimination[age * (DEPTH + 1) + DEPTH]
+        for k in range(len(answer)):
+            answer[k] -= weight * (d_answer[k] - (1 - damping) * d_residual[k])
+
+
+def row_of(w: Any, age: int) -> int:
+    """Where in the ring a secant is kept. The newest has age 0."""
+    return (w.secants - 1 - age) % (w.depth + 1)
+
+
+def _spans(w: Any, first: int, last: int) -> slice:
+    return slice(first * SPAN, min(last * SPAN, w.mixed))
+
+
+def _secant(w: Any, age: int, own: slice) -> tuple[Any, Any]:
+    """A change of the residual, and the change of the answer that went with it."""
+    start = row_of(w, age) * w.mixed
+    return w.residual_changes[start:][own], w.answer_changes[start:][own]
+
+
+def _dot(a: Any, b: Any) -> float:
+    """In four sums, which need not wait for each other. The length is a multiple of four."""
+    s0 = s1 = s2 = s3 = 0.0
+    for k in range(len(a) // 4):
+        s0 += a[4 * k] * b[4 * k]
+        s1 += a[4 * k + 1] * b[4 * k + 1]
+        s2 += a[4 * k + 2] * b[4 * k + 2]
+        s3 += a[4 * k + 3] * b[4 * k + 3]
+    return s0 + s1 + s2 + s3
