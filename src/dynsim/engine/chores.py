@@ -109,11 +109,12 @@ def follow(w: Any, first: int, last: int, since_s: float) -> None:
             solution[k] = anchor[k] + slope[k] * since_s
 
 
-def renew(w: Any, first: int, last: int, since_s: float) -> None:
+def renew(w: Any, first: int, last: int, per_s: float) -> None:
+    """With `per_s` 0 the trend is flat, even after an anchor that is NaN."""
     for part in range(first, last):
         solution, anchor, slope = _part(w, part)
         for k in range(len(solution)):
-            slope[k] = (solution[k] - anchor[k]) * (1 / since_s)
+            slope[k] = (solution[k] - anchor[k]) * per_s if per_s else 0.0
             anchor[k] = solution[k]
 
 

@@ -31,6 +31,10 @@ def divide(w: Any, job: int, group: int, items: int, least: int, argument: float
     """Do a job, with all threads if it has at `least` so many items. Gives the sum of what it counts."""
     if w.threads == 1 or items < least:
         return do(w, job, group, 0, items, argument)
+    return _share(w, job, group, items, argument)
+
+
+def _share(w: Any, job: int, group: int, items: int, argument: float) -> int:
     shared = w.shared
     w.job, w.job_group, w.job_items, w.job_argument, shared[TOTAL] = job, group, items, argument, 0
     add_shared(shared, OFFERED, 1)

@@ -11,7 +11,7 @@ from dynsim.engine.sharing import divide
 
 
 def follow_trend(w: Any, t: float) -> None:
-    divide(w, FOLLOW, 0, len(w.solution_parts) // 2, 0, t - w.anchored_s)
+    _over_parts(w, FOLLOW, t - w.anchored_s)
 
 
 def renew_trend(w: Any) -> None:
@@ -20,13 +20,14 @@ def renew_trend(w: Any) -> None:
     if w.slow or since_s < 0.3 * w.step_s / (1 << w.cuts):  # too short to tell a slope from the tolerance
         drop_trend(w)
         return
-    divide(w, RENEW, 0, len(w.solution_parts) // 2, 0, since_s)
+    _over_parts(w, RENEW, 1 / since_s)
     w.anchored_s, w.trending = w.t, True
 
 
 def drop_trend(w: Any) -> None:
-    solution, anchor, slope = w.solution, w.anchor, w.slope
-    for k in range(len(solution)):
-        slope[k] = 0.0
-        anchor[k] = solution[k]
+    _over_parts(w, RENEW, 0.0)
     w.anchored_s, w.trending = w.t, False
+
+
+def _over_parts(w: Any, chore: int, argument: float) -> None:
+    divide(w, chore, 0, len(w.solution_parts) // 2, 0, argument)

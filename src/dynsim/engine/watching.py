@@ -71,12 +71,13 @@ def stop_begins(w: Any) -> bool:
 
 
 def note_lowest(w: Any) -> None:
-    """Mostly the lowest node stays the same, and then there is no search."""
-    if len(w.watched):
+    """Threads first ask whether to search, since a search moves every voltage to one core's cache."""
+    if w.threads > 1 and len(w.watched):
         _note_if_lower(w, w.lowest_node)
-    if divide(w, COUNT_LOWER, 0, len(w.watched), LEAST_NUMBERS, w.lowest_squared):
-        for k in range(len(w.watched)):
-            _note_if_lower(w, k)
+        if not divide(w, COUNT_LOWER, 0, len(w.watched), LEAST_NUMBERS, w.lowest_squared):
+            return
+    for k in range(len(w.watched)):
+        _note_if_lower(w, k)
 
 
 def _note_if_lower(w: Any, k: int) -> None:

@@ -78,11 +78,11 @@ class UpsAccount:
         energy: dict[str, float] = {}
         peaks = []
         for units in self._groups:
-            for name, kwh, peak_pu in zip(
-                units.names, units.state("delivered_kwh"), units.state("peak_pu"), strict=True
-            ):
-                energy[name] = energy.get(name, 0.0) + kwh
-                peaks.append((peak_pu, name))
+            kwh, peak_pu = units.state("delivered_kwh"), units.state("peak_pu")
+            for unit in units.as_listed.tolist():
+                name = units.names[unit]
+                energy[name] = energy.get(name, 0.0) + kwh[unit]
+                peaks.append((peak_pu[unit], name))
         return {
             "without_supply_s": notes.get("supplied_s", self._plant.t) - notes["lost_s"]
             if "lost_s" in notes
