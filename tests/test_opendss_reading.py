@@ -587,6 +587,14 @@ def test_a_title_above_a_shape_is_no_value(write, title, row):
     shape = "New Loadshape.day npts=2 hour=[0 6] interval=0 mult=(file=day.csv)\n"
     network = read_opendss(write(HEAD + shape + LOAD + "~ daily=day" + BASES))
     assert network.customers[0].shapes["daily"]["profile"].values.tolist() == [0.5, 0.75]
+    assert any("Taken for a title" in one for one in network.warnings) == any(map(str.isdigit, title))
+
+
+def test_a_remark_after_a_shapes_first_value_leaves_it_a_value(write):
+    write("0.5 peak\n0.75\n", "day.csv")
+    shape = "New Loadshape.day npts=2 hour=[0 6] interval=0 mult=(file=day.csv)\n"
+    network = read_opendss(write(HEAD + shape + LOAD + "~ daily=day" + BASES))
+    assert network.customers[0].shapes["daily"]["profile"].values.tolist() == [0.5, 0.75]
 
 
 def test_a_word_among_a_shapes_values_is_refused(write):

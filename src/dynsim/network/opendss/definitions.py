@@ -4,7 +4,7 @@ import itertools
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.network.opendss.engine import Engine
-from dynsim.network.opendss.files import Files, has_decimal_commas
+from dynsim.network.opendss.files import Files, has_decimal_commas, numbered_titles
 from dynsim.network.opendss.words import Word, join, split
 
 DECIMAL_COMMAS = "OpenDSS reads no decimal commas, so 0,5 is a 0 and then a 5. Write 0.5"
@@ -81,6 +81,8 @@ class Definitions:
         bare = not options and self.kind in _SHAPES  # options may name a header or a column
         if bare and form in ("file", "csvfile") and has_decimal_commas(path):
             self.engine.warn(DECIMAL_COMMAS, path.name)
+        for title in numbered_titles(path) if bare and form not in _BINARY_FILES else ():
+            self.engine.warn("Taken for a title, not a shape's first value", f"{title!r} in {path.name}")
         return self.files.copy(path, form in _BINARY_FILES, bare)
 
     @property

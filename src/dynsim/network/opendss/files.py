@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable
-from itertools import dropwhile, pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 from dynsim.base.errors import InputError, suggestion
@@ -13,6 +13,7 @@ from dynsim.base.text import decode, find_path, read_bytes, read_text
 Lookup = tuple[str, list[str], str]
 _WORDS = re.compile(r"""(?i)[\s"']*((?!nan|inf)[^\W\d]|#\s|[!/`])""")
 _NUMBER_AND_WORDS = re.compile(r"\s*[^\s,;!/]+ +[^\W\d]")  # "2024 loads", which OpenDSS would read as 2024
+_FRACTION = re.compile(r"\s*[-+]?\d*\.\d+ ")  # "0.5 peak" is no title
 
 
 class Files:
@@ -60,18 +61,29 @@ class Files:
 
 def _plain(table: str, bare: bool) -> str:
     """OpenDSS would take an empty line for a zero, and knows no semicolons."""
-    lines = [line for line in table.split("\n") if line.strip(" \t,;") and not re.match('(?i)"?sep=', line)]
+    lines = _rows(table)
     if bare:
-        lines = list(dropwhile(lambda line: _is_heading(line, lines[-1]), lines))
+        lines = lines[len(_headings(lines)) :]
     if all(";" in line for line in lines):
         lines = [line.replace(",", ".").replace(";", ",") for line in lines]
     return "\n".join(lines) + "\n"
 
 
-def _is_heading(line: str, last_row: str) -> bool:
-    return bool(
-        _WORDS.match(line) or (_NUMBER_AND_WORDS.match(line) and not _NUMBER_AND_WORDS.match(last_row))
-    )
+def _rows(table: str) -> list[str]:
+    return [line for line in table.split("\n") if line.strip(" \t,;") and not re.match('(?i)"?sep=', line)]
+
+
+def _headings(lines: list[str]) -> list[str]:
+    def is_heading(line: str) -> bool:
+        stands_out = _NUMBER_AND_WORDS.match(line) and not _NUMBER_AND_WORDS.match(lines[-1])
+        return bool(_WORDS.match(line) or (stands_out and not _FRACTION.match(line)))
+
+    return list(takewhile(is_heading, lines))
+
+
+def numbered_titles(path: Path) -> list[str]:
+    """The rows that are left out as headings although they start with a number."""
+    return [line.strip() for line in _headings(_rows(read_text(path))) if not _WORDS.match(line)]
 
 
 def has_decimal_commas(path: Path) -> bool:
