@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from samples import VALIDATION, load, validation_case
+from samples import VALIDATION, load, stiff, validation_case
 
 import dynsim
 from dynsim.analysis.recordings import Recording, scaled_column
@@ -164,3 +164,12 @@ def test_a_fleet_placed_by_rule_can_be_fitted_and_played_in(run):
 def test_a_units_prefix_counts_whatever_the_case_of_the_rest(unit, kvar):
     recorded = Recording(np.zeros(1), {"Q": np.ones(1)}, {"Q": unit})
     assert scaled_column(recorded, "Q", "kvar") == ("Q", pytest.approx(kvar))
+
+
+def test_headings_with_spaces_are_played_in_and_fitted():
+    time = np.linspace(0, 0.01, 11)
+    columns = {"load.P kW": 3, "load.V pu": 1, "f_hz": 60}
+    recorded = Recording(time, {name: value + 0 * time for name, value in columns.items()})
+    case = stiff(RESISTOR, duration=0.01)
+    assert dynsim.fit(case, recorded, "device.kw").values["device.kw"] == pytest.approx(3, rel=1e-4)
+    assert dynsim.playin((case, "load"), recorded).errors["load.p_kw"]["rms"] == pytest.approx(1, rel=1e-3)

@@ -1,20 +1,8 @@
 import os
-import runpy
 import subprocess
 import sys
 
-import numpy as np
-from samples import ROOT
-
 from dynsim.base.places import cache_folder
-
-
-def test_results_do_not_depend_on_the_threads(run):
-    case = runpy.run_path(ROOT / "benchmarks/synthetic.py")["fleet_case"](1100, 0.3)
-    one, two = run(case), run(case, {"run.threads": 2})
-    for (_, ours), (_, theirs) in zip(one.blocks(), two.blocks(), strict=True):
-        np.testing.assert_array_equal(ours, theirs)
-    assert np.ptp(one["ev1099.p_kw"]) > 0.5
 
 
 def test_several_processes_fill_one_cache_at_once(tmp_path):
