@@ -11,7 +11,7 @@ from dynsim.engine.compiling.instructions import add_shared, claim_shared, read_
 from dynsim.engine.compiling.struct import address_of
 
 LEAST_BLOCKS, LEAST_NUMBERS = 16, 2048  # below this, handing out costs more than it saves
-IDLE_TURNS = 20_000_000  # some milliseconds, which outlast Python's work between two requests
+IDLE_TURNS = 10_000_000  # about 10 ms, which outlasts Python's work between two requests
 
 # Places in `w.shared`, a cache line apart. All but TOTAL and WANTED only count up.
 LINE = 8
