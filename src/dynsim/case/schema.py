@@ -34,7 +34,9 @@ class Run(Table):
         "auto: a window closes once no state is further than this from equilibrium", 2e-5, gt=0
     )
     longest_window: Duration = key("auto: or this long after its last disturbance", 120.0, gt=0)
-    threads: int = key("Among which large fleets are shared; the numbers do not depend on it", 1, ge=1)
+    threads: int = key(
+        "Among which a large fleet and its network are shared; the numbers do not depend on it", 1, ge=1
+    )
     controls: bool | None = key(
         "Whether regulators and capacitor controls act; by default as the network says", None
     )

@@ -5,6 +5,8 @@ The network changes little from step to step, so the secants of earlier steps sp
 
 from typing import Any
 
+import numpy as np
+
 from dynsim.engine.chores import APPLY_SECANTS, NOTE_SECANT, TAKE_GUESS
 from dynsim.engine.secants import DEPTH, SPAN, row_of
 from dynsim.engine.sharing import LEAST_NUMBERS, divide
@@ -13,12 +15,10 @@ from dynsim.engine.sharing import LEAST_NUMBERS, divide
 def residual_size(w: Any) -> float:
     """The greatest difference between answer and guess; NaN if any is."""
     answer, guess = w.unknowns, w.guess
-    greatest, total = 0.0, 0.0
+    greatest = 0  # compared by their bits, which can be done in vectors and puts NaN on top
     for k in range(len(answer)):
-        difference = abs(answer[k] - guess[k])
-        greatest = max(greatest, difference)
-        total += difference
-    return greatest + 0 * total
+        greatest = max(greatest, int(np.float64(abs(answer[k] - guess[k])).view(np.int64)))
+    return np.int64(greatest).view(np.float64)
 
 
 def set_scope(w: Any, depth: int, unknowns: int) -> None:
@@ -34,8 +34,9 @@ def take_guess(w: Any) -> None:
 def mix(w: Any, continues: bool, damping: float) -> None:
     """Replace the answer by the next guess. An iteration that `continues` the last one adds a secant."""
     w.secants += continues
+    w.newest_row = newest = (w.secants - 1) % (w.depth + 1)
     spans = _over_spans(w, NOTE_SECANT, 1.0 * continues)
-    depth, system, width, newest = min(w.secants, w.depth), w.elimination, DEPTH + 1, row_of(w, 0)
+    depth, system, width = min(w.secants, w.depth), w.elimination, DEPTH + 1
     for i in range(depth):
         by_residual = by_newest = 0.0
         for span in range(spans):

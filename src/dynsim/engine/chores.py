@@ -127,10 +127,10 @@ def count_lower(w: Any, first: int, last: int, lowest: float) -> int:
     """How many of those watched nodes have a squared voltage under `lowest`."""
     count = 0
     for k in range(first, last):
-        count += 0 < watched_squared(w, np.uint64(k)) < lowest
+        count += 0 < watched_squared(w, k) < lowest
     return count
 
 
-def watched_squared(w: Any, k: Any) -> float:
-    v = w.node_volts[w.watched[k]]
-    return (v.real * v.real + v.imag * v.imag) * w.watched_scale[k]
+def watched_squared(w: Any, k: int) -> float:
+    v = w.node_volts[w.watched[np.uint64(k)]]
+    return (v.real * v.real + v.imag * v.imag) * w.watched_scale[np.uint64(k)]

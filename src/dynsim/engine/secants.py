@@ -5,6 +5,8 @@ Each span keeps its own part of a product, so the sum is the same however the sp
 
 from typing import Any
 
+from dynsim.engine.compiling.instructions import add_in_any_order
+
 DEPTH = 10  # secants, at most
 SPAN = 256  # unknowns
 
@@ -17,7 +19,7 @@ def take_guess(w: Any, first: int, last: int) -> None:
 
 
 def note_secant(w: Any, first: int, last: int, continues: bool) -> None:
-    """And multiply each kept change of the residual by the residual and, if it is new, by the newest."""
+    """And multiply each kept change of the residual by the residual and by the newest change."""
     for span in range(first, last):
         own = _spans(w, span, span + 1)
         answer, guess = w.unknowns[own], w.guess[own]
@@ -35,8 +37,7 @@ def note_secant(w: Any, first: int, last: int, continues: bool) -> None:
             next_residual[k], next_answer[k] = -residual[k], -answer[k]
         for age in range(min(w.secants, w.depth)):
             change = _secant(w, age, own)[0]
-            products[age] = _dot(change, residual)
-            products[DEPTH + age] = _dot(change, d_residual) if continues else 0.0
+            products[age], products[DEPTH + age] = _dots(change, residual, d_residual)
 
 
 def apply_secants(w: Any, first: int, last: int, damping: float) -> None:
@@ -54,7 +55,8 @@ def apply_secants(w: Any, first: int, last: int, damping: float) -> None:
 
 def row_of(w: Any, age: int) -> int:
     """Where in the ring a secant is kept. The newest has age 0."""
-    return (w.secants - 1 - age) % (w.depth + 1)
+    row = w.newest_row - age
+    return row + w.depth + 1 if row < 0 else 0 if row > w.depth else row
 
 
 def _spans(w: Any, first: int, last: int) -> slice:
@@ -67,12 +69,9 @@ def _secant(w: Any, age: int, own: slice) -> tuple[Any, Any]:
     return w.residual_changes[start:][own], w.answer_changes[start:][own]
 
 
-def _dot(a: Any, b: Any) -> float:
-    """In four sums, which need not wait for each other. The length is a multiple of four."""
-    s0 = s1 = s2 = s3 = 0.0
-    for k in range(len(a) // 4):
-        s0 += a[4 * k] * b[4 * k]
-        s1 += a[4 * k + 1] * b[4 * k + 1]
-        s2 += a[4 * k + 2] * b[4 * k + 2]
-        s3 += a[4 * k + 3] * b[4 * k + 3]
-    return s0 + s1 + s2 + s3
+def _dots(a: Any, b: Any, c: Any) -> tuple[float, float]:
+    """a · b and a · c"""
+    ab = ac = 0.0
+    for k in range(len(a)):
+        ab, ac = add_in_any_order(ab, a[k] * b[k]), add_in_any_order(ac, a[k] * c[k])
+    return ab, ac

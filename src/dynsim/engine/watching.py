@@ -73,14 +73,16 @@ def stop_begins(w: Any) -> bool:
 def note_lowest(w: Any) -> None:
     """Threads first ask whether to search, since a search moves every voltage to one core's cache."""
     if w.threads > 1 and len(w.watched):
-        _note_if_lower(w, w.lowest_node)
+        _search_lowest(w, w.lowest_node, w.lowest_node + 1)
         if not divide(w, COUNT_LOWER, 0, len(w.watched), LEAST_NUMBERS, w.lowest_squared):
             return
-    for k in range(len(w.watched)):
-        _note_if_lower(w, k)
+    _search_lowest(w, 0, len(w.watched))
 
 
-def _note_if_lower(w: Any, k: int) -> None:
-    squared = watched_squared(w, k)
-    if 0 < squared < w.lowest_squared:  # dead nodes are in the event log instead
-        w.lowest_squared, w.lowest_node, w.lowest_at_s = squared, k, w.t
+def _search_lowest(w: Any, first: int, last: int) -> None:
+    lowest = w.lowest_squared
+    for k in range(first, last):
+        squared = watched_squared(w, k)
+        if 0 < squared < lowest:  # dead nodes are in the event log instead
+            lowest, w.lowest_node, w.lowest_at_s = squared, k, w.t
+    w.lowest_squared = lowest

@@ -136,6 +136,7 @@ class Workspace(Struct):
     elimination: Reals
     secants: int  # found since the last fresh start
     depth: int  # how many of them are kept
+    newest_row: int  # in their ring
     mixed: int  # how many unknowns, from the first, they hold
     algebraic_unknowns: int  # the first so many, which are all that a dynamic step iterates on
 

@@ -43,6 +43,16 @@ set_product, add_product, subtract_product = _product(1.0, False), _product(1.0,
 
 
 @intrinsic
+def add_in_any_order(typing: Any, total: Any, term: Any) -> Any:
+    """Which lets LLVM keep a loop's sum in a vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(*arguments, flags=(*_FUSED, "reassoc", "nsz"))
+
+    return types.float64(types.float64, types.float64), generate
+
+
+@intrinsic
 def prefetch(typing: Any, numbers: Any, k: Any) -> Any:
     """Start to bring a cache line in from further away."""
 
