@@ -4,20 +4,18 @@ import csv
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
-from measuring import REPEATS, in_turns, main, one_core, report, summary_of
+from measuring import in_turns, main, one_core, report, summary_of
 from peers import SHARED
 from synthetic import fleet_case
 
 import dynsim
 
 
-def stepping(*cases: dynsim.Case, repeats: int = REPEATS) -> list[list[float]]:
+def stepping(*cases: dynsim.Case) -> list[list[float]]:
     summary_of(fleet_case(10))  # compiles, the first time
-    return in_turns(
-        *(lambda case=case: summary_of(case)["stepping_wall_s"] for case in cases), repeats=repeats
-    )
+    return in_turns(*(lambda case=case: summary_of(case)["stepping_wall_s"] for case in cases))
 
 
 def on_8500_nodes(chargers: int) -> dynsim.Case:
@@ -42,8 +40,14 @@ def threads() -> None:
 
 
 def size() -> None:
+    """A small run lasts a tenth of a second and catches one mood of the machine, so a turn takes twenty."""
+    few, many = fleet_case(1000), fleet_case(100_000)
+    summary_of(few)
     with one_core():
-        small, large = stepping(fleet_case(1000), fleet_case(100_000), repeats=2)
+        small, large = in_turns(
+            lambda: mean(summary_of(few)["stepping_wall_s"] for _ in range(20)),
+            lambda: summary_of(many)["stepping_wall_s"],
+        )
     small_ns, large_ns = [1e3 * s for s in small], [10 * s for s in large]
     detail = f"{median(large_ns):.0f} ns against {median(small_ns):.0f} ns."
     report("Cost of a device-step, 100,000 chargers against 1,000", large_ns, small_ns, detail)
