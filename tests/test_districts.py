@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 from samples import ROOT, at, charger, stiff
 
 import dynsim
+from dynsim.case.scenario import resolve
 from dynsim.engine.districts import district_count, districts_of
+from dynsim.engine.linearisation import linearise
+from dynsim.simulation.simulation import Simulation
 
 fleet_case = runpy.run_path(ROOT / "benchmarks/synthetic.py")["fleet_case"]
 HOMES = 2100  # four districts
@@ -75,6 +78,12 @@ def test_each_device_keeps_its_own_keys_and_its_place_in_the_log(run):
     results = run(case, {"record.channels": ["ev*.soc"]})
     assert [results[f"{car['name']}.soc"][0] for car in cars] == pytest.approx([car["soc"] for car in cars])
     assert [event.target for event in results.events] == [car["name"] for car in cars[:200]]
+
+
+def test_the_states_of_a_linear_model_keep_the_cases_order():
+    case = shuffled_fleet(1.0)
+    states = linearise(Simulation(resolve(case)).plant).states
+    assert list(dict(states)) == [car["name"] for car in case.fleets[0]["table"]]
 
 
 @pytest.mark.parametrize(("threads", "mode"), [(2, "dynamic"), (3, "dynamic"), (2, "quasi_static")])

@@ -37,8 +37,10 @@ def linearise(plant: Plant) -> Linearisation:
         if units.has_terminal and (units.equations.continuous or units.is_algebraic):  # meters only listen
             names = [name for name in units.equations.continuous if name not in units.equations.slow]
             blocks, free = _Sampler(plant, units, names).differentiate()
-            number = np.where(free, len(states) + np.cumsum(free).reshape(free.shape) - 1, -1)
-            states += [(units.names[unit], names[k]) for unit, k in np.argwhere(free).tolist()]
+            listed, state = np.nonzero(free[units.as_listed])
+            unit, number = units.as_listed[listed], np.full(free.shape, -1)
+            number[unit, state] = len(states) + np.arange(len(unit))
+            states += [(units.names[u], names[k]) for u, k in zip(unit.tolist(), state.tolist(), strict=True)]
             parts.append((units, blocks, number))
 
     order = len(states)
