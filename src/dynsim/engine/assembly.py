@@ -117,9 +117,8 @@ class Assembly:
         new = self._home[batch]
         draw_before = new.wiring.draw.copy()
         seats = self._write(batch)
-        self._matrix_changed |= not np.array_equal(
-            new.wiring.draw, draw_before
-        )  # it is kept with the factors
+        # The weights by which currents are drawn are kept with the factors.
+        self._matrix_changed |= not np.array_equal(new.wiring.draw, draw_before)
         for name in batch.names:
             if self.group_of(batch.type, name) is not new:
                 self._hand_over(name, self.group_of(batch.type, name), new, keep)

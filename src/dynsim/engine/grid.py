@@ -38,10 +38,10 @@ class Grid:
             np.r_[fixed_rows, self._rows], np.r_[fixed_columns, self._columns], node_bus, needed
         )
         # A thread then finds most of its devices' nodes in its own districts.
-        for units in groups:
-            if units.blocks >= LEAST_BLOCKS:
+        if large := [units for units in groups if units.blocks >= LEAST_BLOCKS]:
+            for units in large:
                 units.seat_by(self.pattern.node_district)
-        self._list_changing_entries(changing)
+            self._list_changing_entries(changing)
 
         self._fixed = np.zeros(self.size + 2 * len(self.pattern.rows), complex)
         np.add.at(self._fixed, self.pattern.slots(fixed_rows, fixed_columns), fixed_values)

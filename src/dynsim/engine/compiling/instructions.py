@@ -19,8 +19,8 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, k: int,
     return builder.gep(builder.bitcast(start, element.as_pointer()), [place])
 
 
-def _product(sign: float, accumulates: bool) -> Any:
-    """`f(x, i, a, j, b, k)` puts or adds `sign * a[j] * b[k]` in `x[i]`, in half the instructions."""
+def _product(sign: float) -> Any:
+    """`f(x, i, a, j, b, k)` adds `sign * a[j] * b[k]` to `x[i]`, in half the instructions."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         places = [_address(context, builder, signature, arguments, k, _PAIR) for k in (0, 2, 4)]
@@ -32,14 +32,14 @@ def _product(sign: float, accumulates: bool) -> Any:
         straight = builder.fmul(lanes(left, 0, 0), ir.Constant(_PAIR, [sign, sign]))
         crossed = builder.fmul(lanes(left, 1, 1), ir.Constant(_PAIR, [-sign, sign]))
         result = builder.fmul(straight, right, flags=_FUSED)
-        result = builder.fadd(total, result, flags=_FUSED) if accumulates else result
+        result = builder.fadd(total, result, flags=_FUSED)
         result = builder.fadd(result, builder.fmul(crossed, lanes(right, 1, 0), flags=_FUSED), flags=_FUSED)
         builder.store(result, places[0], align=8)
 
     return intrinsic(lambda typing, x, i, a, j, b, k: (types.none(x, i, a, j, b, k), generate))
 
 
-set_product, add_product, subtract_product = _product(1.0, False), _product(1.0, True), _product(-1.0, True)
+add_product, subtract_product = _product(1.0), _product(-1.0)
 
 
 @intrinsic
