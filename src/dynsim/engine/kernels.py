@@ -53,11 +53,25 @@ def lanes_in(group: Any, block: int) -> int:
     return min(LANES, group.lanes - LANES * block) & -VECTOR  # LLVM sees that no lane is left over
 
 
-def fetch(group: Any, block: int) -> None:
-    """A kernel visits a block's rows in an order that the processor cannot foresee."""
-    size = group.state_rows * LANES
-    for line in range(size // 8 if len(group.states) > CACHED_NUMBERS else 0):
-        prefetch(group.states, block * size + 8 * line)
+def strips_in(group: Any, block: int) -> tuple[int, int]:
+    """How many and how wide. A large group is worked a vector at a time, to `fetch` between."""
+    count = lanes_in(group, block)
+    return (count // VECTOR, VECTOR) if len(group.states) > CACHED_NUMBERS else (1, count)
+
+
+def fetch(group: Any, block: int, strip: int, last: int) -> None:
+    """Ask for a strip's share of the coming block, whose rows are visited in no foreseeable order."""
+    size = group.state_rows * VECTOR
+    if block < last and len(group.states) > CACHED_NUMBERS:
+        for _ in range(2):  # the processor drops requests that come in a crowd
+            for line in range(size // 8):
+                prefetch(group.states, block * group.state_rows * LANES + strip * size + 8 * line)
+
+
+def next_unsteady(group: Any, block: int, last: int) -> int:
+    while block < last and not group.unsteady[block]:
+        block += 1
+    return block
 
 
 def no_current(t: float, x: Any, p: Any, v: Any) -> complex:
@@ -107,50 +121,63 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
     def draw(block: Any, lane: int, t: float, x: Any, p: Any, v: Any) -> None:
         write_currents(block, lane, as_tuple(current(t, x, p, v)), is_on(x, p))
 
+    def predict_unit(block: Any, lane: int, step: Any) -> tuple[bool, bool]:
+        """Says whether it should have switched first, and whether it needs the corrector."""
+        x, p = read_state(block, lane), read_parameters(block, lane)
+        v = voltage(read_ports(block, lane))
+        switching = not same_mode(x, switched(step.t, x, p, v), 0.0)
+        f, f_before = rates(step.t, x, p, v)[0], read_rates(block, lane)
+        unsteady = (coasts | is_on(x, p)) & (not near(f_before, f, step.steady_rates))
+        ahead = stepped(x, f_before, step.before, step.slow_before)
+        ahead = limit(stepped(ahead, f, step.now, step.slow_now), x, p, v)
+        ahead = choose(coasts | is_on(x, p), ahead, x)
+        write_start(block, lane, x)
+        write_rates(block, lane, f)
+        write_continuous(block, lane, ahead)
+        draw(block, lane, step.t_next, ahead, p, v)
+        return switching, unsteady
+
     def predict(group: Any, step: Any, first: int, last: int) -> int:
         """Start a step. Counts the units that should have switched first."""
         switching = 0
         for number in range(first, last):
-            block, unsteady = locate(group, number), 0
-            fetch(group, number)
-            for lane in range(lanes_in(group, number)):
-                x, p = read_state(block, lane), read_parameters(block, lane)
-                v = voltage(read_ports(block, lane))
-                switching += not same_mode(x, switched(step.t, x, p, v), 0.0)
-                f, f_before = rates(step.t, x, p, v)[0], read_rates(block, lane)
-                unsteady += (coasts | is_on(x, p)) & (not near(f_before, f, step.steady_rates))
-                ahead = stepped(x, f_before, step.before, step.slow_before)
-                ahead = limit(stepped(ahead, f, step.now, step.slow_now), x, p, v)
-                ahead = choose(coasts | is_on(x, p), ahead, x)
-                write_start(block, lane, x)
-                write_rates(block, lane, f)
-                write_continuous(block, lane, ahead)
-                draw(block, lane, step.t_next, ahead, p, v)
+            block, (strips, width), unsteady = locate(group, number), strips_in(group, number), 0
+            for strip in range(strips):
+                fetch(group, number + 1, strip, last)
+                for lane in range(width):
+                    switches, changes = predict_unit(block, strip * VECTOR + lane, step)
+                    switching, unsteady = switching + switches, unsteady + changes
             group.unsteady[number] = unsteady
         return switching
 
+    def correct_unit(block: Any, lane: int, step: Any) -> bool:
+        """By the trapezoidal rule. Says whether it has settled."""
+        x, p = read_state(block, lane), read_parameters(block, lane)
+        v = voltage(read_ports(block, lane))
+        before = read_start(block, lane)
+        better = stepped(before, read_rates(block, lane), step.before, step.slow_before)
+        better = stepped(better, rates(step.t, x, p, v)[0], step.now, step.slow_now)
+        better = choose(coasts | is_on(x, p), limit(better, before, p, v), x)
+        settled = near(x, better, step.tolerance)
+        write_continuous(block, lane, better)
+        draw(block, lane, step.t, better, p, v)
+        return settled
+
     def correct(group: Any, step: Any, first: int, last: int) -> int:
-        """The trapezoidal rule, repeated block by block. Counts the units that would not converge."""
-        failed = 0
-        for number in range(first, last):
-            block, unsettled = locate(group, number), 0
-            if group.unsteady[number]:
-                fetch(group, number)
-            for _ in range(step.passes if group.unsteady[number] else 0):
+        """Repeated block by block. Counts the units that would not converge."""
+        failed, number = 0, next_unsteady(group, first, last)
+        while number < last:
+            block, (strips, width), unsettled = locate(group, number), strips_in(group, number), 0
+            coming = next_unsteady(group, number + 1, last)
+            for _ in range(step.passes):
                 unsettled = 0
-                for lane in range(lanes_in(group, number)):
-                    x, p = read_state(block, lane), read_parameters(block, lane)
-                    v = voltage(read_ports(block, lane))
-                    before = read_start(block, lane)
-                    better = stepped(before, read_rates(block, lane), step.before, step.slow_before)
-                    better = stepped(better, rates(step.t, x, p, v)[0], step.now, step.slow_now)
-                    better = choose(coasts | is_on(x, p), limit(better, before, p, v), x)
-                    unsettled += not near(x, better, step.tolerance)
-                    write_continuous(block, lane, better)
-                    draw(block, lane, step.t, better, p, v)
+                for strip in range(strips):
+                    fetch(group, coming, strip, last)
+                    for lane in range(width):
+                        unsettled += not correct_unit(block, strip * VECTOR + lane, step)
                 if not unsettled:
                     break
-            failed += unsettled
+            failed, number = failed + unsettled, coming
         return failed
 
     def respond(group: Any, step: Any, first: int, last: int) -> int:
