@@ -9,9 +9,11 @@ from dynsim.base.arrays import Indices, Reals
 from dynsim.engine.islands import free_formers
 from dynsim.engine.ordering import Pattern
 from dynsim.engine.secants import DEPTH, SPAN
-from dynsim.engine.sharing import LEAST_BLOCKS
+from dynsim.engine.sharing import LEAST_BLOCKS, piece_start
 from dynsim.engine.units import Units
 from dynsim.engine.workspace import LANES, Workspace
+
+LINE_PHASORS = 4  # in a cache line
 
 
 def aligned_zeros(size: int) -> Reals:
@@ -43,9 +45,10 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], pattern: Pattern) -> No
     for_islands = sum(units.blocks for units in free_formers(groups)) * LANES // 2
     slots = np.cumsum([for_islands] + [units.blocks * units.ports * LANES for units in groups]).tolist()
     wires = np.cumsum([0] + [len(units.wiring.node) for units in groups]).tolist()
-    nodes = len(place) + -len(place) % LANES
+    before = -w.kept % LINE_PHASORS  # so that the solved nodes start on a cache line, as the ports do
+    nodes = before + len(place) + -(before + len(place)) % LINE_PHASORS
     together = aligned_zeros(2 * (nodes + 3 * slots[-1])).view(complex)
-    w.node_volts = together[nodes - len(place) : nodes]
+    w.node_volts = together[before : before + len(place)]
     w.amps_solved, w.volts, w.amps = together[nodes:].reshape(3, -1)
     w.wire_sense = np.concatenate([units.wiring.sense for units in groups])
     w.wire_draw = np.concatenate([units.wiring.draw for units in groups])
@@ -71,13 +74,13 @@ def lay_out_ports(w: Workspace, groups: Sequence[Units], pattern: Pattern) -> No
     w.has_slow_states = any(units.equations.slow for units in groups)
     w.sensing_slots = slots[len(w.sensing)]
 
-    w.solution = together[nodes - len(place) + w.kept : nodes + slots[-1] + w.sensing_slots].view(float)
+    w.solution = together[before + w.kept : nodes + slots[-1] + w.sensing_slots].view(float)
     w.solution_parts = _solution_parts(w, groups) if w.threads > 1 else [0, len(w.solution)]
-    w.anchor, w.slope = np.zeros((2, len(w.solution)))
+    w.anchor, w.slope = aligned_zeros(2 * len(w.solution)).reshape(2, -1)
     w.unknowns = w.volts[: slots[sum(units.responds for units in groups)]].view(float)
     size, w.algebraic_unknowns = len(w.unknowns), 2 * slots[len(w.algebraic)]
-    w.guess, w.residual = np.zeros((2, size))
-    w.residual_changes, w.answer_changes = np.zeros((2, (DEPTH + 1) * size))
+    w.guess, w.residual = aligned_zeros(2 * size).reshape(2, -1)
+    w.residual_changes, w.answer_changes = aligned_zeros(2 * (DEPTH + 1) * size).reshape(2, -1)
     w.products = np.zeros(2 * DEPTH * (size // SPAN + 1))
     w.gram, w.elimination = np.zeros((2, (DEPTH + 1) ** 2))
 
@@ -90,19 +93,28 @@ def _sort_drawing_wires(w: Workspace, wires: Indices, district: Indices) -> None
 
 
 def _solution_parts(w: Workspace, groups: Sequence[Units]) -> Indices:
-    """Each thread gets the nodes and the ports that it has in the other jobs."""
+    """A thread gets the nodes and ports that it has in the other jobs: [thread, part, start or end]."""
+    pieces = range(w.threads + 1)
 
-    def cuts(items: int, least: int) -> Indices:
-        turns = np.arange(w.threads + 1)
-        return turns * items // w.threads if items >= least else items * (turns > 0)
+    def shared(items: int) -> Indices:
+        return np.array([piece_start(items, piece, w.threads) for piece in pieces])
 
-    nodes, slots = int(w.district_start[-1]) - w.kept, len(w.volts)
-    edges = [w.district_start[cuts(len(w.district_start) - 2, 0)] - w.kept]
-    edges.append(np.where(cuts(1, 2), nodes, int(w.district_start[-2]) - w.kept))  # the trunk
-    edges.append(nodes + slots + cuts(1, 2) * groups[0].group.first_slot)  # the islands' frequencies
+    def whole(items: int) -> Indices:
+        return np.array([items if piece else 0 for piece in pieces])
+
+    volts_at = len(w.solution) // 2 - w.sensing_slots
+    amps_at = volts_at - len(w.amps_solved)
+    district_at = w.district_start - w.kept
+    trunk = len(district_at) - 2
+    edges = [
+        district_at[shared(trunk)],
+        district_at[trunk + whole(1)],
+        volts_at + whole(groups[0].group.first_slot),  # the islands' frequencies
+    ]
     for units in groups:
-        own = nodes + units.group.first_slot + units.group.block_slots * cuts(units.blocks, LEAST_BLOCKS)
-        edges += [own, own + slots] if units.group.first_slot < w.sensing_slots else [own]
+        blocks = shared(units.blocks) if units.blocks >= LEAST_BLOCKS else whole(units.blocks)
+        slots = units.group.first_slot + units.group.block_slots * blocks
+        edges += [amps_at + slots, volts_at + slots] if slots[0] < w.sensing_slots else [amps_at + slots]
     by_thread = 2 * np.transpose(edges)
     return np.stack([by_thread[:-1], by_thread[1:]], axis=-1)
 

@@ -44,6 +44,10 @@ def _share(w: Any, job: int, group: int, items: int, argument: float) -> int:
     return shared[TOTAL]
 
 
+def piece_start(items: int, piece: int, pieces: int) -> int:
+    return piece * items // pieces
+
+
 def take_pieces(w: Any, thread: int, offer: int) -> None:
     """Its own, then any that are left. A piece counts the offers that it was claimed for."""
     shared, pieces = w.shared, w.threads
@@ -51,7 +55,7 @@ def take_pieces(w: Any, thread: int, offer: int) -> None:
         piece = (thread + turn) % pieces
         claims = CLAIMS + LINE * piece
         if read_shared(shared, claims) < offer and claim_shared(shared, claims, offer - 1):
-            first, last = piece * w.job_items // pieces, (piece + 1) * w.job_items // pieces
+            first, last = piece_start(w.job_items, piece, pieces), piece_start(w.job_items, piece + 1, pieces)
             add_shared(shared, TOTAL, do(w, w.job, w.job_group, first, last, w.job_argument))
             add_shared(shared, FINISHED, 1)
 
