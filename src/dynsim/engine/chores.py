@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.engine.compiling.instructions import add_product, subtract_product
+from dynsim.engine.compiling.instructions import add_product, stretch, subtract_product
 from dynsim.engine.compiling.struct import call
 from dynsim.engine.secants import apply_secants, note_secant, take_guess
 from dynsim.engine.workspace import group_at, step_at
@@ -48,9 +48,10 @@ def do(w: Any, job: int, group: int, first: int, last: int, argument: float) -> 
 
 def sense(w: Any, group: Any, first: int, last: int) -> None:
     """Give the ports of those blocks their voltages."""
-    wires, size = slice(group.block_wire[first], group.block_wire[last]), group.block_slots
-    x, volts, slots, nodes = w.node_volts, w.volts, w.wire_slot[wires], w.wire_node[wires]
-    weights, own = w.wire_sense[wires], group.volts[first * size : last * size]
+    start, end, size = group.block_wire[first], group.block_wire[last], group.block_slots
+    slots, nodes = stretch(w.wire_slot, start, end), stretch(w.wire_node, start, end)
+    weights, own = stretch(w.wire_sense, start, end), stretch(group.volts, first * size, last * size)
+    x, volts = w.node_volts, w.volts
     for k in range(len(own)):
         own[k] = 0
     for k in range(len(slots)):
@@ -59,20 +60,24 @@ def sense(w: Any, group: Any, first: int, last: int) -> None:
 
 def note_solved(w: Any, group: Any, first: int, last: int) -> None:
     """Keep the currents of those blocks, as the ones that the voltages answer to."""
-    size = group.block_slots
-    drawn, solved = group.drawn[first * size : last * size], w.amps_solved[group.first_slot + first * size :]
+    drawn, solved = _currents(w, group, first, last)
     for k in range(len(drawn)):
         solved[k] = drawn[k]
 
 
 def count_moved(w: Any, group: Any, first: int, last: int, tolerance: float) -> int:
     """How many of those blocks' currents have moved by more than `tolerance` since the last solve."""
-    size, count = group.block_slots, 0
-    drawn, solved = group.drawn[first * size : last * size], w.amps_solved[group.first_slot + first * size :]
+    (drawn, solved), count = _currents(w, group, first, last), 0
     for k in range(len(drawn)):
         change = drawn[k] - solved[k]
         count += not change.real * change.real + change.imag * change.imag <= tolerance * tolerance
     return count
+
+
+def _currents(w: Any, group: Any, first: int, last: int) -> tuple[Any, Any]:
+    start, end = first * group.block_slots, min(last * group.block_slots, len(group.drawn))
+    solved = stretch(w.amps_solved, group.first_slot + start, group.first_slot + end)
+    return stretch(group.drawn, start, end), solved
 
 
 def forward(w: Any, first: int, last: int) -> None:
@@ -90,13 +95,9 @@ def forward(w: Any, first: int, last: int) -> None:
 
 
 def backward(w: Any, first: int, last: int) -> None:
-    entries = slice(w.sweep_start[first], w.sweep_start[last])
-    x, rows, columns, upper = (
-        w.node_volts,
-        w.sweep_rows[entries],
-        w.sweep_columns[entries],
-        w.sweep_upper[entries],
-    )
+    x, start, end = w.node_volts, w.sweep_start[first], w.sweep_start[last]
+    rows, columns = stretch(w.sweep_rows, start, end), stretch(w.sweep_columns, start, end)
+    upper = stretch(w.sweep_upper, start, end)
     for k in range(len(rows)):
         back = np.uint64(len(rows) - 1 - k)
         subtract_product(x, columns[back], upper, back, x, rows[back])
@@ -119,8 +120,8 @@ def renew(w: Any, first: int, last: int, per_s: float) -> None:
 
 
 def _part(w: Any, part: int) -> tuple[Any, Any, Any]:
-    own = slice(w.solution_parts[2 * part], w.solution_parts[2 * part + 1])
-    return w.solution[own], w.anchor[own], w.slope[own]
+    start, end = w.solution_parts[2 * part], w.solution_parts[2 * part + 1]
+    return stretch(w.solution, start, end), stretch(w.anchor, start, end), stretch(w.slope, start, end)
 
 
 def count_lower(w: Any, first: int, last: int, lowest: float) -> int:

@@ -5,15 +5,15 @@ Each span keeps its own part of a product, so the sum is the same however the sp
 
 from typing import Any
 
-from dynsim.engine.compiling.instructions import add_in_any_order
+from dynsim.engine.compiling.instructions import add_in_any_order, stretch
 
 DEPTH = 10  # secants, at most
 SPAN = 256  # unknowns
 
 
 def take_guess(w: Any, first: int, last: int) -> None:
-    own = _spans(w, first, last)
-    unknowns, guess = w.unknowns[own], w.guess[own]
+    start, end = _spans(w, first, last)
+    unknowns, guess = stretch(w.unknowns, start, end), stretch(w.guess, start, end)
     for k in range(len(guess)):
         guess[k] = unknowns[k]
 
@@ -21,33 +21,34 @@ def take_guess(w: Any, first: int, last: int) -> None:
 def note_secant(w: Any, first: int, last: int, continues: bool) -> None:
     """And multiply each kept change of the residual by the residual and by the newest change."""
     for span in range(first, last):
-        own = _spans(w, span, span + 1)
-        answer, guess = w.unknowns[own], w.guess[own]
-        residual, products = w.residual[own], w.products[2 * DEPTH * span :]
+        start, end = _spans(w, span, span + 1)
+        answer, guess = stretch(w.unknowns, start, end), stretch(w.guess, start, end)
+        residual = stretch(w.residual, start, end)
+        products = stretch(w.products, 2 * DEPTH * span, 2 * DEPTH * (span + 1))
         for k in range(len(residual)):
             residual[k] = answer[k] - guess[k]
-        d_residual, d_answer = _secant(w, 0, own)
+        d_residual, d_answer = _secant(w, 0, start, end)
         if continues:
             for k in range(len(residual)):
                 d_residual[k] += residual[k]
                 d_answer[k] += answer[k]
         # The row after the newest holds minus the last answer and residual, waiting for these.
-        next_residual, next_answer = _secant(w, -1, own)
+        next_residual, next_answer = _secant(w, -1, start, end)
         for k in range(len(residual)):
             next_residual[k], next_answer[k] = -residual[k], -answer[k]
         for age in range(min(w.secants, w.depth)):
-            change = _secant(w, age, own)[0]
+            change = _secant(w, age, start, end)[0]
             products[age], products[DEPTH + age] = _dots(change, residual, d_residual)
 
 
 def apply_secants(w: Any, first: int, last: int, damping: float) -> None:
     """With the weights that the elimination has left."""
-    own = _spans(w, first, last)
-    answer, residual = w.unknowns[own], w.residual[own]
+    start, end = _spans(w, first, last)
+    answer, residual = stretch(w.unknowns, start, end), stretch(w.residual, start, end)
     for k in range(len(answer) if damping < 1 else 0):
         answer[k] -= (1 - damping) * residual[k]
     for age in range(min(w.secants, w.depth)):
-        d_residual, d_answer = _secant(w, age, own)
+        d_residual, d_answer = _secant(w, age, start, end)
         weight = w.elimination[age * (DEPTH + 1) + DEPTH]
         for k in range(len(answer)):
             answer[k] -= weight * (d_answer[k] - (1 - damping) * d_residual[k])
@@ -59,14 +60,15 @@ def row_of(w: Any, age: int) -> int:
     return row + w.depth + 1 if row < 0 else 0 if row > w.depth else row
 
 
-def _spans(w: Any, first: int, last: int) -> slice:
-    return slice(first * SPAN, min(last * SPAN, w.mixed))
+def _spans(w: Any, first: int, last: int) -> tuple[int, int]:
+    return first * SPAN, min(last * SPAN, w.mixed)
 
 
-def _secant(w: Any, age: int, own: slice) -> tuple[Any, Any]:
+def _secant(w: Any, age: int, start: int, end: int) -> tuple[Any, Any]:
     """A change of the residual, and the change of the answer that went with it."""
-    start = row_of(w, age) * w.mixed
-    return w.residual_changes[start:][own], w.answer_changes[start:][own]
+    row = row_of(w, age) * w.mixed
+    start, end = row + start, row + end
+    return stretch(w.residual_changes, start, end), stretch(w.answer_changes, start, end)
 
 
 def _dots(a: Any, b: Any, c: Any) -> tuple[float, float]:

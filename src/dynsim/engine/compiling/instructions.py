@@ -53,6 +53,20 @@ def add_in_any_order(typing: Any, total: Any, term: Any) -> Any:
 
 
 @intrinsic
+def stretch(typing: Any, numbers: Any, start: Any, end: Any) -> Any:
+    """`numbers[start:end]` for bounds that lie within it. A slice's checks cost as much as a short loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(numbers)(context, builder, arguments[0])
+        size = builder.sub(arguments[2], arguments[1])
+        array.data = builder.gep(array.data, [arguments[1]])
+        array.nitems, array.shape = size, builder.insert_value(array.shape, size, 0)
+        return array._getvalue()
+
+    return numbers(numbers, types.int64, types.int64), generate
+
+
+@intrinsic
 def prefetch(typing: Any, numbers: Any, k: Any) -> Any:
     """Start to bring a cache line in from further away."""
 
