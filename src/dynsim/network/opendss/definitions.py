@@ -79,11 +79,14 @@ class Definitions:
     def _copy(self, written: str, form: str, options: list[Word]) -> str:
         path = self.files.file(written)
         bare = not options and self.kind in _SHAPES  # options may name a header or a column
-        if bare and form in ("file", "csvfile") and has_decimal_commas(path):
-            self.engine.warn(DECIMAL_COMMAS, path.name)
-        for title in numbered_titles(path) if bare and form not in _BINARY_FILES else ():
-            self.engine.warn("Taken for a title, not a shape's first value", f"{title!r} in {path.name}")
-        return self.files.copy(path, form in _BINARY_FILES, bare)
+
+        def check(table: str) -> None:
+            if bare and form in ("file", "csvfile") and has_decimal_commas(table):
+                self.engine.warn(DECIMAL_COMMAS, path.name)
+            for title in numbered_titles(table) if bare else ():
+                self.engine.warn("Taken for a title, not a shape's first value", f"{title!r} in {path.name}")
+
+        return self.files.copy(path, form in _BINARY_FILES, bare, check)
 
     @property
     def _full_name(self) -> str:

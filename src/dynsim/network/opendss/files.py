@@ -2,12 +2,12 @@
 
 import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise, takewhile
 from pathlib import Path
 
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.text import decode, find_path, read_bytes, read_text
+from dynsim.base.text import decode, find_path, read_bytes
 
 # A name as written, the folders it was sought in, and the fingerprint of what was found.
 Lookup = tuple[str, list[str], str]
@@ -42,12 +42,18 @@ class Files:
             raise InputError(f"there is no file '{written}' in {self.folder}.{hint}")
         return found
 
-    def copy(self, path: Path, binary: bool, bare: bool) -> str:
-        """The name of a copy in the scratch folder; text is made plain, and if `bare` loses any header."""
+    def copy(self, path: Path, binary: bool, bare: bool, check: Callable[[str], None]) -> str:
+        """The name of a copy in the scratch folder; text is made plain, and if `bare` loses any header.
+
+        `check` is shown a text the first time that it is copied.
+        """
         if (path, bare) not in self._copies:
-            raw = read_bytes(path)
+            content = read_bytes(path)
+            if not binary:
+                check(table := decode(content))
+                content = _plain(table, bare).encode()
             self._copies[path, bare] = name = f"data{len(self._copies)}"
-            (self.scratch / name).write_bytes(raw if binary else _plain(decode(raw), bare).encode())
+            (self.scratch / name).write_bytes(content)
         return self._copies[path, bare]
 
     def with_own_names(self, message: str) -> str:
@@ -81,14 +87,14 @@ def _headings(lines: list[str]) -> list[str]:
     return list(takewhile(is_heading, lines))
 
 
-def numbered_titles(path: Path) -> list[str]:
+def numbered_titles(table: str) -> list[str]:
     """The rows that are left out as headings although they start with a number."""
-    return [line.strip() for line in _headings(_rows(read_text(path))) if not _WORDS.match(line)]
+    return [line.strip() for line in _headings(_rows(table)) if not _WORDS.match(line)]
 
 
-def has_decimal_commas(path: Path) -> bool:
+def has_decimal_commas(table: str) -> bool:
     """Whether it looks like one column of them. Two columns would start with rising hours."""
-    rows = [line.strip().split(",") for line in _plain(read_text(path), bare=True).split("\n")[:-1]]
+    rows = [line.strip().split(",") for line in _plain(table, bare=True).split("\n")[:-1]]
     if not all(len(row) < 3 and all(re.fullmatch(r"-?\d+", cell) for cell in row) for row in rows):
         return False
     return any(row[1:] for row in rows) and not all(int(a[0]) < int(b[0]) for a, b in pairwise(rows))
