@@ -44,8 +44,8 @@ def pattern_of(rows: Indices, columns: Indices, node_bus: Indices, needed: Flags
     place = np.argsort(np.argsort(bus_place[node_bus], kind="stable"))
     kept = int((bus_place[node_bus] < len(passive)).sum())
 
-    below, height = _fill(place[rows], place[columns], size, kept)
-    parent = np.array([min(entries, default=kept - 1) - kept for entries in below[kept:]], np.int64)
+    below, parent, height = _fill(place[rows], place[columns], size, kept)
+    parent = np.maximum(parent[kept:] - kept, -1)
     # Devices are mostly listed in the order of their nodes, and then stay on their district's core.
     district = np.r_[np.full(kept, -1), districts_of(parent, np.argsort(place)[kept:])]
     in_order = np.lexsort((height, district))
@@ -110,17 +110,17 @@ def _bus_order(a: Indices, b: Indices, nodes: Indices, needed: Flags) -> tuple[l
     return passive, eliminate(set(range(len(width))) - set(passive), only_if_free=False)
 
 
-def _fill(rows: Indices, columns: Indices, size: int, kept: int) -> tuple[list[set[int]], Indices]:
-    """Each column's entries below the diagonal, and its height in the elimination tree of its part."""
+def _fill(rows: Indices, columns: Indices, size: int, kept: int) -> tuple[list[set[int]], Indices, Indices]:
+    """Each column's entries below the diagonal, and its parent and height in its part's elimination tree."""
     below: list[set[int]] = [set() for _ in range(size)]
     for column, row in _pairs(rows, columns, size):
         below[column].add(row)
-    height = [0] * size
+    parents, height = [-1] * size, [0] * size
     for column, entries in enumerate(below):
         if entries:
-            parent = min(entries)
+            parents[column] = parent = min(entries)
             below[parent] |= entries
             below[parent].discard(parent)
             if column >= kept or parent < kept:
                 height[parent] = max(height[parent], height[column] + 1)
-    return below, np.array(height)
+    return below, np.array(parents, np.int64), np.array(height)
