@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
+from statistics import median
 
-from measuring import main, one_core, summary_of
+from measuring import in_turns, main, one_core, report, summary_of
 from peers import SHARED
 
 import dynsim
@@ -12,20 +14,20 @@ from dynsim.engine.kernels import kernel
 from dynsim.engine.workspace import LINEAR
 from dynsim.simulation.simulation import Simulation
 
+CALLS = 1000  # of each part in a turn, so that parts and whole see the machine over a like time
 
-def least_us(work: Callable[[], object]) -> float:
-    times_s = []
-    for _ in range(300):
-        began = time.perf_counter()
+
+def mean_us(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    for _ in range(CALLS):
         work()
-        times_s.append(time.perf_counter() - began)
-    return 1e6 * min(times_s)
+    return 1e6 * (time.perf_counter() - began) / CALLS
 
 
 @one_core()
 def breakdown() -> None:
     case = dynsim.load_case(SHARED / "cases/ieee8500_fault.toml")
-    summary = min((summary_of(case) for _ in range(5)), key=lambda run: run["stepping_wall_s"])
+    summary = summary_of(case)
     plant = Simulation(resolve(case)).plant
     plant.step.now = plant.step.before = plant.step.slow_now = plant.step.slow_before = 0.0
     plant.step.passes, plant.step.tolerance, plant.step.steady_rates = 1, 1.0, -1.0
@@ -33,20 +35,26 @@ def breakdown() -> None:
     def sweep_us(type: str, name: str) -> float:
         units = next(units for units in plant.groups if units.type == type)
         call = kernel(units.equations, units.rows.layout, name, type).call
-        return least_us(lambda: call(units.group.address, plant.step.address, 0, units.blocks))
+        return mean_us(partial(call, units.group.address, plant.step.address, 0, units.blocks))
 
-    chargers_us, loads_us = (
-        sweep_us("ev_charger", "predict") + sweep_us("ev_charger", "correct"),
-        sweep_us("load", "respond"),
+    def responses_us() -> float:
+        return sweep_us("load", "respond") + sweep_us("ev_charger", "respond")
+
+    step_us, chargers_us, solve_us, loads_us = in_turns(
+        lambda: 1e6 * summary_of(case)["stepping_wall_s"] / summary["steps"],
+        lambda: sweep_us("ev_charger", "predict") + sweep_us("ev_charger", "correct"),
+        lambda: mean_us(partial(plant.ask, LINEAR)) - responses_us(),
+        lambda: sweep_us("load", "respond"),
     )
-    solve_us = least_us(lambda: plant.ask(LINEAR)) - loads_us - sweep_us("ev_charger", "respond")
-    step_us, solves = (
-        1e6 * summary["stepping_wall_s"] / summary["steps"],
-        summary["network_solves"] / summary["steps"],
+    print(
+        f"A step: {median(step_us):.0f} µs, with {summary['network_solves'] / summary['steps']:.2f} solves."
     )
-    print(f"A step: {step_us:.0f} µs, with {solves:.2f} solves.")
-    print(f"Two charger kernels: {chargers_us:.0f} µs; a solve: {solve_us:.0f}; the loads': {loads_us:.0f}.")
-    print(f"The floor, two kernels and one solve, is {(chargers_us + solve_us) / step_us:.0%} of a step.")
+    print(
+        f"Two charger kernels: {median(chargers_us):.0f} µs; a solve: {median(solve_us):.0f}; "
+        f"the loads' kernel: {median(loads_us):.0f}."
+    )
+    floor_us = [kernels + solve for kernels, solve in zip(chargers_us, solve_us, strict=True)]
+    report("A step against the floor of two kernels and one solve", step_us, floor_us)
 
 
 if __name__ == "__main__":
