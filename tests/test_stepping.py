@@ -1,15 +1,19 @@
 """The integration: its order, its events, its time grid and its failures."""
 
+import csv
+
 import numpy as np
 import oracle
 import pytest
 from samples import (
     HOUSES,
+    VALIDATION,
     assert_within,
     at,
     charger,
     errors_by_signal,
     load,
+    reference,
     setting,
     stiff,
     tolerances,
@@ -17,6 +21,9 @@ from samples import (
 )
 
 import dynsim
+from dynsim.case.scenario import resolve
+from dynsim.engine.kernels import CACHED_NUMBERS
+from dynsim.simulation.simulation import Simulation
 
 LOSSES = {"r_ac_ohm": 0.15, "g_dc_pu": 0.01, "r_dc_pu": 0.02}
 
@@ -137,3 +144,16 @@ def test_results_do_not_depend_on_the_per_unit_base(run):
     two = run(stiff(charger(**keys), charger("twin", **keys), ohm=0.1, events=sag))
     one = run(stiff(charger(rating_kva=3.84, l_ac_mh=0.825, battery_kwh=53.92, **keys), ohm=0.1, events=sag))
     assert one["ev.p_kw"] == pytest.approx(2 * two["ev.p_kw"], abs=1e-8)
+
+
+def test_chargers_scattered_through_a_group_beyond_the_cache_match_the_reference(run):
+    """It is worked a vector at a time. The other cars stay away, so most blocks skip the corrector."""
+    case = validation_case("fault_smart")
+    cars = [{"name": f"away{k}", "bus": "R5.1", "soc": 0.5, "arrival": 60} for k in range(2209)]
+    seats = (0, 43, 84, 127, 500, 777, 1023, 1024, 2100, 2218)
+    with (VALIDATION / "fault_smart/ten_chargers.csv").open() as file:
+        for seat, car in zip(seats, csv.DictReader(file), strict=True):
+            cars.insert(seat, car | {"soc": float(car["soc"])})
+    case.set("fleet.table", cars)
+    assert max(len(units.group.states) for units in Simulation(resolve(case)).plant.groups) > CACHED_NUMBERS
+    assert_within(run(case), reference("fault_smart"), tolerances("fault_smart"))
