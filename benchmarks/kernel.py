@@ -7,8 +7,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
+from functools import partial
+from statistics import median
+from typing import Any
 
-from measuring import main, report
+from measuring import in_turns, main, one_core, report
 from synthetic import fleet_case
 
 from dynsim.case.scenario import resolve
@@ -19,38 +23,51 @@ ARITHMETIC = r"\bv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
 
 
 def measure() -> None:
-    """In a process of its own, with an empty cache: cached code cannot be disassembled."""
+    """In a process of its own, with an empty cache: cached code cannot be disassembled.
+
+    It prints the counts of instructions, then a time for each line that it reads.
+    """
     plant = Simulation(resolve(fleet_case(1000))).plant
     units = next(units for units in plant.groups if units.type == "ev_charger")
     compiled = kernel(units.equations, units.rows.layout, "predict", units.type)
     assembly = compiled.code._library.get_asm_str()
     plant.step.now = plant.step.before = 0.0
-    times_ns = []
-    for _ in range(5):
+    counts = [len(re.findall(ARITHMETIC + kind, assembly)) for kind in (r"pd\s.*[yz]mm", r"sd\s")]
+    print(json.dumps(counts), flush=True)
+    for _ in sys.stdin:
         began = time.perf_counter()
         for _ in range(2000):
             compiled.call(units.group.address, plant.step.address, 0, units.blocks)
-        times_ns.append((time.perf_counter() - began) / 2000 / units.count * 1e9)
-    packed, scalar = (len(re.findall(ARITHMETIC + kind, assembly)) for kind in (r"pd\s.*[yz]mm", r"sd\s"))
-    print(json.dumps({"ns": times_ns, "packed": packed, "scalar": scalar}))
+        print((time.perf_counter() - began) / 2000 / units.count * 1e9, flush=True)
 
 
+def time_ns(process: Any) -> float:
+    print(file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+@one_core()
 def vectorised() -> None:
-    runs = []
-    for vectorise in ("1", "0"):
-        with tempfile.TemporaryDirectory() as cache:
-            settings = os.environ | {"DYNSIM_CACHE": cache, "NUMBA_LOOP_VECTORIZE": vectorise}
-            done = subprocess.run(
-                [sys.executable, __file__, "--measure"], env=settings, capture_output=True, check=True
+    processes, counts = [], []
+    with ExitStack() as stack:
+        for vectorise in ("1", "0"):
+            cache = stack.enter_context(tempfile.TemporaryDirectory())
+            process = subprocess.Popen(
+                [sys.executable, __file__, "--measure"],
+                env=os.environ | {"DYNSIM_CACHE": cache, "NUMBA_LOOP_VECTORIZE": vectorise},
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
             )
-        runs.append(json.loads(done.stdout))
-    vector, plain = runs
-    print(f"Arithmetic instructions: {vector['packed']} on four or more doubles, {vector['scalar']} on one.")
+            processes.append(stack.enter_context(process))
+            counts.append(json.loads(process.stdout.readline()))
+        vector_ns, plain_ns = in_turns(*(partial(time_ns, process) for process in processes))
+    print("Arithmetic instructions: {} on four or more doubles, {} on one.".format(*counts[0]))
     report(
         "The kernel against itself unvectorised",
-        plain["ns"],
-        vector["ns"],
-        f"{min(vector['ns']):.1f} ns a charger.",
+        plain_ns,
+        vector_ns,
+        f"{median(vector_ns):.1f} ns a charger.",
     )
 
 
