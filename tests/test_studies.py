@@ -165,6 +165,12 @@ def test_a_run_that_fails_or_kills_its_worker_is_recorded_and_the_rest_go_on():
     assert first.value["simulated_s"] == last.value["simulated_s"] == pytest.approx(0.01)
 
 
+def test_each_case_is_checked_against_its_own_network():
+    jobs = [with_mill(10), with_mill(20), Job(with_mill(10).set("network", "four_wire_5"), name="third")]
+    with pytest.raises(InputError, match=r"third.*18"):
+        run_all(jobs, Setting("test", Path(), workers=1))
+
+
 def with_mill(kw):
     """The 33-bus feeder, which cannot carry 9 MW at its far end."""
     mill = {"type": "load", "name": "mill", "count": 1, "among": "18", "kv": 12.66, "phases": 3}

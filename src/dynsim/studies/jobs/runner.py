@@ -1,11 +1,12 @@
 """Many runs, here or on a cluster. A run depends on its job alone, so the workers leave no mark on it."""
 
+import os
 import pickle
 import threading
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -87,13 +88,23 @@ def rehearse(case: Case) -> dict[str, Any] | None:
 def _checked(jobs: list[Job], origin: str) -> tuple[Parcel, list[str]]:
     """All that the cases read from disk, and their warnings."""
     parcel: Parcel = {}
+    networks: dict[Any, Any] = {}
     with carrying(parcel), warnings.catch_warnings(record=True, action="always") as caught:
         for job in {id(job.case): job for job in jobs}.values():
             try:
-                resolve(job.case)
+                _check(job.case, networks)
             except InputError as error:
                 raise InputError(f"{origin}, {job.name}: {error}" if job.name else str(error)) from None
     return parcel, _messages(caught)
+
+
+def _check(case: Case, networks: dict[Any, Any]) -> None:
+    """Each named network is built once, since the workers wait for these checks."""
+    if isinstance(case.network, str | os.PathLike):
+        name = os.fspath(case.network), case._folder
+        networks[name] = resolve(replace(case, network=networks.get(name, case.network))).network
+    else:
+        resolve(case)
 
 
 def _answers(jobs: dict[int, Job], parcel: bytes, setting: Setting) -> pools.Answers:
