@@ -1,11 +1,9 @@
 """Where a step's time goes on the 8500-node case, and how far that is from the floor."""
 
-import time
-from collections.abc import Callable
 from functools import partial
 from statistics import median
 
-from measuring import in_turns, main, one_core, report, summary_of
+from measuring import in_turns, main, mean_us, one_core, report, summary_of
 from peers import SHARED
 
 import dynsim
@@ -13,15 +11,6 @@ from dynsim.case.scenario import resolve
 from dynsim.engine.kernels import kernel
 from dynsim.engine.workspace import LINEAR
 from dynsim.simulation.simulation import Simulation
-
-CALLS = 1000  # of each part in a turn, so that parts and whole see the machine over a like time
-
-
-def mean_us(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    for _ in range(CALLS):
-        work()
-    return 1e6 * (time.perf_counter() - began) / CALLS
 
 
 @one_core()

@@ -6,13 +6,12 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 from contextlib import ExitStack
 from functools import partial
 from statistics import median
 from typing import Any
 
-from measuring import in_turns, main, one_core, report
+from measuring import in_turns, main, mean_us, one_core, report
 from synthetic import fleet_case
 
 from dynsim.case.scenario import resolve
@@ -34,11 +33,9 @@ def measure() -> None:
     plant.step.now = plant.step.before = 0.0
     counts = [len(re.findall(ARITHMETIC + kind, assembly)) for kind in (r"pd\s.*[yz]mm", r"sd\s")]
     print(json.dumps(counts), flush=True)
+    sweep = partial(compiled.call, units.group.address, plant.step.address, 0, units.blocks)
     for _ in sys.stdin:
-        began = time.perf_counter()
-        for _ in range(2000):
-            compiled.call(units.group.address, plant.step.address, 0, units.blocks)
-        print((time.perf_counter() - began) / 2000 / units.count * 1e9, flush=True)
+        print(1e3 * mean_us(sweep, 2000) / units.count, flush=True)
 
 
 def time_ns(process: Any) -> float:

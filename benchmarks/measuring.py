@@ -5,6 +5,7 @@ import platform
 import statistics
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,14 @@ def summary_of(case: dynsim.Case) -> dict[str, Any]:
     """Run a case, results being written."""
     with tempfile.TemporaryDirectory() as folder, dynsim.run(case, Path(folder, "out.h5")) as results:
         return results.summary
+
+
+def mean_us(work: Callable[[], object], calls: int = 1000) -> float:
+    """Over enough calls to see the machine for about as long as a short run does."""
+    began = time.perf_counter()
+    for _ in range(calls):
+        work()
+    return 1e6 * (time.perf_counter() - began) / calls
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from dynsim.engine.compiling.instructions import add_product, stretch, subtract_
 from dynsim.engine.compiling.struct import call
 from dynsim.engine.secants import apply_secants, note_secant, take_guess
 from dynsim.engine.workspace import group_at, step_at
+from dynsim.modelling.maths import squared
 
 # Each stands in for a kernel's address.
 SENSE, NOTE_SOLVED, COUNT_MOVED = 1, 2, 3  # the items are a group's blocks
@@ -69,8 +70,7 @@ def count_moved(w: Any, group: Any, first: int, last: int, tolerance: float) -> 
     """How many of those blocks' currents have moved by more than `tolerance` since the last solve."""
     (drawn, solved), count = _currents(w, group, first, last), 0
     for k in range(len(drawn)):
-        change = drawn[k] - solved[k]
-        count += not change.real * change.real + change.imag * change.imag <= tolerance * tolerance
+        count += not squared(drawn[k] - solved[k]) <= tolerance * tolerance
     return count
 
 
@@ -133,5 +133,4 @@ def count_lower(w: Any, first: int, last: int, lowest: float) -> int:
 
 
 def watched_squared(w: Any, k: int) -> float:
-    v = w.node_volts[w.watched[np.uint64(k)]]
-    return (v.real * v.real + v.imag * v.imag) * w.watched_scale[np.uint64(k)]
+    return squared(w.node_volts[w.watched[np.uint64(k)]]) * w.watched_scale[np.uint64(k)]

@@ -53,17 +53,21 @@ def lanes_in(group: Any, block: int) -> int:
     return min(LANES, group.lanes - LANES * block) & -VECTOR  # LLVM sees that no lane is left over
 
 
+def exceeds_cache(group: Any) -> bool:
+    return len(group.states) > CACHED_NUMBERS
+
+
 def strips_in(group: Any, block: int) -> tuple[int, int]:
     """How many and how wide. A large group is worked a vector at a time, to `fetch` between."""
     count = lanes_in(group, block)
-    return (count // VECTOR, VECTOR) if len(group.states) > CACHED_NUMBERS else (1, count)
+    return (count // VECTOR, VECTOR) if exceeds_cache(group) else (1, count)
 
 
 def fetch(group: Any, block: int, strip: int, last: int) -> None:
     """Ask for a strip's share of the coming block, whose rows are visited in no foreseeable order."""
     size = group.state_rows * VECTOR
-    if block < last and len(group.states) > CACHED_NUMBERS:
-        for _ in range(2):  # the processor drops requests that come in a crowd
+    if block < last and exceeds_cache(group):
+        for _ in range(2):  # once is slower, as if some requests were dropped
             for line in range(size // 8):
                 prefetch(group.states, block * group.state_rows * LANES + strip * size + 8 * line)
 

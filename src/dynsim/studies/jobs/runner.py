@@ -99,7 +99,10 @@ def _checked(jobs: list[Job], origin: str) -> tuple[Parcel, list[str]]:
 
 
 def _check(case: Case, networks: dict[Any, Any]) -> None:
-    """Each named network is built once, since the workers wait for these checks."""
+    """Each named network is built once, since the workers wait for these checks.
+
+    To carry it in the parcel instead would change the fingerprints in users' progress files.
+    """
     if isinstance(case.network, str | os.PathLike):
         name = os.fspath(case.network), case._folder
         networks[name] = resolve(replace(case, network=networks.get(name, case.network))).network
