@@ -1,9 +1,9 @@
-"""The figures of compliance and of an island, in words. An indented line belongs to the one above."""
+"""Compliance, trips and an island, in words. An indented line belongs to the one above."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from dynsim.base.errors import listing
+from dynsim.base.errors import listing, place_text
 from dynsim.base.times import spoken
 from dynsim.case.standards import STANDARDS
 
@@ -45,6 +45,29 @@ def account_of_compliance(figures: dict[str, Any], brief: bool = False) -> Itera
             yield f"    Worst: {listing(_WORST[name].format(**place) for place in topic['worst'][:3])}"
     for note in figures["notes"]:
         yield f"  Note: {note}"
+
+
+def account_of_devices(summary: dict[str, Any], when: Callable[[float], str]) -> Iterator[tuple[str, str]]:
+    """Headings and texts on those that dropped out. An older result lacks some of the figures."""
+
+    def where(entry: dict[str, Any]) -> str:
+        return f" ({place_text(entry)})" if "bus" in entry else ""
+
+    if "trips" in summary:
+        first = [
+            f"{one['device']} at {when(one['time_s'])}{where(one)}" for one in summary["first_trips"][:3]
+        ]
+        yield "Trips", f"{summary['trips']:,}, first {listing(first)}" if first else "none"
+    if cessations := summary.get("cessations"):
+        count = summary.get("ceased_devices")
+        devices = f", of {count:,} device{'s' * (count > 1)}" if count else ""
+        cycling = f"; cycling: {listing(summary['cycling'])}" if summary["cycling"] else ""
+        yield "Cessations", f"{cessations:,}{devices}{cycling}"
+    if waiting := summary.get("waiting_devices"):
+        first = [one["device"] + where(one) for one in summary["first_waiting"][:3]]
+        yield "Waiting to return at the end", f"{waiting:,}, first {listing(first)}"
+    for what, names in summary.get("device_warnings", {}).items():
+        yield what.replace("_", " ").capitalize(), f"{len(names):,}, first {listing(names[:3])}"
 
 
 def account_of_island(ups: dict[str, Any]) -> Iterator[str]:

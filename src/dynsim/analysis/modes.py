@@ -16,6 +16,7 @@ from dynsim.engine.linearisation import linearise
 from dynsim.engine.stability import NEUTRAL_PER_S, leading, spectrum, stability, summed
 from dynsim.results.outputs import write_columns
 from dynsim.simulation.simulation import Simulation
+from dynsim.simulation.terminals import Locator
 from dynsim.simulation.windows import instability
 
 if TYPE_CHECKING:
@@ -109,10 +110,12 @@ def warn_of_modes(simulation: Simulation) -> None:
     """Of an unstable operating point, and of a step that is longer than the fastest mode's time scale."""
     origin, step_s = simulation.scenario.case._origin, simulation.scenario.run.step
     unstable, fastest = stability(simulation.plant)
+    locator = Locator(simulation.plant, simulation.scenario)
     if unstable:
-        warn(f"{origin}: {instability(unstable)}")
+        warn(f"{origin}: {instability(unstable)}{locator.sentence(unstable.device)}")
     if fastest and step_s * abs(fastest.eigenvalue) > 1:
         warn(
             f"{origin}: the step of {step_s:g} s is too long for the fastest mode, {fastest}. "
             f"Set run.step to {0.5 / abs(fastest.eigenvalue):.1g} s or less."
+            f"{locator.sentence(fastest.device)}"
         )

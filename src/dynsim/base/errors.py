@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 
 class DynsimError(Exception):
@@ -32,6 +33,11 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {' or '.join(repr(spelling[choice]) for choice in nearest)}?"
     return f"The choices are {listing(spelling.values(), 12)}." if spelling else "There are none."
+
+
+def place_text(place: Mapping[str, Any]) -> str:
+    """Where a device is, and its voltage."""
+    return "bus {bus}, at {v_pu:.3f} pu".format(**place)
 
 
 def listing(names: Iterable[str], most: int = 5) -> str:

@@ -10,7 +10,7 @@ from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.case.metering import Owners
 from dynsim.case.names import is_glob, matcher
 from dynsim.modelling.batch import Batch, Probe
-from dynsim.modelling.equations import TERMINAL_SIGNALS
+from dynsim.modelling.equations import PHASE_CURRENTS, TERMINAL_SIGNALS
 
 DEFAULT_SIGNALS = ("v_pu", "p_kw", "q_kvar", "soc", "speed_pu")
 DEFAULT_MOST_NAMES = 200
@@ -33,6 +33,8 @@ def units_of(signal: str) -> str:
 def device_owners(batch: Batch, of_network: bool) -> Owners:
     equations = batch.equations
     signals = TERMINAL_SIGNALS * batch.has_terminal + equations.signal_names + equations.states
+    if batch.has_terminal and batch.keys.phases == 3:
+        signals += tuple(name for name in PHASE_CURRENTS if name not in signals)
     return Owners(batch.type, batch.names, signals, of_network=of_network)
 
 

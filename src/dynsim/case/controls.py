@@ -57,6 +57,7 @@ def _regulator(control: Regulator, origin: str, shared: dict[str, Any]) -> Contr
     keys |= {
         "reverse_compensator_x_volts": reverse.imag,
         "tap_raises": 1.0 if watched in control.tapped else -1.0,
+        "watched_phases": min(len(control.remote or control.measured), 3),
     }
     measured = (control.measured * 3)[:3]
     own = _nodes(element, measured)

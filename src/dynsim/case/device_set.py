@@ -11,6 +11,7 @@ from dynsim.base.errors import InputError
 from dynsim.case.terminals import Buses, wiring
 from dynsim.devices.voltage_law import REGULATED
 from dynsim.modelling.batch import Batch, Columns, Declared, Wiring
+from dynsim.modelling.sequences import A
 from dynsim.network.circuit import EARTH
 
 
@@ -63,6 +64,8 @@ class DeviceSet:
         base_volts = self.base_volts[rows]
         base_amperes = 1e3 * keys.base_kva / (self.phases * base_volts)
         keys = keys.updated(base_volts=base_volts, base_amperes=base_amperes, unit_kva=keys.base_kva / each)
+        in_delta = self.phases > 1 and self.values["connection"] == "delta"
+        keys = keys.updated(in_delta=in_delta, line_ratio=1 - A if in_delta and each == 1 else 1 + 0j)
         equations = keys.equations()
         ports = tuple(port for port in equations.ports if port != REGULATED)
         wires = wiring(self.branches.reshape(count * each, -1, 2), ports, base_volts, base_amperes)

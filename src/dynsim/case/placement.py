@@ -11,7 +11,7 @@ import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.base.checking import Table, checked
-from dynsim.base.errors import InputError, listing, suggestion
+from dynsim.base.errors import InputError, listing, suggestion, warn
 from dynsim.case.device_keys import DeviceReader, Rows
 from dynsim.case.distributions import drawn
 from dynsim.case.names import matching
@@ -47,6 +47,11 @@ def is_placed_by_rule(fleet: Mapping[str, Any]) -> bool:
 
 def placed_rows(fleet: Mapping[str, Any], reader: DeviceReader, folder: Path, where: str) -> Rows:
     count, options = sites(fleet, reader, folder, where)
+    if not count and fleet.get("share"):
+        suited = sum(map(bool, options))
+        warn(
+            f"{where}: share = {fleet['share']:g} of {suited} suitable customers places no device. Give a count."
+        )
     seed, shared = fleet.get("seed", 0), _device_keys(fleet)
     declared, _ = reader.rating(Rows(shared, where, folder), _OF_THE_TERMINAL)
     # Every draw is made for all customers, so that a customer's lot does not depend on the share.

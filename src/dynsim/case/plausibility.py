@@ -48,6 +48,17 @@ def warn_of_doubts(devices: DeviceSet) -> None:
             warn(f"{devices.where(row)}: {devices.names[row]}: {otherwise}.")
 
 
+def warn_of_customers(customers: list[DeviceSet]) -> None:
+    """Of the network's own loads, each doubt once."""
+    first: dict[str, str] = {}
+    for some in customers:
+        for holds, otherwise in some.keys.doubts():
+            for row in np.flatnonzero(~np.broadcast_to(holds, len(some.names)))[:1].tolist():
+                first.setdefault(otherwise, some.where(row))
+    for otherwise, where in first.items():
+        warn(f"{where}: {otherwise}.")
+
+
 def _per_unit_doubts(devices: DeviceSet) -> Iterator[tuple[Any, str]]:
     for key, value in devices.values.items():
         if key.endswith("_pu") and np.asarray(value).dtype.kind in "if":

@@ -22,7 +22,7 @@ from dynsim.case.library import read_network
 from dynsim.case.metering import network_owners
 from dynsim.case.names import Names
 from dynsim.case.placement import is_placed_by_rule, placed_rows
-from dynsim.case.plausibility import check_sizes, check_terminals, warn_of_doubts
+from dynsim.case.plausibility import check_sizes, check_terminals, warn_of_customers, warn_of_doubts
 from dynsim.case.schema import Condition, Record, Run
 from dynsim.case.standards import limits_from
 from dynsim.case.supervisors import Supervisor, SupervisorReader
@@ -99,6 +99,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         check_terminals(own, buses)
         check_sizes(own)
         warn_of_doubts(own)
+    warn_of_customers(customers)
 
     of_network = [*customers, *supplied.voltages, *control_sets(network, run, supplied.elements)]
     names = Names(devices, of_network, elements)

@@ -26,9 +26,15 @@ from dynsim.modelling import key
 from dynsim.modelling.batch import Batch, Declared, Drive, Wiring, defaults_of
 from dynsim.network.circuit import EARTH
 
-# What a car keeps when it charges from the grid; its gains then are level1's.
+# What a car keeps when it charges from the grid; its controls then are those of its `charging_preset`.
 _OF_THE_CAR = ("rating_kva", "kv", "dc_kv", "l_ac_mh", "i_max_pu", "battery_kwh", "soc", "soc_min", "soc_max")
 _OF_THE_STAY = ("arrival", "departure", "daily", "soc_arrival", "connected", "phases", "connection")
+_AS_A_FORMER = {
+    "modulation_ratio": 0.7071,
+    "r_ac_ohm": 0,
+    "g_dc_pu": 0,
+    "r_dc_pu": 0,
+}  # a bridge with no loss
 
 
 class TransferTable(Table):
@@ -141,7 +147,7 @@ class SupervisorReader:
 
     def _following(self, cars: DeviceSet, table: TransferTable, where: str) -> DeviceSet:
         where = f"{where}, charging"
-        preset = read_preset("level1", "ev_charger", self._folder, where) | {"modulation_ratio": 0.7071}
+        preset = read_preset(cars.values["charging_preset"], "ev_charger", self._folder, where) | _AS_A_FORMER
         given = self._values(Charger, table.charging, where)
         values = self._values(Charger, preset, where) | {
             k: cars.values[k] for k in (*_OF_THE_CAR, *_OF_THE_STAY)

@@ -14,6 +14,9 @@ from dynsim.devices.source import Source
 from dynsim.modelling.batch import defaults_of
 from dynsim.network.circuit import EARTH, Element, Network, Shapes
 
+# The most that a series element's admittance times its voltage squared may be. Its current comes from a
+# difference of voltages, so beyond this, rounding shows as more than a few hundredths of a watt.
+STIFFEST_VA = 1e14
 SUPPLY = "supply"  # the type of the ideal voltages, which have no channels of their own
 
 
@@ -27,17 +30,17 @@ class Supplied:
 def with_supplies(network: Network, shapes: Shapes | None) -> Supplied:
     size, elements, voltages = (
         len(network.node_bus),
-        dict(zip(network.elements, network.elements, strict=True)),
+        {element: _measurable(element, network) for element in network.elements},
         [],
     )
     for source in network.sources:
-        element, phases = source.element, len(source.volts)
+        element, phases = elements[source.element], len(source.volts)
         own = np.arange(size, size + phases)
         size += phases
         conductors = len(element.nodes)
         admittance = np.pad(element.admittance, (0, phases))
         admittance[:conductors, conductors:] = -element.admittance[:, :phases] * source.volts
-        elements[element] = replace(element, nodes=np.r_[element.nodes, own], admittance=admittance)
+        elements[source.element] = replace(element, nodes=np.r_[element.nodes, own], admittance=admittance)
 
         keys = defaults_of(Source) | {"kv": 1e-3 * (np.sqrt(3) if phases > 1 else 1), "v_pu": source.v_pu}
         if shapes in source.shapes:
@@ -48,3 +51,16 @@ def with_supplies(network: Network, shapes: Shapes | None) -> Supplied:
         )
     own_buses = len(network.buses) + np.arange(size - len(network.node_bus))
     return Supplied(np.r_[network.node_bus, own_buses], elements, voltages)
+
+
+def _measurable(element: Element, network: Network) -> Element:
+    """A source, line or switch of next to no impedance gets the least resistance that can be metered."""
+    if element.terminals != 2 or element.kind not in ("source", "line", "switch", "reactor"):
+        return element
+    least_ohm = network.base_volts[network.node_bus[element.nodes.max()]] ** 2 / STIFFEST_VA
+    if abs(element.admittance.item(0)) * least_ohm <= 1:
+        return element
+    half = len(element.nodes) // 2
+    series = -element.admittance[:half, half:]
+    series = np.linalg.solve(np.eye(half) + least_ohm * series, series)
+    return replace(element, admittance=np.kron([[1, -1], [-1, 1]], series))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dynsim.analysis.accounts import account_of_compliance, account_of_island
+from dynsim.analysis.accounts import account_of_compliance, account_of_devices, account_of_island
 from dynsim.base.errors import listing
 from dynsim.base.times import moment_text, spoken
 from dynsim.results import Results
@@ -21,13 +21,10 @@ def account_of_run(results: Results) -> Iterator[str]:
     when = partial(moment_text, start_s=results.details["start_s"])
     ending = f"Stopped at {when(summary['simulated_s'])}: {results.message}"
     yield ending if results.status == "stopped" else f"Simulated {spoken(summary['simulated_s'])}"
-    if lowest := summary.get("lowest_voltage"):
-        yield f"Lowest voltage: {lowest['v_pu']:.4f} pu at {lowest['node']}, t = {when(lowest['time_s'])}"
-    trips = [f"{trip['device']} at {when(trip['time_s'])}" for trip in summary["first_trips"][:3]]
-    yield f"Trips: {summary['trips']:,}, first {listing(trips)}" if trips else "Trips: none"
-    if cessations := summary.get("cessations"):
-        cycling = f"; cycling: {listing(summary['cycling'])}" if summary["cycling"] else ""
-        yield f"Cessations: {cessations:,}{cycling}"
+    for end in ("lowest", "highest"):
+        if at := summary.get(f"{end}_voltage"):
+            yield f"{end.title()} voltage: {at['v_pu']:.4f} pu at {at['node']}, t = {when(at['time_s'])}"
+    yield from (f"{heading}: {text}" for heading, text in account_of_devices(summary, when))
     if operations := summary["control_operations"]:
         hunting = f"; hunting: {listing(summary['hunting'])}" if summary["hunting"] else ""
         yield f"Tap and capacitor operations: {sum(operations.values()):,}{hunting}"

@@ -13,7 +13,8 @@ from pydantic import create_model
 from dynsim.base.errors import InputError
 from dynsim.devices.batteries import BATTERIES, Battery
 from dynsim.devices.charging_laws import LAWS
-from dynsim.devices.converter import CURRENT_LIMITS, Converter
+from dynsim.devices.converter import Converter
+from dynsim.devices.current_limits import LIMITERS
 from dynsim.devices.ev_charger import Blocks, State, charger_equations
 from dynsim.devices.parked_car import ParkedCar
 from dynsim.devices.ride_through import HOLDS, RideThrough, protected, unprotected
@@ -39,6 +40,7 @@ class Charger(VoltageLaw, Schedule, RideThrough, Battery, Converter, ParkedCar):
     current_limit: Literal["each_axis", "p_priority", "q_priority"] = key(
         "The shape of i_max_pu", "each_axis"
     )
+    overcurrent_trip: bool = key("Whether it trips when its bridge loses control; otherwise it warns", False)
     bidirectional: bool = key("Whether it can feed the network", True)
 
     control: Literal["uncontrolled", "smart", "droop", "schedule", "voltage"] = key(
@@ -53,14 +55,18 @@ class Charger(VoltageLaw, Schedule, RideThrough, Battery, Converter, ParkedCar):
     droop_p_pu: tuple[float, ...] = key("droop: power at each of them", (-1.0, 0.0, 1.0), min_length=2)
 
     def equations(self) -> Equations:
-        law, battery, limits = (
+        blocks = Blocks(
             self.laws[self.control],
             BATTERIES[self.battery],
-            CURRENT_LIMITS[self.current_limit],
+            LIMITERS[self.current_limit],
+            HOLDS[self.holds],
+            unprotected if self.protection == "none" else protected,
+            self.stay,
+            planned if self.control == "schedule" else unplanned,
+            bool(np.any(self.overcurrent_trip)),
+            watches_three_phases=self.phases == 3 and self.protection != "none",
         )
-        guard = unprotected if self.protection == "none" else protected
-        plan = planned if self.control == "schedule" else unplanned
-        charger = charger_equations(Blocks(law, battery, limits, HOLDS[self.holds], guard, self.stay, plan))
+        charger = charger_equations(blocks)
         return regulating(charger) if self.control == "voltage" else charger
 
     def rules(self) -> Iterator[tuple[Any, str]]:
@@ -101,9 +107,13 @@ class Charger(VoltageLaw, Schedule, RideThrough, Battery, Converter, ParkedCar):
         return -1.0 * self.bidirectional
 
 
-@cache
 def with_law(charger: type[Charger], law: Callable[..., Any]) -> type[Charger]:
     """A charger that also knows a user's `law(t, x, p, **own_keys)`, by its name."""
+    return _with_law(charger, law, str(inspect.signature(law)))
+
+
+@cache
+def _with_law(charger: type[Charger], law: Callable[..., Any], signature: str) -> type[Charger]:
     own = list(inspect.signature(law).parameters.values())[3:]
     if len(inspect.signature(law).parameters) < 3 or not all(isinstance(k.default, int | float) for k in own):
         raise InputError(

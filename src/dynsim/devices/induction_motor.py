@@ -3,10 +3,15 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from dynsim.modelling import NEVER, Duration, Equations, Parameters, divide, key, pi, squared
+from dynsim.modelling import NEVER, Duration, Equations, Parameters, Status, divide, key, pi, squared
 
 OFF, RUNNING, STARTING, STALLED = 0.0, 1.0, 2.0, 3.0
-STATUSES = {OFF: "off", RUNNING: "on full voltage", STARTING: "on reduced voltage", STALLED: "stalled"}
+STATUSES = {
+    OFF: Status("off"),
+    RUNNING: Status("on full voltage"),
+    STARTING: Status("on reduced voltage"),
+    STALLED: Status("stalled", "disturbed"),
+}
 
 Sequences = tuple[complex, complex]  # positive and negative
 

@@ -24,6 +24,8 @@ _OPENDSS_MODELS = {
     8: ("zip", "zip"),
 }
 
+JUMPS = "at v_low_pu, v_min_pu or v_max_pu (OpenDSS's vlowpu, vminpu and vmaxpu)"
+
 
 class Load(Parameters):
     """A static load; with negative power, a steady injection."""
@@ -54,11 +56,25 @@ class Load(Parameters):
         if self.laws == ("impedance", "impedance") and steady and np.all(np.greater_equal(self.kw, 0)):
             return IMPEDANCE
         inside = exponential if "exponential" in self.laws else polynomial
-        return load_equations(inside, dropping_out if self.opendss_model == 8 else staying_on)
+        share_on = dropping_out if self.opendss_model == 8 else staying_on
+        return load_equations(inside, share_on, ramped_jumps if self.has_jumps else no_jumps)
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         for name, shares in (("zip_p", self.zip_p), ("zip_q", self.zip_q or self.zip_p)):
             yield self.opendss_model is not None or abs(sum(shares) - 1) < 1e-6, f"{name} must add up to 1"
+
+    def doubts(self) -> Iterator[tuple[Any, str]]:
+        yield (
+            self.opendss_model in (None, 2) or self.v_min_pu > self.v_low_pu,
+            "v_min_pu (OpenDSS's vminpu) is not above v_low_pu (vlowpu), so its power jumps at v_low_pu. "
+            "To keep its power down to vminpu, lower vlowpu as well",
+        )
+
+    @property
+    def has_jumps(self) -> bool:
+        if self.opendss_model in (None, 2):
+            return False
+        return self.opendss_model in (3, 4, 6, 7) or bool(np.any(self.v_min_pu <= self.v_low_pu))
 
     @property
     def base_kva(self) -> float:
@@ -135,8 +151,28 @@ def dropping_out(u: float, p: Load) -> float:
     return (1 + tanh(500 * (u - p.v_cutoff_pu))) / 2 if fades else 1.0
 
 
+def no_jumps(u: float, p: Load) -> tuple[float, float]:
+    return u, 0.0
+
+
+def ramped_jumps(u: float, p: Load) -> tuple[float, float]:
+    """The edge of a region that lies within `jump_width_pu` under u, and how much its ratio still counts."""
+    v_low, v_min, v_max = p.band_pu
+    edge = v_max if u > v_max else max(v_min, v_low) if u > v_min else v_low
+    return edge, 1 - (u - edge) / p.jump_width_pu if 0 < u - edge < p.jump_width_pu else 0.0
+
+
 @cache
-def load_equations(inside: Callable[..., float], share_on: Callable[..., float]) -> Equations:
+def load_equations(
+    inside: Callable[..., float], share_on: Callable[..., float], jumps: Callable[..., tuple[float, float]]
+) -> Equations:
+    has_jumps = jumps is not no_jumps
+
+    def ramped(u: float, p: Load, law: tuple[float, ...], outside: tuple[float, ...]) -> float:
+        edge, weight = jumps(u, p)
+        own = ratio(u, p, law, outside)
+        return own + weight * (ratio(edge, p, law, outside) - own) if has_jumps and weight > 0 else own
+
     def ratio(u: float, p: Load, law: tuple[float, ...], outside: tuple[float, ...]) -> float:
         v_low, v_min, v_max = p.band_pu
         low, a, b, high = outside
@@ -147,15 +183,15 @@ def load_equations(inside: Callable[..., float], share_on: Callable[..., float])
 
     def current(t: float, x: Nothing, p: Any, v: complex) -> complex:
         u = magnitude(v)
-        g = p.nominal_pu.real * p.profile * ratio(u, p, p.p_inside, p.p_outside)
+        g = p.nominal_pu.real * p.profile * ramped(u, p, p.p_inside, p.p_outside)
         b = (
             p.nominal_pu.imag
             * (p.profile if p.q_follows_p else p.q_profile)
-            * ratio(u, p, p.q_inside, p.q_outside)
+            * ramped(u, p, p.q_inside, p.q_outside)
         )
         return (complex(g, -b) - p.admittance_pu) * v
 
-    return Equations(current=current)
+    return Equations(current=current, jumps=JUMPS if has_jumps else "")
 
 
 IMPEDANCE = Equations()

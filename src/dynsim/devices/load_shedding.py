@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from dynsim.devices.deadlines import deadline, has_passed, when
 from dynsim.devices.frequency_meter import LIVE_PU, Signals, frequency_shift, steady
+from dynsim.devices.timers import has_run_out, timer, when
 from dynsim.modelling import Duration, Equations, Parameters, key, magnitude, pi
 
 
@@ -31,8 +31,8 @@ def rates(t: float, x: State, p: Any, v: complex) -> tuple[State, Signals]:
 
 def switch(t: float, x: State, p: Any, v: complex) -> State:
     low = LIVE_PU < magnitude(v) < p.v_min_pu or frequency_shift(x.phi, v) < -2 * pi * p.f_drop_hz
-    x = x._replace(shed_s=deadline(t, x.shed_s, low and x.shed < p.load_count and p.connected, p.delay))
-    return x._replace(shed=x.shed + 1, shed_s=0.0) if has_passed(t, x.shed_s) else x
+    x = x._replace(shed_s=timer(t, x.shed_s, low and x.shed < p.load_count and p.connected, p.delay))
+    return x._replace(shed=x.shed + 1, shed_s=0.0) if has_run_out(t, x.shed_s) else x
 
 
 def due(t: float, x: State, p: Any, v: complex) -> float:

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
-from dynsim.modelling import NEVER, Duration, Parameters, key, magnitude, pi, sqrt
+from dynsim.devices.timers import has_run_out, timer, when
+from dynsim.devices.voltage_relay import VoltageRange, is_within, overvoltage, undervoltage
+from dynsim.modelling import NEVER, Duration, Parameters, Status, key, pi
 
 Stages = tuple[tuple[float, Duration], ...]  # each a threshold, and how long it may be passed
 Band = tuple[float, float]
@@ -12,13 +14,14 @@ Band = tuple[float, float]
 class Category(NamedTuple):
     over_voltage: Stages
     under_voltage: Stages
-    ceases: bool
+    cease_v_pu: Band
+    cease_delay_s: float
 
 
 CATEGORIES = {
-    "I": Category(((1.1, 2.0), (1.2, 0.16)), ((0.70, 2.0), (0.45, 0.16)), ceases=False),
-    "II": Category(((1.1, 2.0), (1.2, 0.16)), ((0.70, 10.0), (0.45, 0.16)), ceases=False),
-    "III": Category(((1.1, 13.0), (1.2, 0.16)), ((0.88, 21.0), (0.50, 2.0)), ceases=True),
+    "I": Category(((1.1, 2.0), (1.2, 0.16)), ((0.70, 2.0), (0.45, 0.16)), (0.5, 1.2), 0.16),
+    "II": Category(((1.1, 2.0), (1.2, 0.16)), ((0.70, 10.0), (0.45, 0.16)), (0.3, 1.2), 0.16),
+    "III": Category(((1.1, 13.0), (1.2, 0.16)), ((0.88, 21.0), (0.50, 2.0)), (0.5, 1.1), 0.0),
 }
 STANDARD_HZ = 60.0  # the frequencies below scale with the network's
 OVER_FREQUENCY = ((61.2, 300.0), (62.0, 0.16))
@@ -27,19 +30,19 @@ ENTER_HZ = (59.5, 60.1)
 
 RUNNING, CEASED, OFF, WAITING = 1.0, 2.0, 0.0, -1.0
 DC_TRIP, OVER_V_TRIP, UNDER_V_TRIP, OVER_F_TRIP, UNDER_F_TRIP = -2.0, -3.0, -4.0, -5.0, -6.0
+OVERCURRENT_TRIP = -7.0
 STATUSES = {
-    RUNNING: "running",
-    CEASED: "momentary cessation",
-    OFF: "off",
-    WAITING: "waiting to enter service",
-    DC_TRIP: "tripped: DC link outside 0.5 to 1.5 pu",
-    OVER_V_TRIP: "tripped: overvoltage",
-    UNDER_V_TRIP: "tripped: undervoltage",
-    OVER_F_TRIP: "tripped: overfrequency",
-    UNDER_F_TRIP: "tripped: underfrequency",
+    RUNNING: Status("running"),
+    CEASED: Status("momentary cessation", "ceased", returns=True),
+    OFF: Status("off"),
+    WAITING: Status("waiting to enter service", returns=True),
+    DC_TRIP: Status("tripped: DC link outside 0.5 to 1.5 pu", "tripped", returns=True),
+    OVER_V_TRIP: Status("tripped: overvoltage", "tripped", returns=True),
+    UNDER_V_TRIP: Status("tripped: undervoltage", "tripped", returns=True),
+    OVER_F_TRIP: Status("tripped: overfrequency", "tripped", returns=True),
+    UNDER_F_TRIP: Status("tripped: underfrequency", "tripped", returns=True),
+    OVERCURRENT_TRIP: Status("tripped: overcurrent", "tripped", returns=True),
 }
-
-_TURN = complex(-0.5, sqrt(3) / 2)
 
 
 def stages(unit: str, default: str) -> Any:
@@ -60,8 +63,13 @@ class Protection(Parameters):
     under_voltage_trips: Stages | None = stages("pu", "the category's")
     over_frequency_trips: Stages | None = stages("Hz", "the standard's")
     under_frequency_trips: Stages | None = stages("Hz", "the standard's")
-    cessation: bool | None = key("Whether it ceases momentarily; by default in category III", None)
-    cease_v_pu: Band = key("It ceases at or under the first voltage, and over the second", (0.5, 1.1))
+    cessation: bool | None = key(
+        "true gives it category III's momentary cessation, false none; by default the category's", None
+    )
+    cease_v_pu: Band | None = key(
+        "It ceases at or under the first voltage, and over the second; by default the category's", None
+    )
+    cease_delay_s: Duration | None = key("Time beyond them before it ceases; by default the category's", None)
     resume_delay_s: Duration = key("Time back between them before it resumes", 0.1, gt=0)
     enter_v_pu: Band = key("Voltages between which it may enter service", (0.917, 1.05))
     enter_f_hz: Band | None = key("Frequencies between which it may; by default the standard's", None)
@@ -108,70 +116,65 @@ class Protection(Parameters):
 
     @property
     def ceases(self) -> bool:
-        return self.trips & (CATEGORIES[self.category].ceases if self.cessation is None else self.cessation)
+        return self.trips & (True if self.cessation is None else self.cessation)
+
+    @property
+    def ceases_as(self) -> Category:
+        return CATEGORIES[self.category if self.cessation is None else "III"]
+
+    @property
+    def cease_band_pu(self) -> Band:
+        return self.cease_v_pu or self.ceases_as.cease_v_pu
+
+    @property
+    def t_cease_s(self) -> float:
+        return self.ceases_as.cease_delay_s if self.cease_delay_s is None else self.cease_delay_s
 
 
-def phase_voltages(v: tuple[complex, ...]) -> tuple[float, float, float]:
-    """From the positive, negative and zero sequence. A single phase appears three times."""
-    back = _TURN.conjugate()
-    return (
-        magnitude(v[0] + v[1] + v[2]),
-        magnitude(back * v[0] + _TURN * v[1] + v[2]),
-        magnitude(_TURN * v[0] + back * v[1] + v[2]),
-    )
-
-
-def timer(t: float, due_s: float, runs: bool, wait_s: float) -> float:
-    """When a condition will have held for `wait_s`, if it goes on holding."""
-    return min(due_s, t + wait_s) if runs else NEVER
-
-
-def with_timers(t: float, x: Any, p: Any, v_low: float, v_high: float, f_hz: float, outside: bool) -> Any:
+def with_timers(t: float, x: Any, p: Any, v: VoltageRange, f_hz: float, outside: bool) -> Any:
     armed = p.trips & (x.status > 0) & (not p.settling)
     over_v, under_v, over_f, under_f = p.over_v_stages, p.under_v_stages, p.over_f_stages, p.under_f_stages
-    may_enter = (p.enter_v_pu[0] <= v_low) & (v_high <= p.enter_v_pu[1])
-    may_enter &= (p.enter_band_hz[0] <= f_hz) & (f_hz <= p.enter_band_hz[1])
+    may_enter = is_within(v, p.enter_v_pu) & (p.enter_band_hz[0] <= f_hz) & (f_hz <= p.enter_band_hz[1])
     return x._replace(
-        over_v1_s=timer(t, x.over_v1_s, armed & (v_high > over_v[0]), over_v[1]),
-        over_v2_s=timer(t, x.over_v2_s, armed & (v_high > over_v[2]), over_v[3]),
-        under_v1_s=timer(t, x.under_v1_s, armed & (v_low < under_v[0]), under_v[1]),
-        under_v2_s=timer(t, x.under_v2_s, armed & (v_low < under_v[2]), under_v[3]),
+        over_v1_s=overvoltage(t, x.over_v1_s, armed, v, over_v[:2]),
+        over_v2_s=overvoltage(t, x.over_v2_s, armed, v, over_v[2:]),
+        under_v1_s=undervoltage(t, x.under_v1_s, armed, v, under_v[:2]),
+        under_v2_s=undervoltage(t, x.under_v2_s, armed, v, under_v[2:]),
         over_f1_s=timer(t, x.over_f1_s, armed & (f_hz > over_f[0]), over_f[1]),
         over_f2_s=timer(t, x.over_f2_s, armed & (f_hz > over_f[2]), over_f[3]),
         under_f1_s=timer(t, x.under_f1_s, armed & (f_hz < under_f[0]), under_f[1]),
         under_f2_s=timer(t, x.under_f2_s, armed & (f_hz < under_f[2]), under_f[3]),
+        cease_s=timer(t, x.cease_s, armed & (x.status == RUNNING) & outside, p.t_cease_s),
         resume_s=timer(t, x.resume_s, (x.status == CEASED) & (not outside), p.resume_delay_s),
         enter_s=timer(t, x.enter_s, (x.status < 0) & may_enter, p.enter_delay_s),
     )
 
 
-def protected(t: float, x: Any, p: Any, v: tuple[complex, ...], f_hz: float, dc_link_sound: bool) -> Any:
-    """The state with its timers and status brought up to date."""
-    a, b, c = phase_voltages(v)
-    v_low, v_high = min(a, b, c), max(a, b, c)
-    outside = p.ceases & ((v_low <= p.cease_v_pu[0]) | (v_high > p.cease_v_pu[1]))
-    x = with_timers(t, x, p, v_low, v_high, f_hz, outside)
+def protected(t: float, x: Any, p: Any, v: VoltageRange, f_hz: float, converter_trip: float) -> Any:
+    """The state with its timers and status brought up to date. `converter_trip` is a status, or 0."""
+    outside = p.ceases & ((v.low <= p.cease_band_pu[0]) | (v.high > p.cease_band_pu[1]))
+    x = with_timers(t, x, p, v, f_hz, outside)
 
     # Later lines overrule earlier ones.
     status = WAITING if x.status == OFF else x.status
-    status = RUNNING if t >= min(x.enter_s, x.resume_s) else status
-    status = CEASED if (status > 0) & outside else status
-    status = UNDER_F_TRIP if t >= min(x.under_f1_s, x.under_f2_s) else status
-    status = OVER_F_TRIP if t >= min(x.over_f1_s, x.over_f2_s) else status
-    status = UNDER_V_TRIP if t >= min(x.under_v1_s, x.under_v2_s) else status
-    status = OVER_V_TRIP if t >= min(x.over_v1_s, x.over_v2_s) else status
-    status = DC_TRIP if (x.status == RUNNING) & (not dc_link_sound) else status
+    status = RUNNING if has_run_out(t, x.enter_s) | has_run_out(t, x.resume_s) else status
+    status = CEASED if has_run_out(t, x.cease_s) else status
+    status = UNDER_F_TRIP if has_run_out(t, x.under_f1_s) | has_run_out(t, x.under_f2_s) else status
+    status = OVER_F_TRIP if has_run_out(t, x.over_f1_s) | has_run_out(t, x.over_f2_s) else status
+    status = UNDER_V_TRIP if has_run_out(t, x.under_v1_s) | has_run_out(t, x.under_v2_s) else status
+    status = OVER_V_TRIP if has_run_out(t, x.over_v1_s) | has_run_out(t, x.over_v2_s) else status
+    status = converter_trip if (x.status == RUNNING) & (status == RUNNING) & (converter_trip < 0) else status
     status = RUNNING if p.settling else status
     status = status if p.connected & p.energised else OFF
 
-    entered_s = t if t >= x.enter_s else x.entered_s
+    entered_s = t if has_run_out(t, x.enter_s) else x.entered_s
     return x._replace(status=status, entered_s=-NEVER if p.settling else entered_s)
 
 
 def due(t: float, x: Any, p: Any, v: tuple[complex, ...]) -> float:
-    voltage_s = min(x.over_v1_s, x.over_v2_s, x.under_v1_s, x.under_v2_s)
-    frequency_s = min(x.over_f1_s, x.over_f2_s, x.under_f1_s, x.under_f2_s)
-    return min(voltage_s, frequency_s, x.resume_s, x.enter_s)
+    voltage_s = min(when(x.over_v1_s), when(x.over_v2_s), when(x.under_v1_s), when(x.under_v2_s))
+    frequency_s = min(when(x.over_f1_s), when(x.over_f2_s), when(x.under_f1_s), when(x.under_f2_s))
+    return min(voltage_s, frequency_s, when(x.cease_s), when(x.resume_s), when(x.enter_s))
 
 
 def entry_ramp(t: float, x: Any, p: Any) -> float:

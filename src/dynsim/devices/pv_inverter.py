@@ -9,15 +9,20 @@ from dynsim.devices.converter import (
     DC_LINK_HIGH_PU,
     DC_LINK_LOW_PU,
     Converter,
+    blocked_at_overcurrent,
     current_loop,
     dc_link,
     dc_link_loop,
     drawn_current,
+    has_lost_control,
     in_frame,
     pll,
     reactive_loop,
     steady_i_d,
+    steady_theta,
+    steady_vdc,
 )
+from dynsim.devices.current_limits import dc_link_anti_windup, low_voltage_share, magnitude_of, q_priority
 from dynsim.devices.grid_support import (
     GridSupport,
     droop_target,
@@ -28,15 +33,18 @@ from dynsim.devices.grid_support import (
     within_rating,
 )
 from dynsim.devices.protection import (
+    DC_TRIP,
+    OVERCURRENT_TRIP,
     RUNNING,
     STATUSES,
     Protection,
     due,
     entry_ramp,
-    phase_voltages,
     protected,
 )
-from dynsim.modelling import Equations, ProfileKey, angle, between, clip, key, magnitude, phasor, pi, sqrt
+from dynsim.devices.voltage_relay import phase_and_line_voltages
+from dynsim.modelling import Equations, ProfileKey, angle, between, clip, key, magnitude, phasor, pi
+from dynsim.modelling.sequences import Sequences, phases_of
 
 USUAL_X_AC_PU = 0.1
 USUAL_DC_OVER_AC = 2.0
@@ -44,7 +52,7 @@ MOST_ARRAY_PU = 5
 I_Q_SHARE = 0.95  # of the current limit; the rest keeps the DC link under control
 X_D_MAX_PU = 0.2  # the DC-link integrator has only losses to make up, and must not wind up in a sag
 
-Ports = tuple[complex, ...]
+Ports = Sequences
 
 
 class PvInverter(Protection, GridSupport, Converter):
@@ -83,10 +91,6 @@ class PvInverter(Protection, GridSupport, Converter):
     def array_pu(self) -> float:
         return self.irradiance_pu * (1.0 if self.peak_kw is None else self.peak_kw / self.rating_kva)
 
-    @property
-    def i_q_max_pu(self) -> float:
-        return I_Q_SHARE * self.i_max_pu
-
 
 class State(NamedTuple):
     theta: float  # the PLL's angle, rad
@@ -118,7 +122,8 @@ class State(NamedTuple):
     over_f2_s: float
     under_f1_s: float
     under_f2_s: float
-    resume_s: float  # when a momentary cessation will end
+    cease_s: float  # when a momentary cessation will begin
+    resume_s: float  # when it will end
     enter_s: float  # when it will enter service
 
 
@@ -132,8 +137,8 @@ class Signals(NamedTuple):
 
 
 def mean_voltage(v: Ports) -> float:
-    a, b, c = phase_voltages(v)
-    return (a + b + c) * (1 / 3)
+    a, b, c = phases_of(v)
+    return (magnitude(a) + magnitude(b) + magnitude(c)) * (1 / 3)
 
 
 def frequency_meter(x: State, p: PvInverter, v: complex) -> float:
@@ -151,8 +156,16 @@ def most_power(t: float, x: State, p: PvInverter) -> float:
     return between(min(available_power(p), x.p_volt_watt, entry_ramp(t, x, p)), 0.0, 1.0)
 
 
-def i_d_limit(p: PvInverter, i_q: float) -> float:
-    return sqrt(p.i_max_pu**2 - i_q**2)
+def with_q_priority(p: PvInverter, v_d: float, i_q_wanted: float) -> tuple[float, float]:
+    """The limit of i_d, and i_q*."""
+    i_max = p.i_max_pu * low_voltage_share(v_d)
+    i_q_ref = clip(i_q_wanted, I_Q_SHARE * i_max)
+    return q_priority(i_max, 0.0, i_q_ref)[0], i_q_ref
+
+
+def array_limit(p: PvInverter, v_d: float, i_d_max: float, vdc_m: float) -> float:
+    """At the current limit the bridge cannot hold the DC link, so the array does."""
+    return max(v_d * i_d_max + p.kp_dc * (1 - vdc_m), 0.0)
 
 
 def rates(t: float, x: State, p: PvInverter, v: Ports) -> tuple[State, Signals]:
@@ -167,16 +180,16 @@ def rates(t: float, x: State, p: PvInverter, v: Ports) -> tuple[State, Signals]:
     p_wanted = wanted_power(x, p, p_most)
     p_ref = within_rating(p_wanted, x.q_set)
 
-    i_dc = -x.p_array / x.vdc
-    i_d_ref, d_x_d = dc_link_loop(x, p, i_dc, v_d)
-    i_q_ref, d_x_q = reactive_loop(x, p, x.q_set)
-    i_q_ref = clip(i_q_ref, p.i_q_max_pu)
-    i_d_max = i_d_limit(p, i_q_ref)
-    i_d_ref = clip(i_d_ref, i_d_max)
+    i_dc, i_loss = -x.p_array / x.vdc, p.g_dc_pu * x.vdc
+    i_d_wanted, dc_error = dc_link_loop(x, p, i_dc, i_loss, v_d)
+    i_q_wanted, q_error = reactive_loop(x, p, x.q_set)
+    i_d_max, i_q_ref = with_q_priority(p, v_d, i_q_wanted)
+    i_d_ref = clip(i_d_wanted, i_d_max)
+    d_x_d = p.ki_dc * (dc_error + dc_link_anti_windup(i_d_ref, i_d_wanted))
+    d_x_q = p.ki_q * (q_error - (i_q_ref - i_q_wanted))
     d_i_d, d_u_d = current_loop(p, v_d + p.x_ac_pu * x.i_q, x.i_d, x.u_d, i_d_ref, x.vdc)
     d_i_q, d_u_q = current_loop(p, v_q - p.x_ac_pu * x.i_d, x.i_q, x.u_q, i_q_ref, x.vdc)
-    # At the current limit the bridge cannot hold the DC link, so the array does.
-    p_array_ref = between(v_d * i_d_max + p.kp_dc * (1 - x.vdc_m), 0.0, p_ref)
+    p_array_ref = min(p_ref, array_limit(p, v_d, i_d_max, x.vdc_m))
 
     on = 1.0 if x.status == RUNNING else 0.0  # a blocked bridge stays at rest, while the meters go on
     return x._replace(
@@ -190,7 +203,7 @@ def rates(t: float, x: State, p: PvInverter, v: Ports) -> tuple[State, Signals]:
         p_volt_watt=(volt_watt_target(p, x.v_m) - x.p_volt_watt) / p.t_volt_watt_s,
         p_droop=(droop_target(x, p, shift_hz, p_most) - x.p_droop) / p.t_droop_s,
         p_array=on * (p_array_ref - x.p_array) / p.t_array_s,
-        vdc=on * dc_link(x, p, p_ac, i_dc),
+        vdc=on * dc_link(x, p, p_ac, i_dc + i_loss),
         x_d=on * d_x_d,
         x_q=on * d_x_q,
         u_d=on * d_u_d,
@@ -208,13 +221,13 @@ def rates(t: float, x: State, p: PvInverter, v: Ports) -> tuple[State, Signals]:
 
 
 def limit(x: State, before: State, p: PvInverter, v: Ports) -> State:
-    return x._replace(x_d=clip(x.x_d, X_D_MAX_PU), x_q=clip(x.x_q, p.i_q_max_pu))
+    return blocked_at_overcurrent(x, p, magnitude_of(x.i_d, x.i_q))._replace(x_d=clip(x.x_d, X_D_MAX_PU))
 
 
 def at_rest(x: State, p: PvInverter, v: Ports) -> State:
     """Locked to the voltage, with the DC link charged and no current."""
     return x._replace(
-        theta=angle(v[0]), x_pll=p.omega_shift_rad_s, q_m=0.0, vdc_m=1.0, p_array=0.0, vdc=1.0,
+        theta=steady_theta(x, v[0]), x_pll=p.omega_shift_rad_s, q_m=0.0, vdc_m=1.0, p_array=0.0, vdc=1.0,
         x_d=0.0, x_q=0.0, u_d=0.0, u_q=0.0, i_d=0.0, i_q=0.0,
     )  # fmt: skip
 
@@ -228,16 +241,20 @@ def steady(t: float, x: State, p: PvInverter, v: Ports) -> State:
 
     on = 1.0 if x.status == RUNNING else 0.0
     q_set = on * reactive_target(p, v_m, p_wanted)
-    i_q = -clip(q_set / v_pu, p.i_q_max_pu)
-    p_array = on * min(within_rating(p_wanted, q_set), v_pu * i_d_limit(p, i_q))
-    i_d = on * steady_i_d(p, v[0], -p_array, i_q)
+    i_d_max, i_q = with_q_priority(p, v_pu, -q_set / v_pu)
+    p_ref = within_rating(p_wanted, q_set)
+    vdc = steady_vdc(p, v_pu, -p_ref / v_pu, i_q) if on else 1.0
+    p_array = on * min(p_ref, array_limit(p, v_pu, i_d_max, vdc))
+    i_d = on * clip(steady_i_d(p, v_pu, p.g_dc_pu * vdc**2 - p_array, i_q), i_d_max)
     return x._replace(
         theta_m=x.theta - p.omega_shift_rad_s * p.t_frequency_s,
         q_m=-v_pu * i_q,
         q_set=q_set,
         p_array=p_array,
-        x_d=on * (i_d + p_array / max(v_pu, BLIND_PU) - p.g_dc_pu),
-        x_q=-i_q,
+        vdc_m=vdc,
+        vdc=vdc,
+        x_d=-X_D_MAX_PU if vdc > 1 else on * (i_d + p_array / max(v_pu, BLIND_PU) - p.g_dc_pu),
+        x_q=(1 - p.kp_q) * (q_set + v_pu * i_q) - i_q,
         u_d=p.r_ac_pu * i_d,
         u_q=p.r_ac_pu * i_q,
         i_d=i_d,
@@ -247,8 +264,9 @@ def steady(t: float, x: State, p: PvInverter, v: Ports) -> State:
 
 def switch(t: float, x: State, p: PvInverter, v: Ports) -> State:
     shift_hz = (p.omega_shift_rad_s if p.settling else frequency_meter(x, p, v[0])) / (2 * pi)
-    dc_link_sound = (x.vdc >= DC_LINK_LOW_PU) & (x.vdc <= DC_LINK_HIGH_PU)
-    after = protected(t, x, p, v, p.nominal_hz + shift_hz, dc_link_sound)
+    trip = 0.0 if (x.vdc >= DC_LINK_LOW_PU) & (x.vdc <= DC_LINK_HIGH_PU) else DC_TRIP
+    trip = OVERCURRENT_TRIP if has_lost_control(x, p, magnitude(v[0]), magnitude_of(x.i_d, x.i_q)) else trip
+    after = protected(t, x, p, phase_and_line_voltages(v), p.nominal_hz + shift_hz, trip)
 
     after = with_droop_origin(after, p, shift_hz, most_power(t, x, p))
     after = after._replace(q_set=x.q_set if after.status > 0 else 0.0)
@@ -269,4 +287,5 @@ PV_INVERTER = Equations(
     angles=("theta", "theta_m"),
     ports=("positive", "negative", "zero"),
     coasts=True,
+    i_max_key="i_max_pu",
 )

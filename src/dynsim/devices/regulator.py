@@ -63,7 +63,15 @@ class Signals(NamedTuple):
 
 
 def control_volts(x: State, p: Any, v: tuple[complex, ...]) -> float:
-    watched, into_winding = picked(p, v[0:3], v[0:3]), picked(p, v[0:3], v[3:6])
+    if not p.picks[1]:
+        return compensated_volts(x, p, picked(p, v[0:3], v[0:3]), picked(p, v[0:3], v[3:6]))
+    total = 0.0
+    for k in range(3):
+        total += compensated_volts(x, p, v[k], v[3 + k]) if k < p.watched_phases else 0.0
+    return total / p.watched_phases
+
+
+def compensated_volts(x: State, p: Any, watched: complex, into_winding: complex) -> float:
     compensator = (
         complex(p.reverse_compensator_r_volts, p.reverse_compensator_x_volts)
         if x.in_reverse

@@ -5,7 +5,8 @@ from zlib import crc32
 
 import numpy as np
 
-from dynsim.devices.deadlines import deadline, has_passed, when
+from dynsim.devices.timers import has_run_out, timer, when
+from dynsim.devices.voltage_relay import VoltageRange, overvoltage, undervoltage
 from dynsim.modelling import NEVER, Parameters, between, key
 
 # Each limit is a voltage and for how long it may be passed.
@@ -25,17 +26,19 @@ class RideThrough(Parameters):
     holds: Literal["power", "current", "impedance"] = key("What it keeps constant below v_sag_pu", "power")
     v_sag_pu: float = key("Where a sag begins", 0.9, gt=0)
     protection: Literal["none", "cease", "j2894"] = key("When it drops out; this sets the keys below", "none")
-    v_deep_pu: float | None = key("It drops out below this voltage", None, ge=0)
-    t_deep_s: float | None = key("After this long", None, ge=0)
-    v_low_pu: float | None = key("And below this one", None, ge=0)
-    t_low_s: float | None = key("After this long", None, ge=0)
-    v_high_pu: float | None = key("And above this one", None, ge=0)
-    t_high_s: float | None = key("After this long", None, ge=0)
-    v_peak_pu: float | None = key("And above this one at once", None, ge=0)
-    v_resume_pu: float | None = key("It comes back once above this voltage", None, ge=0)
-    t_resume_s: float | None = key("For this long", None, ge=0)
-    t_random_s: float | None = key("Plus up to this long, drawn from its name", None, ge=0)
-    t_ramp_s: float | None = key("Then its power rises over this long", None, ge=0)
+    v_deep_pu: float | None = key("First undervoltage threshold", None, ge=0)
+    t_deep_s: float | None = key("Time under v_deep_pu before it drops out", None, ge=0)
+    v_low_pu: float | None = key("Second undervoltage threshold", None, ge=0)
+    t_low_s: float | None = key("Time under v_low_pu before it drops out", None, ge=0)
+    v_high_pu: float | None = key("Overvoltage threshold", None, ge=0)
+    t_high_s: float | None = key("Time over v_high_pu before it drops out", None, ge=0)
+    v_peak_pu: float | None = key("Overvoltage at which it drops out at once", None, ge=0)
+    v_resume_pu: float | None = key("Voltage above which it may come back", None, ge=0)
+    t_resume_s: float | None = key("Time above v_resume_pu before it comes back", None, ge=0)
+    t_random_s: float | None = key(
+        "Longest random delay added to t_resume_s, drawn from its name", None, ge=0
+    )
+    t_ramp_s: float | None = key("Time over which its power rises after it comes back", None, ge=0)
 
     def setting(self, name: str, otherwise: Any = 0.0) -> Any:
         given = getattr(self, name)
@@ -84,22 +87,22 @@ def holding_impedance(v_m: float, p: RideThrough) -> float:
 HOLDS = {"power": holding_power, "current": holding_current, "impedance": holding_impedance}
 
 
-def unprotected(t: float, x: Any, p: RideThrough, v_pu: float, is_out: bool) -> tuple[Any, bool, float]:
+def unprotected(t: float, x: Any, p: RideThrough, v: VoltageRange, is_out: bool) -> tuple[Any, bool, float]:
     """The state with its timers, whether it is to be out, and how far its ramp has come."""
     return x, False, 1.0
 
 
-def protected(t: float, x: Any, p: RideThrough, v_pu: float, is_out: bool) -> tuple[Any, bool, float]:
+def protected(t: float, x: Any, p: RideThrough, v: VoltageRange, is_out: bool) -> tuple[Any, bool, float]:
     deep, low, high, peak = p.limits_pu
-    timing = x.status > 0 or (not p.energised and not is_out)
+    armed = x.status > 0 or (not p.energised and not is_out)
     x = x._replace(
-        deep_s=deadline(t, x.deep_s, timing and v_pu < deep, p.allowed_s[0]),
-        low_s=deadline(t, x.low_s, timing and v_pu < low, p.allowed_s[1]),
-        high_s=deadline(t, x.high_s, timing and v_pu > high, p.allowed_s[2]),
-        back_s=deadline(t, x.back_s, is_out and p.return_pu < v_pu <= high, p.wait_s),
+        deep_s=undervoltage(t, x.deep_s, armed, v, (deep, p.allowed_s[0])),
+        low_s=undervoltage(t, x.low_s, armed, v, (low, p.allowed_s[1])),
+        high_s=overvoltage(t, x.high_s, armed, v, (high, p.allowed_s[2])),
+        back_s=timer(t, x.back_s, is_out and p.return_pu < v.low and v.high <= high, p.wait_s),
     )
-    too_long = has_passed(t, x.deep_s) or has_passed(t, x.low_s) or has_passed(t, x.high_s)
-    out = not has_passed(t, x.back_s) if is_out else too_long or (v_pu > peak and not p.settling)
+    too_long = has_run_out(t, x.deep_s) or has_run_out(t, x.low_s) or has_run_out(t, x.high_s)
+    out = not has_run_out(t, x.back_s) if is_out else too_long or (v.high > peak and not p.settling)
     x = x._replace(ramped_s=t + p.ramp_s if is_out and not out else x.ramped_s)
     return x, out, between(1 - (x.ramped_s - t) / (p.ramp_s + 1e-12), 0.0, 1.0)
 

@@ -1,9 +1,9 @@
 """A transfer switch: it islands a building when the grid fails, and recloses in step. See docs/islands.md."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from dynsim.devices.frequency_meter import LIVE_PU, frequency_shift, steady_phi
-from dynsim.modelling import NEVER, Duration, Equations, Parameters, angle, key, magnitude, pi
+from dynsim.modelling import NEVER, Duration, Equations, Parameters, Status, angle, key, magnitude, pi
 
 ON_GRID, FAILING, OPEN, STARTING, ISLANDED, WAITING, SYNCHRONISING = 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0
 STATUSES = {
@@ -18,6 +18,10 @@ STATUSES = {
 
 
 class TransferSwitch(Parameters):
+    # Filled in by the simulation, of the side that its last ports are on.
+    far_omega_shift_rad_s: ClassVar[float]
+    far_side_faulted: ClassVar[bool]
+
     v_fail_pu: float = key("The grid has failed below this voltage", 0.8, gt=0)
     t_fail: Duration = key("For this long; then the switch opens", 0.05)
     t_start: Duration = key("From opening until the chargers form", 0.02)
@@ -65,19 +69,26 @@ def rates(t: float, x: State, p: Any, v: Sides) -> tuple[State, Signals]:
 
 
 def steady(t: float, x: State, p: Any, v: Sides) -> State:
-    return x._replace(phi=steady_phi(across(v), 0.0))
+    return x._replace(phi=steady_phi(across(v), p.far_omega_shift_rad_s - p.omega_shift_rad_s))
 
 
 def matched(grid: complex, island: complex, p: Any) -> bool:
-    in_phase = abs(angle(island * grid.conjugate())) <= p.sync_angle_deg * pi / 180
-    return magnitude(island) < LIVE_PU or (
-        in_phase and abs(magnitude(island) - magnitude(grid)) <= p.sync_v_pu
-    )
+    """Equilibria have no angle to wait for."""
+    in_phase = p.in_equilibrium or abs(angle(island * grid.conjugate())) <= p.sync_angle_deg * pi / 180
+    return in_phase and abs(magnitude(island) - magnitude(grid)) <= p.sync_v_pu
 
 
-def in_step(x: State, p: Any, v: Sides) -> bool:
+def may_close(x: State, p: Any, v: Sides) -> bool:
+    """In step, or onto a bus that has neither a voltage source nor a fault."""
+    in_step = dead = low = 0
+    for k in range(3):
+        in_step += matched(v[k], v[3 + k], p)
+        dead += v[3 + k] == 0
+        low += magnitude(v[3 + k]) < LIVE_PU  # beside a live phase, a dead one has an induced voltage
     slow = abs(frequency_shift(x.phi, across(v))) <= 2 * pi * p.sync_f_hz
-    return slow and matched(v[0], v[3], p) and matched(v[1], v[4], p) and matched(v[2], v[5], p)
+    if low == 0:
+        return slow and in_step == 3
+    return not p.far_side_faulted and (dead == 3 or (slow and in_step > 0 and in_step + low >= 3))
 
 
 def switch(t: float, x: State, p: Any, v: Sides) -> State:
@@ -100,9 +111,7 @@ def switch(t: float, x: State, p: Any, v: Sides) -> State:
         return x._replace(status=STARTING)
     if status == WAITING and t >= x.until_s:
         return x._replace(status=SYNCHRONISING)
-    if status == SYNCHRONISING and (
-        p.in_equilibrium or in_step(x, p, v)
-    ):  # equilibria have no angle to wait for
+    if status == SYNCHRONISING and may_close(x, p, v):
         return x._replace(status=ON_GRID, closed=1.0)
     return x
 
@@ -119,7 +128,7 @@ TRANSFER_SWITCH = Equations(
     switch=switch,
     due=due,
     discrete=("status", "closed", "until_s"),
-    statuses=STATUSES,
+    statuses={value: Status(text) for value, text in STATUSES.items()},
     ports=("grid",) * 3 + ("island",) * 3,
     transient=(WAITING, SYNCHRONISING),
 )

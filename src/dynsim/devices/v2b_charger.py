@@ -8,22 +8,30 @@ from functools import cache
 from typing import Any, Literal, NamedTuple
 
 from dynsim.devices.converter import BLIND_PU, DC_LINK_HIGH_PU, DC_LINK_LOW_PU
-from dynsim.devices.deadlines import deadline, has_passed, when
 from dynsim.devices.parked_car import TOP_UP, ParkedCar, Stay, charge_limit_s, is_parked
-from dynsim.modelling import Equations, angle, key, magnitude, phasor, pi, sqrt, squared
+from dynsim.devices.timers import has_run_out, timer, when
+from dynsim.modelling import Equations, Status, angle, key, magnitude, phasor, pi, sqrt
+from dynsim.modelling.sequences import (
+    SEQUENCE_NAMES,
+    Sequences,
+    greatest,
+    line_currents,
+    single_phase,
+    three_phase,
+)
 
 K_FULL = 5.0  # rad/s² a pu: how quickly a full car backs out of taking power
 
 FORMING, FULL = 1.0, 2.0
 OFF, AWAY, EMPTY, OVERLOADED, TRIPPED = 0.0, -1.0, -2.0, -3.0, -4.0
 STATUSES = {
-    FORMING: "forming",
-    FULL: "full: takes no more",
-    OFF: "off",
-    AWAY: "left",
-    EMPTY: "left at soc_min",
-    OVERLOADED: "tripped: overloaded",
-    TRIPPED: "tripped: DC link outside 0.5 to 1.5 pu",
+    FORMING: Status("forming"),
+    FULL: Status("full: takes no more"),
+    OFF: Status("off"),
+    AWAY: Status("left"),
+    EMPTY: Status("left at soc_min"),
+    OVERLOADED: Status("tripped: overloaded", "tripped"),
+    TRIPPED: Status("tripped: DC link outside 0.5 to 1.5 pu", "tripped"),
 }
 
 
@@ -36,6 +44,7 @@ class V2bCharger(ParkedCar):
     dc_kv: float = key("Nominal voltage of the DC link; it counts only while charging from the grid", gt=0)
     l_ac_mh: float = key("Inductance between the bridge and the terminal", gt=0)
     i_max_pu: float = key("Current limit", gt=0)
+    charging_preset: str = key("The ev_charger whose controls it has on the grid, by a transfer", "level1")
     t_limit_s: float = key("It trips after this long at its current limit", 2.0, ge=0)
     beta: float = key("P-f droop, in rad/s a pu at full charge", gt=0)
     sharing: Literal["charge", "rating"] = key("What weights the P-f droop", "charge")
@@ -69,6 +78,11 @@ class V2bCharger(ParkedCar):
     @property
     def admittance_pu(self) -> complex:
         return -1j / self.x_ac_pu
+
+    @property
+    def i_line_max_pu(self) -> float:
+        """The limit of each line's current, on the base of a branch's."""
+        return self.i_max_pu * abs(self.line_ratio)
 
     @property
     def gamma_pu(self) -> float:
@@ -110,17 +124,6 @@ class Signals(NamedTuple):
     loading_percent: float
 
 
-Phasors = tuple[complex, complex, complex]  # positive, negative and zero sequence
-
-
-def single_phase(v: complex) -> Phasors:
-    return v, 0j, 0j
-
-
-def three_phase(v: Phasors) -> Phasors:
-    return v
-
-
 def droop(t: float, x: Any, p: Any, v: Any) -> float:
     return p.beta * (x.soc * p.weights_by_charge + (1 - p.weights_by_charge))
 
@@ -135,11 +138,11 @@ def bridge_voltage(x: State, p: V2bCharger) -> tuple[float, float]:
     return (x.x_m + p.kp_v * error) * x.vdc, error
 
 
-def delivered(x: State, p: V2bCharger, v: Phasors, limited: bool) -> tuple[Phasors, float]:
+def delivered(x: State, p: V2bCharger, v: Sequences, limited: bool) -> tuple[Sequences, float]:
     """The currents through the inductor, and the share of them that the limit lets pass."""
     y = p.admittance_pu
     free = y * (bridge_voltage(x, p)[0] * phasor(x.delta) - v[0]), -y * v[1], -y * v[2]
-    share = min(p.i_max_pu / sqrt(squared(free[0]) + squared(free[1]) + squared(free[2]) + 1e-30), 1.0)
+    share = min(p.i_line_max_pu / (greatest(line_currents(free, p.line_ratio)) + 1e-15), 1.0)
     share = share if limited else 1.0
     return (share * free[0], share * free[1], share * free[2]), share
 
@@ -160,7 +163,7 @@ def limit(x: State, before: State, p: V2bCharger, v: Any) -> State:
 
 
 @cache
-def v2b_equations(sequences: Callable[[Any], Phasors], stay: Stay) -> Equations:
+def v2b_equations(sequences: Callable[[Any], Sequences], stay: Stay) -> Equations:
     ports = 3 if sequences is three_phase else 1
 
     def rates(t: float, x: State, p: V2bCharger, terminal: Any) -> tuple[State, Signals]:
@@ -198,7 +201,7 @@ def v2b_equations(sequences: Callable[[Any], Phasors], stay: Stay) -> Equations:
 
     def current(t: float, x: State, p: V2bCharger, terminal: Any) -> Any:
         v, y = sequences(terminal), p.admittance_pu
-        # There is no equilibrium at the limit. One that lies beyond it is found, and the charger then trips.
+        # Equilibria are sought without the limit. Where one lies beyond it, the run takes dynamic steps.
         i, _ = delivered(x, p, v, not (p.settling or p.in_equilibrium))
         return (-i[0] - y * v[0], -i[1] - y * v[1], -i[2] - y * v[2])[:ports]
 
@@ -213,7 +216,10 @@ def v2b_equations(sequences: Callable[[Any], Phasors], stay: Stay) -> Equations:
             e = sqrt(along**2 + (x_ac * p_out / v_pu) ** 2)
             q -= (e - p.v_set_pu + slope * q) / (along * x_ac / (e * v_pu) + slope)
         e_bridge = v * (1 + complex(q, p_out) * (x_ac / v_pu**2))
-        settled = carrying(x, p, e_bridge, complex(p_out, q), shift)
+        power = complex(p_out, q)
+        settled = carrying(
+            x, p, e_bridge, power * min(p.i_max_pu * v_pu / (magnitude(power) + 1e-15), 1.0), shift
+        )
         return settled._replace(x_full=droop(t, x, p, v) * (p_out - p_droop)) if x.status > 0 else x
 
     def switch(t: float, x: State, p: V2bCharger, terminal: Any) -> State:
@@ -222,7 +228,7 @@ def v2b_equations(sequences: Callable[[Any], Phasors], stay: Stay) -> Equations:
         parked = is_parked(t_stay, p)
         x = x._replace(soc=soc_on_arrival if parked and was == AWAY else x.soc)
         limited = was > 0 and delivered(x, p, v, True)[1] < 1 and not p.settling
-        x = x._replace(limit_s=deadline(t, x.limit_s, limited, p.t_limit_s))
+        x = x._replace(limit_s=timer(t, x.limit_s, limited, p.t_limit_s))
         status = FORMING
         if (x.soc >= p.soc_max and x.p_m < 0) or (was == FULL and x.soc > p.soc_max - TOP_UP):
             status = FULL
@@ -230,7 +236,7 @@ def v2b_equations(sequences: Callable[[Any], Phasors], stay: Stay) -> Equations:
             status = EMPTY
         if was > 0 and not DC_LINK_LOW_PU <= x.vdc <= DC_LINK_HIGH_PU:
             status = TRIPPED
-        if has_passed(t, x.limit_s):
+        if has_run_out(t, x.limit_s):
             status = OVERLOADED
         if was <= OVERLOADED:
             status = was
@@ -261,10 +267,10 @@ def v2b_equations(sequences: Callable[[Any], Phasors], stay: Stay) -> Equations:
         discrete=("status", "limit_s"),
         statuses=STATUSES,
         angles=("delta",),
-        ports=("positive", "negative", "zero")[:ports],
+        ports=SEQUENCE_NAMES[:ports],
         forms=True,
         droop=settled_droop,
-        overloaded=OVERLOADED,
+        i_max_key="i_max_pu",
     )
 
 

@@ -22,7 +22,7 @@ Regulating: Any = namedtuple(  # type: ignore[misc]
     ("q_lag", *State._fields),
     defaults=State._field_defaults.values(),  # type: ignore[misc]
 )
-Voltages = tuple[complex, complex]  # of the terminal and of the regulated bus
+Voltages = tuple[complex, ...]  # the charger's own ports, then the regulated bus
 
 
 class VoltageLaw(Parameters):
@@ -50,30 +50,31 @@ def voltage(t: float, x: Any, p: Any) -> tuple[float, float]:
 
 def q_by_droop(p: VoltageLaw, v: Voltages) -> float:
     """A droop, because integrators on one voltage would leave each charger's share undetermined."""
-    return p.q_most_pu * clip(2 * (magnitude(v[1]) - p.v_set_pu) / p.v_band_pu, 1.0)
+    return p.q_most_pu * clip(2 * (magnitude(v[-1]) - p.v_set_pu) / p.v_band_pu, 1.0)
 
 
 @cache
 def regulating(charger: Equations) -> Equations:
     own_rates, own_steady, own_switch = charger.rates, charger.steady, charger.switch
     own_due, own_limit = charger.due, charger.limit
+    own_ports = (lambda v: v[0]) if len(charger.ports) == 1 else (lambda v: v[:3])
 
     def rates(t: float, x: Any, p: VoltageLaw, v: Voltages) -> tuple[Any, Any]:
-        own, signals = own_rates(t, x, p, v[0])
+        own, signals = own_rates(t, x, p, own_ports(v))
         lag = ((q_by_droop(p, v) - x.q_lag) / p.t_voltage_s,)
         return Regulating(*(lag + own[:])), signals
 
     def steady(t: float, x: Any, p: VoltageLaw, v: Voltages) -> Any:
-        return own_steady(t, x._replace(q_lag=q_by_droop(p, v)), p, v[0])
+        return own_steady(t, x._replace(q_lag=q_by_droop(p, v)), p, own_ports(v))
 
     def switch(t: float, x: Any, p: VoltageLaw, v: Voltages) -> Any:
-        return own_switch(t, x._replace(q_lag=x.q_lag if x.status > 0 else 0.0), p, v[0])
+        return own_switch(t, x._replace(q_lag=x.q_lag if x.status > 0 else 0.0), p, own_ports(v))
 
     def due(t: float, x: Any, p: VoltageLaw, v: Voltages) -> float:
-        return own_due(t, x, p, v[0])
+        return own_due(t, x, p, own_ports(v))
 
     def limit(x: Any, before: Any, p: VoltageLaw, v: Voltages) -> Any:
-        return own_limit(x, before, p, v[0])
+        return own_limit(x, before, p, own_ports(v))
 
     return replace(
         charger,

@@ -12,7 +12,7 @@ from dynsim.engine import layout
 from dynsim.engine.branches import Branches
 from dynsim.engine.crew import Crew
 from dynsim.engine.grid import Grid
-from dynsim.engine.islands import link_frequencies
+from dynsim.engine.islands import far_side_of, link_frequencies
 from dynsim.engine.parameter_rows import parameter_rows
 from dynsim.engine.probes import Probes
 from dynsim.engine.stepping import loop
@@ -26,7 +26,7 @@ from dynsim.engine.workspace import (
 )
 from dynsim.modelling.batch import Batch, Probe, Stop
 from dynsim.modelling.equations import unchanged
-from dynsim.network.circuit import Element
+from dynsim.network.circuit import EARTH, Element
 
 
 class Failure(Exception):
@@ -40,6 +40,7 @@ class Blueprint:
     batches: list[Batch]
     settings: Mapping[str, float]  # of the workspace: steps, tolerances, sampling
     changing: list[Element] = field(default_factory=list)  # those that may open, close or change
+    faults: list[Element] = field(default_factory=list)  # those among the elements that are faults
     later: list[Batch] = field(default_factory=list)  # what events will make of devices
     recorded: Sequence[Probe] = ()
     stops: Sequence[Stop] = ()
@@ -71,6 +72,7 @@ class Assembly:
         changing = dict.fromkeys((*blueprint.changing, *driven))
         self.grid = Grid(blueprint.node_bus, blueprint.elements, changing, self.groups)
         self.branches = Branches(self.grid, changing)
+        self._faults = blueprint.faults
         self.grid.attach(w)
         self._probes = Probes(w, blueprint.recorded, blueprint.stops)
         self._spare = layout.lay_out_memory(w, self.groups, self._probes.spare_memory)
@@ -184,10 +186,23 @@ class Assembly:
             if self.grid.find_live_nodes():
                 self._energise()
                 link_frequencies(self.w, self.groups, self.grid)
+            self._tell_of_faults()
             self.grid.assemble(self.w)
             self.ask(FACTORISE)
         self._stale.clear()
         self._matrix_changed = self._reseated = self._reprofiled = False
+
+    def faulted_parts(self) -> Indices:
+        """The connected parts of the network that have a fault on."""
+        nodes = [fault.nodes for fault in self._faults if self.branches.closed.get(fault, fault.closed)]
+        every = np.concatenate([np.zeros(0, int), *nodes])
+        return self.grid.island[every[every != EARTH]]
+
+    def _tell_of_faults(self) -> None:
+        for units in (units for units in self.groups if self._faults and units.reads("far_side_faulted")):
+            unit, part = far_side_of(units, self.grid)
+            faulted = np.isin(part, self.faulted_parts())
+            units.parameter("far_side_faulted")[:] = np.bincount(unit, faulted, units.count) > 0
 
     def _energise(self) -> None:
         for units in self.groups:

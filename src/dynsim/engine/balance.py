@@ -9,8 +9,8 @@ from dynsim.engine.sharing import sweep
 from dynsim.engine.workspace import group_at
 
 QUICK_ITERATIONS, QUICK_DEPTH = 8, 3  # in a dynamic step, before the safeguarded iteration takes over
-MOST_ITERATIONS = 1200
-PLAIN_SLIDE = 200
+MOST_ITERATIONS = 4000
+PLAIN_SLIDE = 200  # iterations at first; each further slide is twice as long
 PATIENCE = 25  # iterations without progress before a fresh start with more damping
 # A load whose power jumps at a voltage limit can leave no exact solution; this much is then accepted.
 LOOSE_PU = 1e-4
@@ -93,6 +93,7 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
     """Solve the network with the devices' present states or, if `steady`, with their equilibria."""
     set_scope(w, DEPTH, len(w.unknowns))
     best, stalled, plain, damping, continues = 1e300, 0, 0, 1.0, False
+    slide = PLAIN_SLIDE
     for iteration in range(MOST_ITERATIONS + 1):
         if steady:
             rest(w)
@@ -118,7 +119,8 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
             # Acceleration circles round a solution that has just vanished, as in a voltage collapse; plain
             # iteration slides past it. On a steep law it is the other way round, and damping helps.
             best, stalled, continues, w.secants = 1e300, 0, False, 0
-            plain, damping = PLAIN_SLIDE * (damping == 1), damping / 2 if damping > 0.1 else 1.0
+            plain, damping = slide * (damping == 1), damping / 2 if damping > 0.1 else 1.0
+            slide += plain
         if plain:
             plain, stalled = plain - 1, 0
         elif best > tolerance_pu:

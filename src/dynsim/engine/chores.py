@@ -15,17 +15,17 @@ SENSE, NOTE_SOLVED, COUNT_MOVED = 1, 2, 3  # the items are a group's blocks
 FORWARD, BACKWARD = 4, 5  # districts
 FOLLOW, RENEW = 6, 7  # the solution's parts
 TAKE_GUESS, NOTE_SECANT, APPLY_SECANTS = 8, 9, 10  # spans of unknowns
-COUNT_LOWER = 11  # watched nodes
+COUNT_EXTREME = 11  # watched nodes
 
 
 def do(w: Any, job: int, group: int, first: int, last: int, argument: float) -> int:
     """Gives what the job counts."""
-    if job > COUNT_LOWER:
+    if job > COUNT_EXTREME:
         return call(job, group_at(group), step_at(w.step), first, last)
     if job == COUNT_MOVED:
         return count_moved(w, group_at(group), first, last, argument)
-    if job == COUNT_LOWER:
-        return count_lower(w, first, last, argument)
+    if job == COUNT_EXTREME:
+        return count_extreme(w, first, last)
     if job == SENSE:
         sense(w, group_at(group), first, last)
     elif job == NOTE_SOLVED:
@@ -124,11 +124,12 @@ def _part(w: Any, part: int) -> tuple[Any, Any, Any]:
     return stretch(w.solution, start, end), stretch(w.anchor, start, end), stretch(w.slope, start, end)
 
 
-def count_lower(w: Any, first: int, last: int, lowest: float) -> int:
-    """How many of those watched nodes have a squared voltage under `lowest`."""
-    count = 0
+def count_extreme(w: Any, first: int, last: int) -> int:
+    """How many of those watched nodes are beyond the lowest or the highest voltage so far."""
+    count, lowest, highest = 0, w.lowest_squared, w.highest_squared
     for k in range(first, last):
-        count += 0 < watched_squared(w, k) < lowest
+        squared = watched_squared(w, k)
+        count += (squared > 0) & (squared < lowest) | (squared > highest)
     return count
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dynsim.base.arrays import Reals
-from dynsim.engine.kernels import kernel
+from dynsim.engine.loading import at_current_limit
 from dynsim.engine.plant import Plant
 from dynsim.engine.snapshot import restore, snapshot
 from dynsim.engine.units import Units
@@ -52,20 +52,21 @@ def limited_rates(plant: Plant, units: Units) -> dict[str, Reals]:
     step.t = step.t_next = plant.t
     step.now = step.slow_now = instant_s
     step.before = step.slow_before = 0.0
-    predict = kernel(units.equations, units.rows.layout, "predict", units.type)
-    predict.call(group.address, step.address, 0, group.blocks)
+    units.kernel("predict").call(group.address, step.address, 0, group.blocks)
     rates = {
-        state: np.where(units.state(state) == units.state(state, bank=1), 0.0, units.state(state, bank=2))
+        state: (units.state(state) - units.state(state, bank=1)) / instant_s
         for state in units.equations.continuous
     }
     group.states[:], group.amps[:] = states, amps
     return rates
 
 
-def restless(plant: Plant) -> Suspect | None:
-    """The state that is furthest from equilibrium."""
+def restless(plant: Plant, among_limited: bool = False) -> Suspect | None:
+    """The state that is furthest from equilibrium, of the devices within their current limit or at it."""
     suspects = []
-    for units in plant.groups:
+    for units in (units for units in plant.groups if units.has_terminal):
+        judged = units.switched_on & (units.parameter("energised") != 0)
+        judged &= at_current_limit(plant.w, units) == among_limited
         equations = units.equations
         shift = units.parameter("omega_shift_rad_s")
         turning = dict.fromkeys(equations.angles, shift)
@@ -73,8 +74,7 @@ def restless(plant: Plant) -> Suspect | None:
             turning |= {real: -shift * units.state(imaginary), imaginary: shift * units.state(real)}
         for state, rate in limited_rates(plant, units).items() if equations.continuous else ():
             if state not in equations.slow:
-                drift = rate - turning.get(state, 0.0)
-                drift = np.where(units.switched_on & (units.parameter("energised") != 0), drift, 0.0)
+                drift = np.where(judged, rate - turning.get(state, 0.0), 0.0)
                 suspects.append(_worst(units, state, abs(drift) / (1 + abs(units.state(state))), rate))
     return max(suspects, key=lambda suspect: suspect.size, default=None)
 
@@ -101,8 +101,7 @@ def flipping_device(plant: Plant) -> str | None:
     before, amps = snapshot(plant.w), []
     for _ in range(FLIPPING_ROUNDS):
         for units in groups:
-            steady = kernel(units.equations, units.rows.layout, "steady", units.type)
-            steady.call(units.group.address, plant.step.address, 0, units.blocks)
+            units.kernel("steady").call(units.group.address, plant.step.address, 0, units.blocks)
         plant.ask(LINEAR)
         amps.append(abs(plant.w.amps))
     restore(plant.w, before)

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from dynsim.base.arrays import Indices
+from dynsim.base.arrays import Flags, Indices
 from dynsim.engine.grid import Grid
 from dynsim.engine.units import Units
 from dynsim.engine.workspace import Workspace
@@ -27,13 +27,29 @@ def islands_of(units: Units, grid: Grid) -> Indices:
     return island
 
 
+def far_side_of(units: Units, grid: Grid) -> tuple[Indices, Indices]:
+    """Each wire of a control's ports that are named like its last: the unit, and its connected part."""
+    names, wiring = units.equations.ports, units.wiring
+    far = wiring.port >= names.index(names[-1])
+    return wiring.unit[far], grid.island[wiring.node[far]]
+
+
+def islanded(units: Units, groups: Sequence[Units], grid: Grid) -> Flags:
+    """Which units are on, in a part of the network with no grid source."""
+    supplied = [islands_of(u, grid)[u.switched_on] for u in groups if u.equations.sets_frequency]
+    return units.switched_on & ~np.isin(islands_of(units, grid), np.concatenate([[], *supplied]))
+
+
 def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
     """Tell the loop which parts are off the nominal frequency, and what is in each."""
     turning = [units for units in groups if units.equations.sets_frequency in units.state_row]
     if not turning and not free_formers(groups):
         return
+    two_sided = [units for units in groups if units.reads("far_omega_shift_rad_s")]
     island = {
-        units: islands_of(units, grid) for units in groups if units.has_terminal or units.equations.angles
+        units: islands_of(units, grid)
+        for units in groups
+        if units.has_terminal or units.equations.angles or units in two_sided
     }
     pinned: dict[int, int] = {}  # where in memory a part's frequency is; −1 for the nominal one
     for units in (units for units in groups if units.equations.sets_frequency):
@@ -51,6 +67,10 @@ def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
     for k, part in enumerate(parts):
         members = {units: np.flatnonzero(own == part) for units, own in island.items()}
         shifts = [units.parameter_place("omega_shift_rad_s") + own for units, own in members.items()]
+        for units in two_sided:
+            unit, far = far_side_of(units, grid)
+            unit, first = np.unique(unit, return_index=True)
+            shifts.append(units.parameter_place("far_omega_shift_rad_s") + unit[far[first] == part])
         followers.append(np.concatenate(shifts))
         if part in free:
             ports = [
@@ -62,29 +82,16 @@ def link_frequencies(w: Workspace, groups: Sequence[Units], grid: Grid) -> None:
             }
             formers.append(np.concatenate([units.slots(own, 0) for units, own in forming.items()]))
             gains.append(_gain(forming))
-            w.unknowns[k] = w.memory[followers[-1]].mean()
+            w.unknowns[k] = np.median(w.memory[followers[-1]])
     kept = w.memory[np.concatenate([np.zeros(0, int), *followers])]
     for units in island:
-        units.parameter("omega_shift_rad_s")[:] = 0.0
+        units.parameter("omega_shift_rad_s")[:] = units.parameter("far_omega_shift_rad_s")[:] = 0.0
     w.memory[np.concatenate([np.zeros(0, int), *followers])] = kept
 
     w.island_gain, w.island_source = gains, [pinned.get(part, -1) for part in parts]
     w.island_follower_start, w.island_followers = _packed(followers)
     w.island_slot_start, w.island_slots = _packed(slots)
     w.island_former_start, w.island_formers = _packed(formers)
-
-
-def collapse_island(w: Workspace, groups: Sequence[Units], grid: Grid) -> bool:
-    """Trip the voltage sources of the island that holds the most loaded one. Says whether there was one."""
-    worst = (0.0, -1)
-    for units in free_formers(groups):
-        slots = units.slots(np.arange(units.count), 0)
-        current_pu = abs(w.amps[slots] + units.admittance_pu * w.volts[slots]) * units.switched_on
-        worst = max(worst, (current_pu.max(), islands_of(units, grid)[current_pu.argmax()]))
-    for units in free_formers(groups) if worst[0] else ():
-        tripping = units.switched_on & (islands_of(units, grid) == worst[1])
-        w.memory[units.state_places("status")[tripping]] = units.equations.overloaded
-    return worst[0] > 0
 
 
 def _gain(formers: Mapping[Units, Indices]) -> float:

@@ -13,10 +13,12 @@ from dynsim.engine.compiling.cache import Compiled, compiled
 from dynsim.engine.compiling.instructions import prefetch
 from dynsim.engine.lanes import Layout, as_tuple, choose
 from dynsim.engine.workspace import LANES, VECTOR, Group, Step
-from dynsim.modelling.equations import TERMINAL_SIGNALS, Equations
-from dynsim.modelling.maths import magnitude, sqrt, squared
+from dynsim.modelling.equations import PHASE_CURRENTS, TERMINAL_SIGNALS, Equations
+from dynsim.modelling.maths import magnitude
+from dynsim.modelling.sequences import SEQUENCE_NAMES, greatest, line_currents
 
-TERMINAL_PARAMETERS = ("admittance_pu", "unit_kva", "base_amperes")
+TERMINAL_PARAMETERS = ("admittance_pu", "unit_kva", "base_amperes", "line_ratio", "in_delta")
+BRANCH_CURRENT = ("real amperes", "imaginary amperes")  # from which those of a delta's lines follow
 CACHED_NUMBERS = 1 << 17  # fewer stay in a core's own cache from step to step
 
 
@@ -29,13 +31,20 @@ def rows_of_states(equations: Equations) -> int:
     return len(equations.states) + 2 * len(equations.continuous) + 1 if equations.states else 0
 
 
+def terminal_signals(equations: Equations) -> tuple[str, ...]:
+    """With one port the phases carry equal currents, which need no rows of their own."""
+    phases = tuple(f"terminal {name}" for name in PHASE_CURRENTS) if len(equations.ports) > 1 else ()
+    return TERMINAL_SIGNALS + BRANCH_CURRENT + phases
+
+
 def signal_rows(equations: Equations, terminal: bool) -> dict[str, int]:
-    names = (TERMINAL_SIGNALS if terminal else ()) + equations.signal_names
+    names = (terminal_signals(equations) if terminal else ()) + equations.signal_names
     return {name: row for row, name in enumerate(names)}
 
 
 @cache
-def kernel(equations: Equations, layout: Layout, name: str, model: str) -> Compiled:
+def kernel(equations: Equations, layout: Layout, name: str, model: str, edition: str) -> Compiled:
+    """`edition` changes when the user's own functions or constants do."""
     arguments = (Group.pointer, Step.pointer, types.int64, types.int64)
     shape = (
         layout,
@@ -44,6 +53,7 @@ def kernel(equations: Equations, layout: Layout, name: str, model: str) -> Compi
         equations.discrete,
         equations.signal_names,
         equations.ports,
+        tuple(signal_rows(equations, True)),
     )
     function = _kernels(equations, layout)[name]
     return compiled(function, arguments, f"the {model} model", inline=True, depends_on=shape)
@@ -105,9 +115,9 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
     write_state, write_continuous = lanes.writer("states", now), lanes.writer("states", bank(0))
     write_start, write_rates = lanes.writer("states", start), lanes.writer("states", slope)
     write_due = lanes.writer("states", [rows - 1])
-    signals = (len(TERMINAL_SIGNALS) if terminal else 0) + len(equations.signal_names)
+    signals = len(signal_rows(equations, terminal))
     write_signals = lanes.writer("signals", range(signals - len(equations.signal_names), signals))
-    write_terminal = lanes.writer("signals", range(len(TERMINAL_SIGNALS)))
+    write_terminal = lanes.writer("signals", range(len(terminal_signals(equations))))
     read_parameters = lanes.parameter_reader(namedtuple("Parameters", dict(layout)), layout)
     read_ports, write_currents = lanes.port_reader(ports), lanes.port_writer(ports)
     locate = lanes.locator(rows, signals, ports, layout)
@@ -117,6 +127,8 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
 
     voltage = (lambda volts: volts[0]) if ports == 1 else (lambda volts: volts)
     nominal = (1 + 0j,) + (0j,) * (ports - 1)
+    positive, negative, zero = (tuple(1.0 * (port == s) for port in equations.ports) for s in SEQUENCE_NAMES)
+    with_phases = (lambda common, phases: common + phases) if ports > 1 else (lambda common, phases: common)
     in_service = (lambda x: x.status > 0) if "status" in equations.discrete else (lambda x: True)
 
     def is_on(x: Any, p: Any) -> bool:
@@ -223,18 +235,23 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
     def at_terminal(block: Any, lane: int, t: float, x: Any, p: Any) -> None:
         volts = read_ports(block, lane)
         currents = as_tuple(current(t, x, p, voltage(volts)))
-        power, i_squared = 0j, 0.0
+        power = i_1 = i_2 = i_0 = 0j
         for port in range(len(currents)):
             i = choose(is_on(x, p), currents[port] + p.admittance_pu * volts[port], 0j)
             power += volts[port] * i.conjugate()
-            i_squared += squared(i)
-        values = (
+            i_1, i_2, i_0 = i_1 + positive[port] * i, i_2 + negative[port] * i, i_0 + zero[port] * i
+        a, b, c = line_currents((i_1, i_2, i_0), p.line_ratio)
+        amperes = p.base_amperes
+        common = (
             magnitude(volts[0]),
             power.real * p.unit_kva,
             power.imag * p.unit_kva,
-            sqrt(i_squared) * p.base_amperes,
+            (greatest((a, b, c)) if ports > 1 else magnitude(a)) * amperes,
+            a.real * amperes,
+            a.imag * amperes,
         )
-        write_terminal(block, lane, values)
+        phases = magnitude(a) * amperes, magnitude(b) * amperes, magnitude(c) * amperes
+        write_terminal(block, lane, with_phases(common, phases))
 
     meter = at_terminal if terminal else lambda block, lane, t, x, p: None
 

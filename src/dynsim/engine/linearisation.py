@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from dynsim.base.arrays import Flags, Indices, Phasors, Reals
-from dynsim.engine.kernels import kernel
 from dynsim.engine.plant import Plant
 from dynsim.engine.units import Units
 from dynsim.engine.workspace import Step, Workspace
@@ -88,8 +87,7 @@ class _Sampler:
 
     def _sweep(self, name: str) -> None:
         units = self._units
-        compiled = kernel(units.equations, units.rows.layout, name, units.type)
-        compiled.call(units.group.address, self._step.address, 0, units.group.blocks)
+        units.kernel(name).call(units.group.address, self._step.address, 0, units.group.blocks)
 
     def _at(self, point: Reals) -> Reals:
         w, count = self._w, len(self._names)

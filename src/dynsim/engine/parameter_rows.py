@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.profile import Profile
-from dynsim.engine.compiling.reach import names_in, reachable
+from dynsim.engine.compiling.foreign import is_foreign
+from dynsim.engine.compiling.reach import fingerprint, names_in, reachable
 from dynsim.engine.kernels import TERMINAL_PARAMETERS
 from dynsim.engine.lanes import Layout
 from dynsim.modelling.batch import Batch
@@ -19,6 +20,9 @@ SET_BY_ENGINE = {
     "settling": False,
     "in_equilibrium": False,
     "omega_shift_rad_s": 0.0,
+    "far_omega_shift_rad_s": 0.0,
+    "far_side_faulted": False,
+    "jump_width_pu": 0.0,
 }
 
 
@@ -30,11 +34,24 @@ class ParameterRows:
     profiles: dict[str, Profile | np.ndarray | None]  # by key
 
 
+def _functions(e: Equations) -> list[Any]:
+    return reachable(e.rates, e.current, e.steady, e.switch, e.due, e.limit, e.droop)
+
+
 @cache
-def mentioned(equations: Equations) -> list[str]:
-    e = equations
-    functions = reachable(e.rates, e.current, e.steady, e.switch, e.due, e.limit, e.droop)
-    return sorted({name for function in functions for name in names_in(function) if name[0] != "_"})
+def _users_functions(equations: Equations) -> list[Any]:
+    return list(filter(is_foreign, _functions(equations)))
+
+
+def edition_of(equations: Equations) -> str:
+    """It changes with any function or constant that the user's own functions reach now."""
+    own = _users_functions(equations)
+    return fingerprint(reachable(*own)) if own else ""
+
+
+@cache
+def mentioned(equations: Equations, edition: str) -> list[str]:
+    return sorted({name for f in _functions(equations) for name in names_in(f) if name[0] != "_"})
 
 
 def parameter_rows(batch: Batch) -> ParameterRows:
@@ -42,16 +59,13 @@ def parameter_rows(batch: Batch) -> ParameterRows:
     rows: list[Any] = []
     first_row, profiles = {}, {}
     terminal = TERMINAL_PARAMETERS if batch.has_terminal else ()
-    for name in dict.fromkeys((*SET_BY_ENGINE, *terminal, *mentioned(batch.equations))):
+    read = mentioned(batch.equations, edition_of(batch.equations))
+    for name in dict.fromkeys((*SET_BY_ENGINE, *terminal, *read)):
         value = batch.keys.get(name, SET_BY_ENGINE.get(name))
         if batch.keys.is_profile(name):
             profiles[name], value = value, 1.0
         parts = value if isinstance(value, tuple) else (value,)
-        kind = (
-            "flag"
-            if name in SET_BY_ENGINE and name != "omega_shift_rad_s"
-            else _kind(parts[0] if parts else None)
-        )
+        kind = _kind(SET_BY_ENGINE.get(name, parts[0] if parts else None))
         if kind is None:
             continue
         if name == "admittance_pu" or kind == "complex":

@@ -1,13 +1,15 @@
 """An assembly that can be brought to its operating point and advanced through time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
 from dynsim.engine import layout
 from dynsim.engine.assembly import Assembly, Blueprint, Failure
-from dynsim.engine.islands import collapse_island, free_formers
+from dynsim.engine.islands import free_formers
+from dynsim.engine.loading import share_of_limit
 from dynsim.engine.snapshot import restore, snapshot
+from dynsim.engine.units import Units
 from dynsim.engine.workspace import (
     ADVANCE,
     BALANCE,
@@ -21,8 +23,7 @@ from dynsim.engine.workspace import (
 )
 
 MOST_SWITCHINGS = 20  # at one instant
-CEASING = ("ceased", "momentary cessation")
-DISTURBING = ("tripped", "stalled", *CEASING)  # as is any change of a voltage source or a transfer switch
+JUMP_WIDTH_PU = 0.01
 
 
 class Plant(Assembly):
@@ -30,6 +31,9 @@ class Plant(Assembly):
         super().__init__(blueprint)
         self.supervise: Callable[[], None] = lambda: None  # may change devices after others have switched
         self.disturbed: Callable[[], None] = lambda: None  # may end the quasi-static steps
+        self.equilibrium_lost: Callable[[], None] = lambda: None  # must end them, or the run fails
+        self.status_changed: Callable[[Units, str, float], None] = lambda units, name, status: None
+        self.started_at_rest = True
 
     def start(self) -> None:
         """Bring network and devices to equilibrium, with the controls where they stand."""
@@ -65,35 +69,96 @@ class Plant(Assembly):
         for round in range(MOST_SWITCHINGS):
             self._note_switching()
             self._refresh()
-            if not self.w.slow:
-                self.ask(SETTLE if settle else BALANCE)
-            elif not self._settles():
+            if self.w.slow and not self.settles():
+                self._lose_equilibrium()
                 continue
+            if settle:
+                self._settle_for_start()
+            elif not self.w.slow:
+                self._solve(BALANCE)
             # What still chatters in the last round must let time pass before it switches again.
             if round == MOST_SWITCHINGS - 1 or self.ask(SWITCH) == DONE:
                 return
 
-    def _settles(self) -> bool:
-        before = snapshot(self.w) if free_formers(self.groups) else None
+    def _solve(self, request: int) -> None:
+        """Where a jump in some current leaves no solution, the jumps become steep ramps from then on."""
+        before = snapshot(self.w) if self._sharp_jumps() else None
         try:
-            if before:
-                self.ask(BALANCE)  # an island that has just been started has no voltages to begin from
-            self.ask(SETTLE)
+            self.ask(request)
         except Failure:
             if before is None:
                 raise
             restore(self.w, before)
-            self._lose_equilibrium()
-            return False
-        return True
+            self._widen_jumps()
+            self.ask(request)
+
+    def _sharp_jumps(self) -> list[Units]:
+        return [u for u in self.groups if u.equations.jumps and not u.parameter("jump_width_pu")[0]]
+
+    def _widen_jumps(self) -> None:
+        for units in self._sharp_jumps():
+            units.parameter("jump_width_pu")[:] = JUMP_WIDTH_PU
+
+    def settles(self) -> bool:
+        """Move to the equilibrium. If there is none within the voltage sources' limits, nothing changes."""
+        before, formers = snapshot(self.w), free_formers(self.groups)
+        try:
+            for units in formers:
+                units.parameter("in_equilibrium")[:] = True
+            if formers:
+                self._solve(BALANCE)  # an island that has just been started has no voltages to begin from
+            self._solve(SETTLE)
+        except Failure:
+            found = False
+        else:
+            found = not self._formers_overloaded()
+        if not found:
+            restore(self.w, before)
+        for units in formers:
+            units.parameter("in_equilibrium")[:] = self.w.slow
+        return found
+
+    def _formers_overloaded(self) -> bool:
+        return any((share_of_limit(self.w, units) > 1).any() for units in free_formers(self.groups))
+
+    def _settle_for_start(self) -> None:
+        if not any(units.switched_on.any() for units in free_formers(self.groups)):
+            self._solve(SETTLE)
+            self.started_at_rest = True
+            return
+        before = snapshot(self.w)
+        try:
+            self._solve(SETTLE)
+            self.started_at_rest = not self._formers_overloaded()
+        except Failure:
+            restore(self.w, before)
+            self.started_at_rest = False
+        if not self.started_at_rest:
+            self._settle_around_formers()
+
+    def _settle_around_formers(self) -> None:
+        """At their limit the voltage sources keep no common frequency, so their angles are held."""
+        w, formers = self.w, free_formers(self.groups)
+        kernels, former_start = [units.group.steady for units in formers], w.island_former_start
+        w.island_former_start = np.zeros_like(former_start)
+        for units in formers:
+            units.group.steady, units.parameter("settling")[:] = 0, False
+        try:
+            self._solve(BALANCE)
+            before = snapshot(w)
+            try:
+                self._solve(SETTLE)
+            except Failure:
+                restore(w, before)
+        finally:
+            w.island_former_start = former_start
+            for units, kernel in zip(formers, kernels, strict=True):
+                units.group.steady, units.parameter("settling")[:] = kernel, True
 
     def _lose_equilibrium(self) -> None:
-        """There is none. Go on dynamically where that is allowed; otherwise an island collapses."""
-        self.disturbed()
+        self.equilibrium_lost()
         if self.w.slow:
-            self.ask(BALANCE)
-            if not collapse_island(self.w, self.groups, self.grid):
-                raise Failure(NETWORK_FAILED)
+            raise Failure(NETWORK_FAILED)
 
     def advance(self, until_s: float, steps: int) -> int:
         """Towards `until_s`, by at most so many steps. Gives DONE, PAUSED, SWITCHED or STOPPED."""
@@ -101,9 +166,12 @@ class Plant(Assembly):
         try:
             outcome = self.ask(ADVANCE)
         except Failure as failure:
-            if not self.w.slow or failure.args[0] != NETWORK_FAILED:
+            if failure.args[0] != NETWORK_FAILED or not (self.w.slow or self._sharp_jumps()):
                 raise
-            self._lose_equilibrium()
+            if self._sharp_jumps():
+                self._widen_jumps()
+            else:
+                self._lose_equilibrium()
             self.w.cuts, outcome = 0, SWITCHED
         if outcome == SWITCHED:
             self.resolve()
@@ -126,14 +194,14 @@ class Plant(Assembly):
             changed = (status != known) & ~(np.isnan(known) & (status == 0))
             if not changed.any():
                 continue
-            phrases: Mapping[float, str] = units.equations.statuses
             for unit in units.as_listed[changed[units.as_listed]].tolist():
                 name = units.names[unit]
                 if unit == units.seat[name].start and self.group_of(units.type, name) is units:
-                    what = phrases.get(status[unit], f"status {status[unit]:g}")
-                    if units.equations.forms or not units.has_terminal or what.startswith(DISTURBING):
+                    text, kind, _ = units.equations.status(status[unit])
+                    if units.equations.forms or not units.has_terminal or kind != "normal":
                         self.disturbed()
-                    self.log(self.t, name, what)
+                    self.log(self.t, name, text)
+                    self.status_changed(units, name, status[unit])
             known[:] = status
             self._stale.add(units)
         self.supervise()

@@ -14,7 +14,8 @@ _SECANTS = ("residual_changes", "answer_changes")
 _NUMBERS = (
     "anchored_s", "trending", "secants", "depth", "mixed",
     "t", "due_s", "last_step_s", "cuts", "calm_steps", "slow", "next_sample_s", "lowest_squared",
-    "lowest_node", "lowest_at_s", "steps", "cut_steps", "solves", "loose_solves",
+    "lowest_node", "lowest_at_s", "highest_squared", "highest_node", "highest_at_s",
+    "steps", "cut_steps", "solves", "loose_solves",
 )  # fmt: skip
 
 

@@ -13,7 +13,7 @@ from dynsim.engine.nodal import factorise, solve
 from dynsim.engine.sharing import assist, sweep
 from dynsim.engine.steps import dynamic_step, rewind, slow_step
 from dynsim.engine.trend import drop_trend, renew_trend
-from dynsim.engine.watching import note_lowest, sample, stop_begins, stop_due_s
+from dynsim.engine.watching import note_extremes, sample, stop_begins, stop_due_s
 from dynsim.engine.workspace import (
     ADVANCE,
     ASSIST,
@@ -79,7 +79,7 @@ def advance(w: Any) -> int:
     noted = -1
     while True:
         if w.solves != noted or w.trending:
-            note_lowest(w)
+            note_extremes(w)
             noted = w.solves
         slack_s = slack(w)
         if w.t >= w.until_s - slack_s:

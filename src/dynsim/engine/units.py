@@ -4,9 +4,10 @@ import numpy as np
 
 from dynsim.base.arrays import Flags, Indices, Phasors, Reals
 from dynsim.base.profile import Profile
+from dynsim.engine.compiling.cache import Compiled
 from dynsim.engine.compiling.reach import reads_argument
 from dynsim.engine.kernels import kernel, rows_of_states, signal_rows, state_rows
-from dynsim.engine.parameter_rows import SET_BY_ENGINE, ParameterRows
+from dynsim.engine.parameter_rows import SET_BY_ENGINE, ParameterRows, edition_of, mentioned
 from dynsim.engine.workspace import LANES, VECTOR, Group
 from dynsim.modelling.batch import Batch, Wiring
 
@@ -24,7 +25,7 @@ class Units:
             state_rows(self.equations),
             signal_rows(self.equations, self.has_terminal),
         )
-        self.ports = len(self.equations.ports)
+        self.ports, self._edition = len(self.equations.ports), edition_of(self.equations)
 
         self.seat: dict[str, range] = {}  # the units of each device
         self.names: list[str] = []  # of each unit's device
@@ -110,9 +111,15 @@ class Units:
         everyone = np.arange(self.count)
         self._row_zero = self._states_at + everyone // LANES * group.state_rows * LANES + everyone % LANES
 
+    def kernel(self, name: str) -> Compiled:
+        return kernel(self.equations, self.rows.layout, name, self.type, self._edition)
+
     def compile(self, *kernels: str) -> None:
         for name in kernels:
-            setattr(self.group, name, kernel(self.equations, self.rows.layout, name, self.type).address)
+            setattr(self.group, name, self.kernel(name).address)
+
+    def reads(self, parameter: str) -> bool:
+        return parameter in mentioned(self.equations, self._edition)
 
     def write(self, batch: Batch, rows: ParameterRows) -> tuple[Indices, Indices]:
         """Give a batch's units their parameters and wiring. Returns the units and the wires."""

@@ -1,11 +1,12 @@
-"""Compiled: samples, stop conditions and the lowest voltage."""
+"""Compiled: samples, stop conditions and the extreme voltages."""
 
 from typing import Any
 
 from dynsim.base.times import NEVER
-from dynsim.engine.chores import COUNT_LOWER, SENSE, watched_squared
+from dynsim.engine.chores import COUNT_EXTREME, SENSE, watched_squared
 from dynsim.engine.sharing import LEAST_NUMBERS, divide, sweep
-from dynsim.engine.workspace import GREATEST, MEAN, group_at, step_at
+from dynsim.engine.workspace import DISTANCE, GREATEST, MEAN, group_at, step_at
+from dynsim.modelling.maths import sqrt
 
 
 def observe(w: Any, addresses: Any) -> None:
@@ -22,6 +23,9 @@ def observe(w: Any, addresses: Any) -> None:
         for part in range(first + 1, end):
             other = memory[w.combine_from[part]]
             value = max(value, other) if how == GREATEST else value + other
+        if how == DISTANCE:
+            at = w.combine_from[first:end]
+            value = sqrt((memory[at[0]] - memory[at[2]]) ** 2 + (memory[at[1]] - memory[at[3]]) ** 2)
         memory[w.combined[k]] = value / (end - first) if how == MEAN else value
 
 
@@ -70,19 +74,22 @@ def stop_begins(w: Any) -> bool:
     return False
 
 
-def note_lowest(w: Any) -> None:
-    """Threads first ask whether to search, since a search moves every voltage to one core's cache."""
-    if w.threads > 1 and len(w.watched):
-        _search_lowest(w, w.lowest_node, w.lowest_node + 1)
-        if not divide(w, COUNT_LOWER, 0, len(w.watched), LEAST_NUMBERS, w.lowest_squared):
-            return
-    _search_lowest(w, 0, len(w.watched))
+def note_extremes(w: Any) -> None:
+    """It counts before it searches: threads can share that, and a count has no branches."""
+    if not len(w.watched):
+        return
+    _search(w, w.lowest_node, w.lowest_node + 1)
+    _search(w, w.highest_node, w.highest_node + 1)
+    if divide(w, COUNT_EXTREME, 0, len(w.watched), LEAST_NUMBERS, 0.0):
+        _search(w, 0, len(w.watched))
 
 
-def _search_lowest(w: Any, first: int, last: int) -> None:
-    lowest = w.lowest_squared
+def _search(w: Any, first: int, last: int) -> None:
+    lowest, highest = w.lowest_squared, w.highest_squared
     for k in range(first, last):
         squared = watched_squared(w, k)
         if 0 < squared < lowest:  # dead nodes are in the event log instead
             lowest, w.lowest_node, w.lowest_at_s = squared, k, w.t
-    w.lowest_squared = lowest
+        if squared > highest:
+            highest, w.highest_node, w.highest_at_s = squared, k, w.t
+    w.lowest_squared, w.highest_squared = lowest, highest

@@ -21,7 +21,7 @@ FACTORISE, LINEAR, BALANCE, SETTLE, SWITCH, PLAN, SAMPLE, ADVANCE, ASSIST = rang
 # What the loop answers.
 DONE, PAUSED, SWITCHED, STOPPED, DEVICE_FAILED, NETWORK_FAILED = range(6)
 # How the units of one device make its channel.
-SUM, MEAN, GREATEST = range(3)
+SUM, MEAN, GREATEST, DISTANCE = range(4)  # the last is that between two complex numbers
 
 
 class Group(Struct):
@@ -185,12 +185,15 @@ class Workspace(Struct):
     stop_excess: Reals
     stop_met: int
 
-    # The lowest voltage so far among watched nodes.
+    # The lowest and the highest voltage so far among watched nodes.
     watched: Places
     watched_scale: Reals  # 1 / base²
     lowest_squared: float
     lowest_node: int
     lowest_at_s: float
+    highest_squared: float
+    highest_node: int
+    highest_at_s: float
 
     # Time.
     t: float

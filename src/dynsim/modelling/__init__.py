@@ -21,6 +21,7 @@ from dynsim.modelling.maths import (
     tanh,
 )
 from dynsim.modelling.parameters import Parameters, ProfileKey, key
+from dynsim.modelling.status import Status
 
 __all__ = [
     "NEVER",
@@ -30,6 +31,7 @@ __all__ = [
     "Nothing",
     "Parameters",
     "ProfileKey",
+    "Status",
     "angle",
     "between",
     "clip",

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.times import NEVER
+from dynsim.modelling.status import Status, status_from_text
 
 TERMINAL_SIGNALS = ("v_pu", "p_kw", "q_kvar", "i_a")  # every device with a terminal has these
+PHASE_CURRENTS = ("i1_a", "i2_a", "i3_a")  # and one of three phases these, unless it gives its own
 
 
 class Nothing(NamedTuple):
@@ -62,8 +64,8 @@ class Equations:
     discrete: tuple[str, ...] = ()
     # Discrete states that hold the time of a control's next action. At the start, these do not wait.
     timers: tuple[str, ...] = ()
-    # What the event log says when `status` takes a value.
-    statuses: Mapping[float, str] = field(default_factory=dict)
+    # What each value of `status` means. The kind of a plain text is inferred.
+    statuses: Mapping[float, Status | str] = field(default_factory=dict)
     # States that turn with the network's frequency.
     angles: tuple[str, ...] = ()
     # Pairs of states that are the real and imaginary part of such a phasor.
@@ -76,17 +78,25 @@ class Equations:
     sets_frequency: str | None = None
     # Of any other, how far its frequency falls with its power, in rad/s a pu. It is given arrays.
     droop: Callable[..., Any] = unit_droop
-    # The status that it takes if its island has no equilibrium.
+    # Without effect. Where an island has no equilibrium, the run takes dynamic steps.
     overloaded: float = 0.0
     # Statuses in which there is no equilibrium to be in.
     transient: tuple[float, ...] = ()
     # Its states go on moving while it is off the network, as a motor's do.
     coasts: bool = False
+    # The key that holds its current limit, per unit.
+    i_max_key: str | None = None
+    # Discrete states that become 1 when its results are in doubt, each with the text of the warning.
+    warnings: Mapping[str, str] = field(default_factory=dict)
+    # Where its current jumps with the voltage, in words. It then reads `p.jump_width_pu`.
+    jumps: str = ""
 
     def __post_init__(self) -> None:
         if not (hasattr(self.state, "_fields") and hasattr(self.signals, "_fields")):
             raise InputError("Equations: state and signals must be NamedTuple classes.")
-        for name in {*self.slow, *self.discrete, *self.angles, *self.timers} - set(self.states):
+        for name in {*self.slow, *self.discrete, *self.angles, *self.timers, *self.warnings} - set(
+            self.states
+        ):
             raise InputError(f"Equations: there is no state {name!r}. {suggestion(name, self.states)}")
         if self.continuous and self.steady is unchanged and set(self.continuous) != set(self.slow):
             raise InputError("Equations: a model with states needs `steady`, which gives its equilibrium.")
@@ -95,6 +105,10 @@ class Equations:
             raise InputError(
                 f"Equations: {name!r} names two states or signals; v_pu, p_kw, q_kvar and i_a are given."
             )
+
+    def status(self, value: float) -> Status:
+        declared = self.statuses.get(value, f"status {value:g}")
+        return declared if isinstance(declared, Status) else status_from_text(value, declared)
 
     @property
     def states(self) -> tuple[str, ...]:

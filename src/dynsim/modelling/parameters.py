@@ -36,6 +36,8 @@ class Parameters(Table):
     energised: ClassVar[bool]  # whether anything feeds this part of the network
     settling: ClassVar[bool]  # whether the operating point is still being sought
     in_equilibrium: ClassVar[bool]  # whether steps are quasi-static now
+    jump_width_pu: ClassVar[float]  # 0 until a jump in the current leaves the network without a solution
+    line_ratio: ClassVar[complex]  # of a line's current to that of a branch, in the positive sequence
     branch: ClassVar[int]  # which of its device's branches a unit is, from 0
     node_number: ClassVar[int]  # of its terminal's first node; 1 for three phases
     names: ClassVar[Any]  # the devices' names

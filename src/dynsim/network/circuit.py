@@ -71,7 +71,7 @@ class Regulator:
     pt_ratio: float
     ct_primary_a: float = 300.0
     compensator_volts: complex = 0j
-    pick: Literal["first", "lowest", "highest"] = "first"  # among the watched phases
+    pick: Literal["first", "lowest", "highest", "mean"] = "first"  # among the watched phases
     remote: list[tuple[int, int]] | None = None  # pairs of nodes that replace the compensated voltages
     v_limit_volts: float = 0.0  # on the winding's own voltage; 0 for none
     tap: float = 0.0  # steps from neutral; the ratio is 1 + tap * tap_step_pu

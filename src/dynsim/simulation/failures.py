@@ -7,27 +7,48 @@ from dynsim.base.times import spoken
 from dynsim.case.scenario import Scenario
 from dynsim.engine import diagnosis
 from dynsim.engine.assembly import Failure
+from dynsim.engine.loading import at_current_limit
 from dynsim.engine.plant import Plant
 from dynsim.engine.workspace import DEVICE_FAILED
-from dynsim.simulation.terminals import lowest_across_pu, terminal_voltages
+from dynsim.simulation.terminals import Locator, lowest_across_pu, terminal_voltages
 
 AT_REST_PER_S = 1e-3
 COLLAPSED_PU = 0.7
 
 
 def check_equilibrium(plant: Plant, scenario: Scenario) -> None:
+    origin, locator = scenario.case._origin, Locator(plant, scenario)
+    allowed = 1.0 if plant.w.loose_solves else AT_REST_PER_S
     worst = diagnosis.restless(plant)
-    if worst and worst.size > (1.0 if plant.w.loose_solves else AT_REST_PER_S):
+    if plant.started_at_rest and worst and worst.size > allowed:
         raise SimulationError(
-            f"{scenario.case._origin}: {worst.device} has no equilibrium at the start: the equation of its "
-            f"state {worst.state!r} leaves a rate of {worst.value:.3g} a second. A current or modulation "
-            "limit may hold it, or the network may be overloaded; check the voltage at its terminal."
+            f"{origin}: {worst.device} has no equilibrium at the start: the equation of its state "
+            f"{worst.state!r} leaves a rate of {worst.value:.3g} a second. A modulation limit may hold it, "
+            f"or the network may be overloaded.{locator.sentence(worst.device)}"
+        )
+    limited = [
+        (abs(plant.w.volts[units.slots(unit, 0)]), units.names[unit])
+        for units in plant.groups
+        for unit in np.flatnonzero(at_current_limit(plant.w, units))
+    ]
+    if limited:
+        names = locator.listing([name for _, name in sorted(limited)])
+        warn(f"{origin}: these start at their current limit, short of the power that they ask for: {names}.")
+    if not plant.started_at_rest:
+        warn(
+            f"{origin}: there is no steady state within the grid-forming chargers' current limit, so the run "
+            "starts with a transient. The load may be more than an island's chargers can carry."
+        )
+    elif limited and (worst := diagnosis.restless(plant, among_limited=True)) and worst.size > allowed:
+        warn(
+            f"{origin}: {locator.named(worst.device)} has no steady state on so weak a supply. It starts "
+            "near one, and its results are not to be trusted."
         )
 
 
 def no_operating_point(plant: Plant, scenario: Scenario) -> str:
     overloaded = "The load may be more than the network, or an island's chargers, can carry."
-    cause = _flipping(plant) or f"{_unsolved(plant, scenario)} {overloaded}"
+    cause = flipping(plant, scenario) or f"{_unsolved(plant, scenario)} {overloaded}"
     return f"{scenario.case._origin}: no operating point was found. {cause}"
 
 
@@ -35,11 +56,13 @@ def diverged(plant: Plant, scenario: Scenario, failure: Failure) -> str:
     opening = f"{scenario.case._origin}: the run diverged at t = {spoken(plant.t)}"
     worst = diagnosis.runaway(plant)
     if failure.args[0] == DEVICE_FAILED and worst:
+        plant.w.solution[:] = plant.w.anchor  # the last voltages that were sound
         return (
             f"{opening}, in {worst.device}: its state {worst.state!r} ({worst.value:.4g}) does not converge "
             f"even at a step of {plant.w.step_s / 2**plant.w.cuts:.2g} s. Check its gains and time constants."
+            f"{Locator(plant, scenario).sentence(worst.device)}"
         )
-    if plant.w.slow and (cause := _flipping(plant)):
+    if plant.w.slow and (cause := flipping(plant, scenario)):
         return f"{opening}. {cause}"
     return f"{opening}: the network has no solution. {_unsolved(plant, scenario)}"
 
@@ -61,17 +84,18 @@ def _weakest(plant: Plant, scenario: Scenario, under_pu: float = np.inf) -> str:
     return ", ".join(f"{scenario.network.node_name(nodes[k])} ({v_pu[k]:.3f} pu)" for k in order)
 
 
-def _flipping(plant: Plant) -> str:
+def flipping(plant: Plant, scenario: Scenario) -> str:
     device = diagnosis.flipping_device(plant)
     cause = "flips with its voltage, so it has no equilibrium. If its law has a step, give it a slope."
-    return f"The current of {device} {cause}" if device else ""
+    return f"The current of {device} {cause}{Locator(plant, scenario).sentence(device)}" if device else ""
 
 
 def _unsolved(plant: Plant, scenario: Scenario) -> str:
     device = diagnosis.unsettled_device(plant)
+    where = Locator(plant, scenario).sentence(device or "")
     plant.solve_linear()
     weakest = _weakest(plant, scenario)
-    moving = f"The voltage at {device} does not settle. " if device else ""
+    moving = f"The voltage at {device} does not settle.{where} " if device else ""
     return moving + (
         f"With the loads taken as impedances, the weakest nodes are {weakest}." if weakest else ""
     )

@@ -15,12 +15,14 @@ from dynsim.case.scenario import Scenario
 from dynsim.engine.assembly import Blueprint, Failure
 from dynsim.engine.plant import Plant
 from dynsim.engine.settling import HuntingWatch, find_operating_point
-from dynsim.engine.workspace import DONE, SAMPLE, STOPPED
+from dynsim.engine.units import Units
+from dynsim.engine.workspace import DONE, PAUSED, SAMPLE, STOPPED
 from dynsim.simulation import failures
 from dynsim.simulation.compliance.assessment import ComplianceObserver
+from dynsim.simulation.model_warnings import ModelWarnings
 from dynsim.simulation.supervision import Supervision
 from dynsim.simulation.tally import Tally
-from dynsim.simulation.terminals import terminal_voltages
+from dynsim.simulation.terminals import Locator, terminal_voltages
 from dynsim.simulation.ups import UpsAccount
 from dynsim.simulation.windows import Windows
 
@@ -61,26 +63,31 @@ class Simulation:
 
         self.stopped, self._begun, self._live = False, False, plant.grid.live
         self.controls, self.ups = HuntingWatch(plant), UpsAccount(plant)
-        self.tally = Tally(scenario.case._origin, scenario.run.mode == "quasi_static")
+        origin, locator = scenario.case._origin, Locator(plant, scenario)
+        self.tally = Tally(plant, locator, origin, scenario.run.mode == "quasi_static")
+        self.warnings = ModelWarnings(plant, locator, origin)
         self.windows = Windows(plant, scenario)
         self.observers: list[Observer] = []
         if scenario.limits:
             self.observers.append(ComplianceObserver(scenario, lambda: self.controls.operations))
         self.log: list[tuple[float, str, str]] = []  # the caller takes entries out
-        plant.moved, plant.log = self.controls.note, self._log
+        plant.moved, plant.log, plant.status_changed = self.controls.note, self._log, self._note_status
+        self.warnings.look()
         self._watch_terminals()
         self.hold_samples(1)
 
     @property
     def noting(self) -> dict[str, Any]:
         """The parts whose `notes`, which are plain data, a checkpoint keeps."""
-        parts = ("supervision", "controls", "ups", "tally", "windows")
+        parts = ("supervision", "controls", "ups", "tally", "warnings", "windows")
         return {"course": self} | {name: getattr(self, name) for name in parts}
 
     def _log(self, time_s: float, target: str, what: str) -> None:
         self.log.append((time_s, target, what))
-        self.ups.note(time_s, target, what)
-        self.tally.note(time_s, target, what)
+
+    def _note_status(self, units: Units, name: str, status: float) -> None:
+        self.ups.note(units, name, status)
+        self.tally.note(name, units.equations.status(status))
 
     def _watch_terminals(self) -> None:
         network, w = self.scenario.network, self.plant.w
@@ -144,6 +151,8 @@ class Simulation:
                 elif outcome == DONE:
                     self.windows.look()
                 self.stopped = outcome == STOPPED
+                if outcome != PAUSED:
+                    self.warnings.look()
                 if plant.grid.live is not self._live:
                     self._note_supply()
                 if not self.stopped:
@@ -187,10 +196,11 @@ class Simulation:
     def take_up(self, solve: bool) -> None:
         """Go on from states that have been put in place."""
         self._begun = True
+        self.plant.equilibrium_lost = self.windows.lose_equilibrium
         self.plant.adopt_states(solve)
-        if self.scenario.run.mode == "auto":
-            self.plant.disturbed = self.windows.open
+        self.windows.listen()
         self._live = self.plant.grid.live
+        self.ups.find_islands()
 
     def _note_supply(self) -> None:
         network, plant, live = self.scenario.network, self.plant, self.plant.grid.live
@@ -218,6 +228,7 @@ def _blueprint(scenario: Scenario) -> Blueprint:
             "dense_every_s": scenario.dense_every_s,
         },
         changing=[element for action in actions for element in action.elements],
+        faults=[element for element in scenario.elements if element.kind in ("event", "fault")],
         later=[b for action in actions for b in action.batches]
         + [b for order in orders for b in order.batches],
         recorded=[*scenario.recorded, *scenario.watched],

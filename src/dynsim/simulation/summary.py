@@ -21,16 +21,19 @@ def summary_of(simulation: Simulation, set_up_s: float, stepping_s: float, endin
         "hunting": simulation.controls.notes["hunting"],
         **simulation.tally.figures,
     }
-    if w.lowest_squared < NEVER:
-        node = simulation.scenario.network.node_name(simulation.watched[w.lowest_node])
-        summary["lowest_voltage"] = {
-            "v_pu": math.sqrt(w.lowest_squared),
-            "node": node,
-            "time_s": w.lowest_at_s,
-        }
+    for name, squared, place, time_s in (
+        ("lowest_voltage", w.lowest_squared, w.lowest_node, w.lowest_at_s),
+        ("highest_voltage", w.highest_squared, w.highest_node, w.highest_at_s),
+    ):
+        if 0 < squared < NEVER:
+            node = simulation.scenario.network.node_name(simulation.watched[place])
+            summary[name] = {"v_pu": math.sqrt(squared), "node": node, "time_s": time_s}
+    summary["device_warnings"] = {
+        what: list(names) for what, names in simulation.warnings.notes["devices"].items()
+    }
     if ups := simulation.ups.summary("the end of the run" if ending == "complete" else ending):
         summary["ups"] = ups
-    if simulation.scenario.run.mode == "auto":
+    if simulation.scenario.run.mode == "auto" or simulation.windows.notes["windows"]:
         summary["windows"] = [[a, w.t if b is None else b] for a, b in simulation.windows.notes["windows"]]
     for observer in simulation.observers:
         summary |= observer.figures()

@@ -2,43 +2,62 @@
 
 from typing import Any
 
+import numpy as np
+
 from dynsim.base.errors import SimulationError, listing, warn
 from dynsim.base.times import NEVER, spoken
-from dynsim.engine.plant import CEASING
+from dynsim.engine.plant import Plant
+from dynsim.modelling.status import Status
+from dynsim.simulation.terminals import Locator
 
-MOST_TRIPS_LISTED = 100
-CYCLES, CYCLE_S = (
-    20,
-    5.0,
-)  # so many drop-outs in a row, each this soon after the last and with no event between
+MOST_LISTED = 100
+# So many drop-outs in a row, each this soon after the last and with no event between, are cycling.
+CYCLES, CYCLE_S = 20, 5.0
 
 
 class Tally:
-    def __init__(self, origin: str, quasi_static: bool) -> None:
-        self._origin, self._quasi_static = origin, quasi_static
+    def __init__(self, plant: Plant, locator: Locator, origin: str, quasi_static: bool) -> None:
+        self._plant, self._locator, self._origin, self._quasi_static = plant, locator, origin, quasi_static
         # `recent` holds when each device last dropped out, and how often in a row.
         self.notes: dict[str, Any] = {
             "trips": 0,
             "first_trips": [],
             "cessations": 0,
+            "ceased": {},
             "cycling": [],
             "recent": {},
         }
 
     @property
     def figures(self) -> dict[str, Any]:
-        return {name: value for name, value in self.notes.items() if name != "recent"}
+        waiting = self._waiting()
+        return {name: self.notes[name] for name in ("trips", "first_trips", "cessations", "cycling")} | {
+            "ceased_devices": len(self.notes["ceased"]),
+            "waiting_devices": len(waiting),
+            "first_waiting": [{"device": name} | self._locator.place(name) for name in waiting[:MOST_LISTED]],
+        }
+
+    def _waiting(self) -> list[str]:
+        """The devices that are out of service now, and will return by themselves."""
+        names: dict[str, None] = {}
+        for units in (units for units in self._plant.groups if units.equations.statuses):
+            returning = [value for value in units.equations.statuses if units.equations.status(value).returns]
+            out = np.isin(units.state("status"), returning) & (units.parameter("connected") != 0)
+            names |= dict.fromkeys(units.names[unit] for unit in units.as_listed[out[units.as_listed]])
+        return list(names)
 
     def note_event(self) -> None:
         self.notes["recent"].clear()
 
-    def note(self, time_s: float, target: str, what: str) -> None:
-        notes = self.notes
-        if what.startswith("tripped"):
+    def note(self, target: str, status: Status) -> None:
+        notes, time_s, what = self.notes, self._plant.t, status.text
+        if status.kind == "tripped":
             notes["trips"] += 1
-            if notes["trips"] <= MOST_TRIPS_LISTED:
-                notes["first_trips"].append({"time_s": time_s, "device": target, "cause": what})
-        elif what.startswith(CEASING):
+            if notes["trips"] <= MOST_LISTED:
+                trip = {"time_s": time_s, "device": target, "cause": what}
+                notes["first_trips"].append(trip | self._locator.place(target))
+        elif status.kind == "ceased":
+            notes["ceased"].setdefault(target, time_s)
             notes["cessations"] += 1
         else:
             return
@@ -50,10 +69,11 @@ class Tally:
             self._report(time_s, what)
 
     def _report(self, time_s: float, what: str) -> None:
-        devices = listing(name for name, (_, count) in self.notes["recent"].items() if count > CYCLES / 2)
+        devices = [name for name, (_, count) in self.notes["recent"].items() if count > CYCLES / 2]
         cause = (
             f"{self._origin}: at t = {spoken(time_s)} these keep dropping out ({what}) and coming back, "
-            f"since their own power takes their voltage beyond its limit: {devices}."
+            f"since their own power takes their voltage beyond its limit: {listing(devices)}."
+            f"{self._locator.sentence(devices[0])}"
         )
         mend = "Limit their power (for PV, volt_watt = true), or change their protection (cessation = false)."
         if self._quasi_static:

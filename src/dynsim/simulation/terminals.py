@@ -1,8 +1,14 @@
 """The voltages at the nodes that devices and loads are on."""
 
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from dynsim.base.arrays import Indices, Reals
+from dynsim.base.errors import listing, place_text
+from dynsim.case.device_set import DeviceSet
 from dynsim.case.scenario import Scenario
 from dynsim.engine.plant import Plant
 from dynsim.network.circuit import EARTH
@@ -15,6 +21,36 @@ def terminal_voltages(plant: Plant, scenario: Scenario) -> tuple[Indices, Reals]
     starts, ends = np.concatenate([[(EARTH, EARTH)], *branches]).T
     nodes = np.setdiff1d(np.r_[starts, ends[network.node_number[ends] <= 3]], EARTH)
     return nodes, abs(plant.node_volts(nodes)) / network.base_volts[network.node_bus[nodes]]
+
+
+class Locator:
+    """Where devices are and at what voltage, for messages about them."""
+
+    def __init__(self, plant: Plant, scenario: Scenario) -> None:
+        self._plant, self._scenario = plant, scenario
+
+    @cached_property
+    def _rows(self) -> dict[str, tuple[DeviceSet, int]]:
+        sets = (*self._scenario.devices, *self._scenario.customers)
+        return {name: (some, row) for some in sets for row, name in enumerate(some.names)}
+
+    def place(self, name: str) -> dict[str, Any]:
+        """Its bus, and the voltage of its phase that is furthest from its rating. A control has neither."""
+        if name not in self._rows:
+            return {}
+        some, row = self._rows[name]
+        volts = self._plant.node_volts(some.branches[row]) * (some.branches[row] != EARTH)
+        v_pu = abs(volts[:, 0] - volts[:, 1]) / some.base_volts[row]
+        return {"bus": some.buses[row], "v_pu": float(v_pu[abs(v_pu - 1).argmax()])}
+
+    def named(self, name: str) -> str:
+        return f"{name} ({place_text(place)})" if (place := self.place(name)) else name
+
+    def sentence(self, name: str) -> str:
+        return f" {name} is on {place_text(place)}." if (place := self.place(name)) else ""
+
+    def listing(self, names: Sequence[str], most: int = 5) -> str:
+        return listing([*map(self.named, names[:most]), *names[most:]], most)
 
 
 def lowest_across_pu(plant: Plant, scenario: Scenario) -> float:

@@ -4,49 +4,79 @@ from typing import Any
 
 import numpy as np
 
+from dynsim.base.arrays import Indices
+from dynsim.base.times import NEVER
 from dynsim.devices import transfer_switch as transfer
 from dynsim.devices import v2b_charger as v2b
-from dynsim.engine.islands import islands_of
+from dynsim.engine.islands import islanded, islands_of
 from dynsim.engine.plant import Plant
+from dynsim.engine.units import Units
 
-_LOST, _SUPPLIED, _BACK = (
-    transfer.STATUSES[s] for s in (transfer.FAILING, transfer.ISLANDED, transfer.ON_GRID)
-)
-_ENDINGS = {
-    v2b.STATUSES[v2b.EMPTY]: "the last cars reached soc_min",
-    v2b.STATUSES[v2b.OVERLOADED]: "collapse: the load was beyond the chargers' capacity",
-    v2b.STATUSES[v2b.TRIPPED]: "collapse: the chargers' DC links gave way",
+_DEPARTURES = {
+    v2b.EMPTY: ("the last cars reached soc_min", ", after cars had reached soc_min"),
+    v2b.AWAY: ("the last charger left", ", after cars had left"),
+    v2b.OFF: ("the last charger was disconnected", ", after chargers were disconnected"),
 }
+_COLLAPSES = {
+    v2b.OVERLOADED: "collapse: the load was beyond the chargers' capacity",
+    v2b.TRIPPED: "collapse: the chargers' DC links gave way",
+}
+_FAULT = "collapse: a fault in the island tripped the chargers"
+CASCADE_S = 1.0  # beyond t_limit_s: a charger's loss this soon after another's follows from it
 
 
 class UpsAccount:
-    """It follows the first island of a run. Its `notes` are plain data, which a checkpoint keeps."""
+    """It follows a run's islands until the first of them ends. A checkpoint keeps its `notes`."""
 
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._groups = [units for units in plant.groups if units.equations.state is v2b.State]
+        self._islands: list[Indices] = []  # of each, the nodes of its chargers
         self.notes: dict[str, Any] = {}
         self.look()
 
-    def note(self, time_s: float, target: str, what: str) -> None:
-        notes = self.notes
-        if what == _LOST and "supplied_s" not in notes:
-            notes["lost_s"] = time_s
-        if what == _SUPPLIED:
-            notes.setdefault("supplied_s", time_s)
-        if what == _BACK and "began_s" in notes:
-            notes.setdefault("ended", [time_s, "the grid returned"])
-        if what in v2b.STATUSES.values():
-            notes["last_change"] = what
+    def note(self, units: Units, name: str, status: float) -> None:
+        """A device's status has changed."""
+        notes, time_s = self.notes, self._plant.t
+        if units.equations is transfer.TRANSFER_SWITCH:
+            if status == transfer.FAILING and "supplied_s" not in notes:
+                notes["lost_s"] = time_s
+            if status == transfer.ISLANDED:
+                notes.setdefault("supplied_s", time_s)
+        elif units in self._groups and status <= 0:
+            self._note_loss(units, units.seat[name].start, status)
+
+    def _note_loss(self, units: Units, unit: int, status: float) -> None:
+        plant = self._plant
+        last_s, first, faulted = self.notes.get("cascade", (-NEVER, status, False))
+        if plant.t - last_s > units.parameter("t_limit_s")[unit] + CASCADE_S:
+            first, faulted = status, False
+        faulted |= status in _COLLAPSES and islands_of(units, plant.grid)[unit] in plant.faulted_parts()
+        self.notes["cascade"] = plant.t, first, bool(faulted)
+        if status in _DEPARTURES:
+            self.notes["cause"] = _DEPARTURES[status][0]
+        else:
+            after = _DEPARTURES[first][1] if first in _DEPARTURES else ""
+            self.notes["cause"] = _FAULT if faulted else _COLLAPSES[status] + after
 
     def look(self) -> None:
-        """After anything has switched."""
-        forming = any(units.switched_on.any() for units in self._groups)
-        if forming:
-            self.notes.setdefault("began_s", self._plant.t)
-        elif "began_s" in self.notes:
-            cause = _ENDINGS.get(self.notes.get("last_change", ""), "the last charger left")
-            self.notes.setdefault("ended", [self._plant.t, cause])
+        """After the network's connections have changed."""
+        plant, before = self._plant, self._islands
+        self.find_islands()
+        if self._islands:
+            self.notes.setdefault("began_s", plant.t)
+        if any(not plant.grid.live[nodes].any() for nodes in before):
+            self.notes.setdefault("ended", [plant.t, self.notes.get("cause", _DEPARTURES[v2b.AWAY][0])])
+        elif before and not self._islands:
+            self.notes.setdefault("ended", [plant.t, "the grid returned"])
+
+    def find_islands(self) -> None:
+        plant, forming = self._plant, [np.zeros(0, int)]
+        for units in self._groups:
+            forming.append(units.wiring.node[islanded(units, plant.groups, plant.grid)[units.wiring.unit]])
+        nodes = np.concatenate(forming)
+        parts = plant.grid.island[nodes]
+        self._islands = [nodes[parts == part] for part in np.unique(parts)]
 
     def measure_sharing(self) -> None:
         """Before anything switches, when the cars have had longest to settle."""

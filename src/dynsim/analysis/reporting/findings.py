@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from dynsim.analysis.accounts import account_of_compliance, account_of_island
+from dynsim.analysis.accounts import account_of_compliance, account_of_devices, account_of_island
 from dynsim.analysis.reporting.sags import beyond_itic, sags_of
 from dynsim.base.errors import listing
 from dynsim.base.times import spoken
@@ -40,11 +40,10 @@ class Findings:
         summary, sags = self.results.summary, self.sags
         why = f": {self.results.message}" if self.results.message else ""
         yield "Outcome", f"{self.results.status.capitalize()} at {self.when(self.results.end_s)}{why}"
-        if low := summary.get("lowest_voltage"):
-            yield (
-                "Lowest voltage of a live node",
-                f"{low['v_pu']:.4f} pu at {low['node']}, {self.when(low['time_s'])}",
-            )
+        for end in ("lowest", "highest"):
+            if at := summary.get(f"{end}_voltage"):
+                text = f"{at['v_pu']:.4f} pu at {at['node']}, {self.when(at['time_s'])}"
+                yield f"{end.title()} voltage of a live node", text
         if sags.counts:
             classes = listing(f"{name}: {count:,}" for name, count in sags.counts.most_common())
             beyond = f"{sags.beyond_itic.total():,} of {sags.counts.total():,} beyond the ITIC curve"
@@ -54,14 +53,8 @@ class Findings:
                 "Sags and swells",
                 "None in the samples" if sags.channels else "No per-unit voltage was recorded",
             )
-        if "trips" in summary:
-            first = [
-                f"{trip['device']} at {self.when(trip['time_s'])}" for trip in summary["first_trips"][:3]
-            ]
-            yield "Trips", f"{summary['trips']:,}, first {listing(first)}" if first else "None"
-        if cessations := summary.get("cessations"):
-            cycling = f"; cycling: {listing(summary['cycling'])}" if summary["cycling"] else ""
-            yield "Cessations", f"{cessations:,}{cycling}"
+        for heading, text in account_of_devices(summary, self.when):
+            yield heading, text[0].upper() + text[1:]
         if operations := summary.get("control_operations"):
             hunting = f"; hunting: {listing(summary['hunting'])}" if summary.get("hunting") else ""
             yield "Tap and capacitor operations", f"{sum(operations.values()):,}{hunting}"

@@ -4,7 +4,6 @@ import ctypes
 import hashlib
 import sys
 import threading
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -58,7 +57,7 @@ class _CacheByName(FunctionCache):
 
 
 def compiled(
-    function: Callable[..., int],
+    function: Any,
     arguments: tuple[Any, ...],
     what: str,
     *,
@@ -71,8 +70,9 @@ def compiled(
     version = fingerprint(
         functions, modules, depends_on, _own_source(), numba.__version__, str(numba.config.LOOP_VECTORIZE)
     )
-    function.__qualname__ = f"{function.__name__}_{version}"
     with _one_at_a_time:
+        function = foreign.as_it_is_now(function)
+        function.__qualname__ = f"{function.__name__}_{version}"
         code = CFunc(function, (arguments, types.int64), {}, {**_OPTIONS, "_nrt": False})
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder("compiled"))
         try:
@@ -81,7 +81,7 @@ def compiled(
             numba.config.CACHE_DIR = usual
         if not code._cache.has_code(code):
             _announce(what)
-            for called in set(functions[1:] + reachable(*foreign.FASTER_FUNCTIONS)) - _known:
+            for called in set(reachable(function)[1:]) - _known:
                 _register(called, inline)
         try:
             with collector_paused():
@@ -95,14 +95,13 @@ def compiled(
 
 def _register(function: Any, inline: bool) -> None:
     """Let compiled code call a plain function."""
-    body = foreign.with_faster_maths(function) if foreign.is_foreign(function) else function
     options = {
         "forceinline": inline or function.__module__ == maths.__name__,
         "no_cfunc_wrapper": True,
         **_OPTIONS,
     }
     overload(function, jit_options=options | {"pipeline_class": HelperCompiler}, strict=False)(
-        lambda *_, **__: body
+        lambda *_, **__: function
     )
     _known.add(function)
 

@@ -5,18 +5,19 @@ import linecache
 import math
 import re
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
+import numba
 import numpy as np
 
-from dynsim.base.places import PACKAGE
-from dynsim.engine.compiling.reach import names_in
+from dynsim.engine.compiling.reach import fingerprint, holds_names, is_plain, names_in, reachable
 from dynsim.modelling import maths
 
 _FASTER = {getattr(math, name): getattr(maths, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tanh")}
 _FASTER |= {cmath.phase: maths.angle, np.clip: maths.between}
-FASTER_FUNCTIONS = tuple(_FASTER.values())
+
+_copies: dict[Any, FunctionType] = {}
 
 _NOISE = re.compile(
     r"candidate implementation|did not match|Overload (in|of) function|With argument|Rejected as|nopython"
@@ -25,28 +26,42 @@ _NOISE = re.compile(
 
 
 def is_foreign(function: FunctionType) -> bool:
-    return not Path(function.__code__.co_filename).is_relative_to(PACKAGE)
+    """By its module's name. Its file's path may lead through a link."""
+    return str(function.__module__).partition(".")[0] != "dynsim"
 
 
-def with_faster_maths(function: FunctionType) -> FunctionType:
-    """A copy that calls the polynomials in place of the `math` module's functions."""
-    names = names_in(function)
+def as_it_is_now(function: FunctionType) -> FunctionType:
+    """Numba compiles a function once, so each edition of a user's is a copy, as is every caller of it.
 
-    def replaced(value: Any) -> Any:
-        if value is math or value is cmath or value is np:
-            stand_in = ModuleType(value.__name__)
-            vars(stand_in).update(
-                {name: replaced(vars(value)[name]) for name in names if name in vars(value)}
-            )
-            return stand_in
-        return next((fast for slow, fast in _FASTER.items() if value is slow), value)
+    In the copy, polynomials stand in for the `math` module's functions.
+    """
+    functions = reachable(function)
+    if not any(map(is_foreign, functions)):
+        return function
+    edition = function, fingerprint(functions)
+    if edition not in _copies:
+        scope, cells = dict(function.__globals__), tuple(CellType() for _ in function.__closure__ or ())
+        copy = _copies[edition] = FunctionType(function.__code__, scope, function.__name__, None, cells)
+        names = names_in(function)
+        scope.update({name: _current(scope[name], names) for name in names if name in scope})
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            cell.cell_contents = _current(original.cell_contents, names)
+        copy.__defaults__, copy.__kwdefaults__ = function.__defaults__, function.__kwdefaults__
+    return _copies[edition]
 
-    scope = function.__globals__ | {
-        n: replaced(function.__globals__[n]) for n in names if n in function.__globals__
-    }
-    return FunctionType(
-        function.__code__, scope, function.__name__, function.__defaults__, function.__closure__
-    )
+
+def _current(value: Any, names: list[str], within: tuple[ModuleType, ...] = ()) -> Any:
+    if isinstance(value, ModuleType) and value not in within:
+        if not (holds_names(value) or value in (math, cmath, np)):
+            return value
+        stand_in, own = ModuleType(value.__name__), vars(value)
+        vars(stand_in).update({n: _current(own[n], names, (*within, value)) for n in names if n in own})
+        return stand_in
+    if is_plain(getattr(value, "py_func", None)):
+        return numba.njit(as_it_is_now(value.py_func))
+    if is_plain(value):
+        return as_it_is_now(value)
+    return next((fast for slow, fast in _FASTER.items() if value is slow), value)
 
 
 def why_not(error: Exception, functions: list[FunctionType]) -> str:

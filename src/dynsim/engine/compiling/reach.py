@@ -3,6 +3,7 @@
 import dis
 import hashlib
 from collections.abc import Iterator
+from enum import Enum, EnumType
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -26,15 +27,25 @@ def names_in(function: FunctionType) -> list[str]:
 def _outside_values(function: FunctionType) -> Iterator[Any]:
     names = names_in(function)
     values = [function.__globals__[name] for name in names if name in function.__globals__]
-    for value in (*values, *(cell.cell_contents for cell in function.__closure__ or ())):
+    values += [cell.cell_contents for cell in function.__closure__ or ()]
+    values += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    opened: set[Any] = set()
+    for value in values:  # which grows
         if not isinstance(value, ModuleType):
             yield getattr(value, "py_func", value)
-        elif value.__name__.partition(".")[0] not in _LIBRARIES:
-            yield from (vars(value)[name] for name in names if name in vars(value))
-    yield function.__defaults__
+        if holds_names(value) and value not in opened:
+            opened.add(value)
+            values += [getattr(value, name) for name in names if hasattr(value, name) and name[0] != "_"]
 
 
-def _is_own(value: Any) -> bool:
+def holds_names(value: Any) -> bool:
+    """Whether it is a module or an enumeration of the user's, whose attributes compiled code can read."""
+    if isinstance(value, ModuleType):
+        return value.__name__.partition(".")[0] not in _LIBRARIES
+    return isinstance(value, EnumType)
+
+
+def is_plain(value: Any) -> bool:
     return isinstance(value, FunctionType) and str(value.__module__).partition(".")[0] not in _LIBRARIES
 
 
@@ -42,7 +53,7 @@ def reachable(*roots: Any) -> list[FunctionType]:
     """`roots` and every plain function that they can call."""
     found = list(dict.fromkeys(root for root in roots if root))
     for function in found:
-        found += dict.fromkeys(v for v in _outside_values(function) if _is_own(v) and v not in found)
+        found += dict.fromkeys(v for v in _outside_values(function) if is_plain(v) and v not in found)
     return found
 
 
@@ -50,19 +61,22 @@ def fingerprint(functions: list[FunctionType], *extras: Any) -> str:
     """A name that changes with any edit that could change the compiled code."""
 
     def describe(value: Any) -> Any:
-        if _is_own(value):
+        if is_plain(value):
             return functions.index(value) if value in functions else value.__qualname__
         if isinstance(value, np.ndarray):
-            return value.shape, value.tobytes()
+            return value.shape, str(value.dtype), value.tobytes()
+        if isinstance(value, Enum):
+            return describe(value.value)
         if isinstance(value, tuple):
-            return [describe(item) for item in value]
+            return getattr(value, "_fields", ()), [describe(item) for item in value]
         if isinstance(value, int | float | complex | str | np.generic | frozenset | None):
             return sorted(map(repr, value)) if isinstance(value, frozenset) else value
-        return getattr(value, "__name__", ""), getattr(value, "_fields", ())
+        defaults = describe((*getattr(value, "_field_defaults", {}).values(),))
+        return getattr(value, "__name__", ""), getattr(value, "_fields", ()), defaults
 
     parts = [
         (
-            [(c.co_code, c.co_names, describe(c.co_consts)) for c in _codes(f.__code__)],
+            [(c.co_code, c.co_names, c.co_varnames, describe(c.co_consts)) for c in _codes(f.__code__)],
             describe((*_outside_values(f),)),
         )
         for f in functions

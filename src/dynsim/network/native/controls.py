@@ -26,7 +26,7 @@ class RegulatorTable(Named):
     ct_primary_a: PositiveFloat | None = None
     compensator_r_volts: float = 0.0
     compensator_x_volts: float = 0.0
-    phase: Literal[1, 2, 3, "lowest", "highest"] = 1
+    phase: Literal[1, 2, 3, "lowest", "highest", "mean"] = 1
     remote_bus: str | None = None
     v_limit_volts: NonNegativeFloat = 0.0
     tap: int = 0
