@@ -1,6 +1,6 @@
 """Generated studies of faults, sags, swells and islands, each judged by physical invariants.
 
-`python benchmarks/hard_studies.py [COUNT [FIRST_SEED]]`. It exits with 1 if one is wrong in silence, or fails.
+`python benchmarks/hard_studies.py [COUNT [FIRST_SEED]]`. It exits with 1 if any is wrong or fails.
 """
 
 import sys

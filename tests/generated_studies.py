@@ -33,7 +33,8 @@ class Study:
     clears: bool
 
     def __str__(self):
-        return f"study {self.seed} ({self.feeder}, {self.disturbance}, {'cleared' if self.clears else 'lasting'})"
+        lasts = "cleared" if self.clears else "lasting"
+        return f"study {self.seed} ({self.feeder}, {self.disturbance}, {lasts})"
 
 
 class Draws:
@@ -128,6 +129,22 @@ def depot(draw):
     return Site(case, ["a", "b"], (1, 2, 3), ohm, "source.grid", {"target": f"line.l{draw.one(1, 2, 3)}"})
 
 
+def spur(draw):
+    """One weak customer, at a short-circuit ratio of 1 to 4, with a neighbour halfway."""
+    preset = draw.one("level1", "level2_4kw", "level2_7kw")
+    kva, kv, _ = RATINGS[preset]
+    ohm, x_over_r = 1e3 * kv**2 / (kva * draw.decades(1, 4)), draw.decades(0.1, 2)
+    r_ohm = ohm / np.hypot(1, x_over_r) / 2
+    impedance = {"r_ohm": r_ohm, "x_ohm": r_ohm * x_over_r}
+    network = {
+        "source": [{"name": "grid", "bus": "a.1", "kv": kv, **impedance}],
+        "line": [{"name": "l", "from_bus": "a.1", "to_bus": "b.1", **impedance}],
+    }
+    neighbour = {"type": "load", "name": "home", "bus": "a.1", "kv": kv, "kw": 0.3 * kva}
+    devices = [chargers(draw, preset) | {"name": "ev", "bus": "b.1"}, neighbour]
+    return Site(dynsim.Case(network=network, devices=devices), ["a", "b"], (1,), ohm, "source.grid")
+
+
 def island(draw):
     """Grid-forming chargers with a building; in some, a transfer switch first takes them off the grid."""
     preset = draw.one("level1_v2b", "level2_v2b", "three_phase_v2b")
@@ -149,9 +166,15 @@ def island(draw):
         "line": list(map(feeder, range(count))),
     }
     devices = [
-        {"type": "v2b_charger", "preset": preset, "name": f"ev{k}", "bus": f"car{k}{nodes}", "soc": draw.between(0.4, 0.9)}
+        {
+            "type": "v2b_charger",
+            "preset": preset,
+            "name": f"ev{k}",
+            "bus": f"car{k}{nodes}",
+            "soc": draw.between(0.4, 0.9),
+        }
         for k in range(count)
-    ]  # fmt: skip
+    ]
     kw = count * kva * draw.between(0.2, 0.8)
     building = {"type": "load", "name": "building", "bus": f"main{nodes}", "kv": kv, "kw": kw, "kvar": kw / 3}
     devices.append(building | {"model": draw.one("power", "current", "impedance")})
@@ -215,7 +238,7 @@ def events_of(draw, site, kind, duration_s):
 
 def generated_study(seed):
     draw = Draws(seed)
-    build = draw.one(split_phase, four_wire, town, depot, depot, island, outage)
+    build = draw.one(split_phase, four_wire, town, depot, depot, spur, island, outage)
     site = build(draw)
     kinds = {
         island: (*FAULTS, "overload", "overload", "overload"),

@@ -12,7 +12,14 @@ from dynsim.simulation.in_memory import run_in_memory
 CHANNELS = ["*.p_kw", "*.loss_kw", "ev*.q_kvar", "ev*.v_pu", "ev*.i*_a", "ev*.vdc_pu", "*.status"]
 ELEMENTS = ("line.", "switch.", "transformer.", "earthing.", "reactor.", "capacitor.")
 # A run that gives one of these has told the user not to rely on its steady state.
-CAVEATS = ("lost control", "is unstable", "keep dropping out", "no steady state")
+CAVEATS = (
+    "lost control",
+    "is unstable",
+    "keep dropping out",
+    "no steady state",
+    "lose synchronism",
+    "oscillates",
+)
 
 
 @dataclass
@@ -74,7 +81,7 @@ def within_limits(study, run):
             yield f"{name}.i_a is not its greatest phase"
         vdc, running = run[f"{name}.vdc_pu"], run[f"{name}.status"] > 0
         if not (abs(vdc - 1) < 0.52).all() or (running[-1] and not each_axis and abs(vdc[-1] - 1) > 0.02):
-            yield f"{name}'s DC link goes from {vdc.min():.3f} to {vdc.max():.3f} pu, and ends at {vdc[-1]:.3f}"
+            yield f"{name}'s DC link spans {vdc.min():.3f} to {vdc.max():.3f} pu, and ends at {vdc[-1]:.3f}"
 
 
 def faulted_nodes(study):
@@ -160,6 +167,7 @@ def judge(study):
         "quasi_static": Run(study, mode="quasi_static"),
     }
     dynamic = runs["dynamic"]
+    oscillates = "oscillates" in dynamic.said  # it has then reached no steady state to compare with
     for label, run in runs.items():
         if run.error:  # cycling has no steady state, and quasi_static says so
             cycles = label == "quasi_static" and "keep dropping out" in run.error
@@ -170,7 +178,7 @@ def judge(study):
             note(
                 label,
                 within_limits(study, run),
-                *[run] * ("lost control" in run.said or "no steady" in run.said),
+                *[run] * any(w in run.said for w in ("lost control", "no steady", "oscillates")),
             )
         if dynamic.error:
             continue
@@ -179,5 +187,5 @@ def judge(study):
         elif label == "a tenth of the step":
             note(label, same_trips(dynamic, run), run)
         else:
-            note(label, same_steady_state(study, dynamic, run, label), run)
+            note(label, same_steady_state(study, dynamic, run, label), run, *[dynamic] * oscillates)
     return verdict

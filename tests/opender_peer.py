@@ -34,3 +34,12 @@ class Peer:
             if self.der.der_status == "Trip":
                 return time_s
         return None
+
+    def follow(self, phasors_pu, step_s):
+        """P, Q and whether it has tripped, after each step at those three phase voltages."""
+        DER.t_s, rows = step_s, []
+        for phases in phasors_pu:
+            self.der.update_der_input(v_pu=list(abs(phases)), theta=list(np.angle(phases)), f=60.0)
+            self.der.run()
+            rows.append((-self.der.p_out_pu, -self.der.q_out_pu, self.der.der_status == "Trip"))
+        return np.array(rows).T

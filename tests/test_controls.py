@@ -178,3 +178,15 @@ def test_a_floating_delta_section_rides_through_an_earth_fault(run):
         np.sqrt([0, 3, 3]) * before, abs=1e-5
     )
     assert results["load.plant.p_kw"] == pytest.approx(200)
+
+
+def test_a_regulator_can_watch_the_mean_of_its_phases(run, feeder):
+    case = feeder(REGULATOR, duration=0)
+    case.edits = [
+        {"target": "source.source", "values": {"phase_v_pu": [1.0, 0.94, 0.91]}},
+        {"target": "regulator.reg", "values": {"pick": "mean"}},
+    ]
+    results = run(case)
+    mean_volts = np.mean([results[f"r.{k}.v_volts"][0] for k in (1, 2, 3)]) / 60
+    assert results["regulator.reg.v_control_volts"] == pytest.approx(mean_volts)
+    assert mean_volts == pytest.approx(122, abs=1)

@@ -104,7 +104,7 @@ def test_what_a_regulator_measures():
     lines = [LINE, LINE | {"name": "cd", "from_bus": "c", "to_bus": "d"}]
     net = network(line=lines, transformer=[TRANSFORMER], regulator=regulators)
     (control,) = net.regulators
-    assert node_names(net, control.element.nodes[control.measured].ravel()) == ["c.2", None]
+    assert node_names(net, control.element.nodes[control.measured[:1]].ravel()) == ["c.2", None]
     assert node_names(net, control.remote[0]) == ["d.2", None]
 
 

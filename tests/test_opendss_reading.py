@@ -315,7 +315,7 @@ def test_regulators_measure_and_tap_as_opendss_does(write):
         transformer = engine.ActiveCircuit.Transformers
         for name, phases, tapped in [
             ("Wye", [0, 1, 2], 2),
-            ("Lag", [1], 2),
+            ("Lag", [1, 2, 0], 2),
             ("Lead", [0, 1, 2], 1),
             ("One", [0], 2),
         ]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -84,3 +85,19 @@ def test_what_cannot_be_compiled_is_explained(run, tmp_path, body, said):
     with pytest.raises(dynsim.InputError, match=said) as error:
         run(case)
     assert len(str(error.value).splitlines()) <= 4
+
+
+def test_a_law_follows_every_function_and_constant_that_it_reaches(run):
+    settings = ModuleType("settings")
+    settings.inner = ModuleType("settings.inner")
+    notebook = {"__name__": "__main__", "settings": settings}
+    cells = [
+        ("settings.inner.SHARE = 1.0\nGAIN = 0.5\ndef helper(): return 1.0", 0.96),
+        ("GAIN = 0.25\nsettings.inner.SHARE = 0.8\ndef helper(): return 0.5 * settings.inner.SHARE", 0.192),
+        ("settings.inner.SHARE = 0.4", 0.096),
+    ]
+    exec("def law(t, x, p): return GAIN * helper(), 0.0", notebook)
+    for cell, kw in cells:
+        exec(cell, notebook)
+        case = stiff(charger(control=notebook["law"]), duration=0, channels="ev.p_kw")
+        assert run(case)["ev.p_kw"] == pytest.approx(kw)

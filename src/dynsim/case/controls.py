@@ -72,8 +72,8 @@ def _regulator(control: Regulator, origin: str, shared: dict[str, Any]) -> Contr
 
 def _bank(control: CapacitorControl, monitored: Element, origin: str, shared: dict[str, Any]) -> ControlSet:
     v_min, v_max = control.override_volts or (0.0, NEVER)
-    measured = control.measured[:3] if control.pick == "mean" else (control.measured * 3)[:3]
-    keys = {"steps": control.steps_on, "steps_max": len(control.steps), "watched_phases": len(measured)}
+    measured, watched = (control.measured * 3)[:3], min(len(control.measured), 3)
+    keys = {"steps": control.steps_on, "steps_max": len(control.steps), "watched_phases": watched}
     width = len(control.monitored.nodes) // monitored.terminals
     terminal = range(control.monitored_terminal * width, (control.monitored_terminal + 1) * width)
     wires = _wires(monitored, _nodes(monitored, measured), measured, terminal, (EARTH, EARTH))

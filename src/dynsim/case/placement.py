@@ -49,9 +49,7 @@ def placed_rows(fleet: Mapping[str, Any], reader: DeviceReader, folder: Path, wh
     count, options = sites(fleet, reader, folder, where)
     if not count and fleet.get("share"):
         suited = sum(map(bool, options))
-        warn(
-            f"{where}: share = {fleet['share']:g} of {suited} suitable customers places no device. Give a count."
-        )
+        warn(f"{where}: share = {fleet['share']:g} of {suited} customers places no device. Give a count.")
     seed, shared = fleet.get("seed", 0), _device_keys(fleet)
     declared, _ = reader.rating(Rows(shared, where, folder), _OF_THE_TERMINAL)
     # Every draw is made for all customers, so that a customer's lot does not depend on the share.

@@ -62,5 +62,5 @@ def _measurable(element: Element, network: Network) -> Element:
         return element
     half = len(element.nodes) // 2
     series = -element.admittance[:half, half:]
-    series = np.linalg.solve(np.eye(half) + least_ohm * series, series)
-    return replace(element, admittance=np.kron([[1, -1], [-1, 1]], series))
+    softened = np.linalg.solve(np.eye(half) + least_ohm * series, series)
+    return replace(element, admittance=np.kron([[1, -1], [-1, 1]], softened).astype(complex))

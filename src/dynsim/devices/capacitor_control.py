@@ -3,7 +3,7 @@
 from typing import Any, Literal, NamedTuple
 
 from dynsim.base.times import DAY_S, HOUR_S
-from dynsim.devices.control import PORTS, Control, Three, picked, power_kva
+from dynsim.devices.control import PORTS, Control, Three, mean, picked, power_kva
 from dynsim.modelling import NEVER, Equations, key, magnitude
 
 VOLTAGE, CURRENT, KVAR, TIME = 0.0, 1.0, 2.0, 3.0
@@ -41,8 +41,9 @@ class Signals(NamedTuple):
 
 
 def size(p: Any, phases: Three) -> float:
-    mean = (magnitude(phases[0]) + magnitude(phases[1]) + magnitude(phases[2])) / p.watched_phases
-    return mean if p.picks[1] else magnitude(picked(p, phases, phases))
+    if p.picks[1]:
+        return mean(p, magnitude(phases[0]), magnitude(phases[1]), magnitude(phases[2]))
+    return magnitude(picked(p, phases, phases))
 
 
 def reading(t: float, p: Any, v: tuple[complex, ...]) -> float:

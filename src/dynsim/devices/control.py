@@ -1,6 +1,6 @@
 """What regulators and capacitor controls share."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from dynsim.modelling import Parameters, key, magnitude
 
@@ -23,6 +23,11 @@ def picked(p: Control, by: Three, among: Three) -> complex:
     """The one of `among` in the phase that the control picks by the sizes of `by`."""
     a, b, c = p.picks[0] * magnitude(by[0]), p.picks[0] * magnitude(by[1]), p.picks[0] * magnitude(by[2])
     return among[0] if a >= max(b, c) else among[1] if b >= c else among[2]
+
+
+def mean(p: Any, a: float, b: float, c: float) -> float:
+    """Over the watched phases. Where there are fewer than three, the others are repeats."""
+    return (a + b * (p.watched_phases > 1) + c * (p.watched_phases > 2)) / p.watched_phases
 
 
 def power_kva(v: tuple[complex, ...], i: tuple[complex, ...]) -> complex:

@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from dynsim.devices.control import PORTS, Control, picked, power_kva
+from dynsim.devices.control import PORTS, Control, mean, picked, power_kva
 from dynsim.modelling import NEVER, Equations, between, key, magnitude
 
 
@@ -65,10 +65,8 @@ class Signals(NamedTuple):
 def control_volts(x: State, p: Any, v: tuple[complex, ...]) -> float:
     if not p.picks[1]:
         return compensated_volts(x, p, picked(p, v[0:3], v[0:3]), picked(p, v[0:3], v[3:6]))
-    total = 0.0
-    for k in range(3):
-        total += compensated_volts(x, p, v[k], v[3 + k]) if k < p.watched_phases else 0.0
-    return total / p.watched_phases
+    a, b = compensated_volts(x, p, v[0], v[3]), compensated_volts(x, p, v[1], v[4])
+    return mean(p, a, b, compensated_volts(x, p, v[2], v[5]))
 
 
 def compensated_volts(x: State, p: Any, watched: complex, into_winding: complex) -> float:

@@ -50,6 +50,7 @@ class V2bCharger(ParkedCar):
     sharing: Literal["charge", "rating"] = key("What weights the P-f droop", "charge")
     gamma_v_per_var: float = key("Q-V droop", ge=0)
     compensate_inductor: bool = key("Whether the Q-V droop cancels its own inductor", True)
+    least_spare_pu: float = key("The least spare capacity that the Q-V droop reckons with", 0.0, ge=0, le=1)
     v_set_pu: float = key("Voltage at no reactive power", gt=0, lt=2)
     restoration_gain: float = key("The frequency's deviation is in the end divided by 1 + this", 0.0, ge=0)
     t_restoration_s: float = key("Time constant of that", 30.0, gt=0)
@@ -129,7 +130,7 @@ def droop(t: float, x: Any, p: Any, v: Any) -> float:
 
 
 def voltage_slope(p: V2bCharger, p_m: float) -> float:
-    return (2 - sqrt(max(1 - p_m**2, 0.0))) * p.gamma_pu - p.compensate_inductor * p.x_ac_pu
+    return (2 - sqrt(max(1 - p_m**2, p.least_spare_pu**2))) * p.gamma_pu - p.compensate_inductor * p.x_ac_pu
 
 
 def bridge_voltage(x: State, p: V2bCharger) -> tuple[float, float]:

@@ -11,6 +11,8 @@ from dynsim.engine.chores import APPLY_SECANTS, NOTE_SECANT, TAKE_GUESS
 from dynsim.engine.secants import DEPTH, SPAN, row_of
 from dynsim.engine.sharing import LEAST_NUMBERS, divide
 
+LEAST_DAMPING = 1e-6
+
 
 def residual_size(w: Any) -> float:
     """The greatest difference between answer and guess; NaN if any is."""
@@ -64,6 +66,17 @@ def unmix(w: Any, damping: float) -> None:
     """Take the plain iteration's next guess after all."""
     for k in range(len(w.unknowns)):
         w.unknowns[k] = w.guess[k] + damping * w.residual[k]
+
+
+def relax(w: Any, damping: float) -> float:
+    """A damped plain iteration. The damping factor is halved when the residual turns back, and else grows."""
+    answer, guess, residual, agreement = w.unknowns, w.guess, w.residual, 0.0
+    for k in range(len(answer)):
+        agreement += residual[k] * (answer[k] - guess[k])
+        residual[k] = answer[k] - guess[k]
+    damping = max(damping / 2, LEAST_DAMPING) if agreement < 0 else min(1.15 * damping, 1.0)
+    unmix(w, damping)
+    return damping
 
 
 def _eliminate(system: Any, depth: int) -> None:

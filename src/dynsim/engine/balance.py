@@ -2,18 +2,19 @@
 
 from typing import Any
 
-from dynsim.engine.anderson import mix, residual_size, set_scope, take_guess, unmix
+from dynsim.engine.anderson import mix, relax, residual_size, set_scope, take_guess, unmix
 from dynsim.engine.nodal import moved, sense_all, solve, solve_nodes
 from dynsim.engine.secants import DEPTH
 from dynsim.engine.sharing import sweep
 from dynsim.engine.workspace import group_at
 
 QUICK_ITERATIONS, QUICK_DEPTH = 8, 3  # in a dynamic step, before the safeguarded iteration takes over
-MOST_ITERATIONS = 4000
-PLAIN_SLIDE = 200  # iterations at first; each further slide is twice as long
-PATIENCE = 25  # iterations without progress before a fresh start with more damping
+MOST_EQUILIBRIA, MOST_ITERATIONS = 2000, 20_000  # where there is no equilibrium, dynamic steps go on
+PATIENCE = 20  # accelerated iterations without progress, before relaxed ones take a turn
+FIRST_TURN = 40  # relaxed iterations; each further turn is twice as long
 # A load whose power jumps at a voltage limit can leave no exact solution; this much is then accepted.
 LOOSE_PU = 1e-4
+DAMPING_AT_A_JUMP = 1e-5  # no slope needs so much
 JUMP_PU = 1e-2  # after a greater change the kept secants mislead: they belong to another operating point
 LEAP_PU = 0.5  # sources at their current limit give a flat residual, along which acceleration runs away
 ROUNDING_PU = 1e-7  # with near-zero impedances beside weak earths, rounding can leave this much
@@ -92,9 +93,9 @@ def balance(w: Any, tolerance_pu: float) -> bool:
 def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
     """Solve the network with the devices' present states or, if `steady`, with their equilibria."""
     set_scope(w, DEPTH, len(w.unknowns))
-    best, stalled, plain, damping, continues = 1e300, 0, 0, 1.0, False
-    slide = PLAIN_SLIDE
-    for iteration in range(MOST_ITERATIONS + 1):
+    best, stalled, damping, continues = 1e300, 0, 1.0, False
+    relaxing, turn, size = 0, FIRST_TURN, 0.0
+    for iteration in range(MOST_EQUILIBRIA if steady else MOST_ITERATIONS):
         if steady:
             rest(w)
         else:
@@ -105,24 +106,25 @@ def iterate(w: Any, steady: bool, tolerance_pu: float) -> bool:
         solve(w)
         if steady:
             retune_islands(w)
-        size = residual_size(w)
+        last_size, size = size, residual_size(w)
         if not size < 1e6:
             return False
         if iteration == 0 and size > JUMP_PU:
             w.secants = 0
-        if iteration > 2 * PATIENCE and damping < 1 and tolerance_pu < size < min(LOOSE_PU, 3 * best):
+        if damping < DAMPING_AT_A_JUMP and tolerance_pu < size < LOOSE_PU:
             w.loose_solves += 1
             best = 0.0
         stalled = 0 if size < 0.7 * best else stalled + 1
         best = 0.0 if stalled > 2 and size < ROUNDING_PU else min(best, size)
-        if stalled > PATIENCE:
-            # Acceleration circles round a solution that has just vanished, as in a voltage collapse; plain
-            # iteration slides past it. On a steep law it is the other way round, and damping helps.
-            best, stalled, continues, w.secants = 1e300, 0, False, 0
-            plain, damping = slide * (damping == 1), damping / 2 if damping > 0.1 else 1.0
-            slide += plain
-        if plain:
-            plain, stalled = plain - 1, 0
+        if stalled > PATIENCE and best > tolerance_pu:
+            # Acceleration circles round the corner of a steep law, and round a solution that has just
+            # vanished, as in a voltage collapse. Relaxation closes in on the one and slides past the other.
+            relaxing, turn, continues, w.secants = turn, 2 * turn, False, 0
+        if relaxing and best > tolerance_pu:
+            damping = relax(w, damping)
+            sliding = damping == 1 and size > last_size  # acceleration would only lead back
+            relaxing, stalled = max(relaxing - 1, int(sliding)), 0
+            best = best if relaxing else 1e300
         elif best > tolerance_pu:
             mix(w, continues, damping)
             continues = True

@@ -79,6 +79,18 @@ def restless(plant: Plant, among_limited: bool = False) -> Suspect | None:
     return max(suspects, key=lambda suspect: suspect.size, default=None)
 
 
+def fastest_state(plant: Plant) -> Suspect | None:
+    """The one that is moving fastest now, of those that are constant in any steady state."""
+    suspects = []
+    for units in (units for units in plant.groups if units.has_terminal and units.equations.continuous):
+        equations = units.equations
+        turning = {*equations.angles, *equations.slow, *(part for pair in equations.phasors for part in pair)}
+        for state, rate in limited_rates(plant, units).items():
+            if state not in turning:
+                suspects.append(_worst(units, state, abs(rate) / (1 + abs(units.state(state))), rate))
+    return max(suspects, key=lambda suspect: suspect.size, default=None)
+
+
 def unsettled_device(plant: Plant) -> str | None:
     """The device whose voltage moved most in the network's last iteration."""
     w = plant.w

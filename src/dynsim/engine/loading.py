@@ -26,8 +26,11 @@ def share_of_limit(w: Workspace, units: Units) -> Reals:
     return np.abs(phases).max(axis=0) * units.switched_on / units.parameter(equations.i_max_key)
 
 
+def voltage_pu(w: Workspace, units: Units) -> Reals:
+    """At each unit's first port."""
+    return abs(w.volts[units.slots(np.arange(units.count), 0)])
+
+
 def at_current_limit(w: Workspace, units: Units) -> Flags:
     share = share_of_limit(w, units)
-    return (share >= AT_LIMIT) | (share > 0) & (
-        abs(w.volts[units.slots(np.arange(units.count), 0)]) < COLLAPSED_PU
-    )
+    return (share >= AT_LIMIT) | (share > 0) & (voltage_pu(w, units) < COLLAPSED_PU)

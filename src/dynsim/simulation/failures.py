@@ -7,7 +7,7 @@ from dynsim.base.times import spoken
 from dynsim.case.scenario import Scenario
 from dynsim.engine import diagnosis
 from dynsim.engine.assembly import Failure
-from dynsim.engine.loading import at_current_limit
+from dynsim.engine.loading import at_current_limit, voltage_pu
 from dynsim.engine.plant import Plant
 from dynsim.engine.workspace import DEVICE_FAILED
 from dynsim.simulation.terminals import Locator, lowest_across_pu, terminal_voltages
@@ -27,8 +27,9 @@ def check_equilibrium(plant: Plant, scenario: Scenario) -> None:
             f"or the network may be overloaded.{locator.sentence(worst.device)}"
         )
     limited = [
-        (abs(plant.w.volts[units.slots(unit, 0)]), units.names[unit])
+        (v_pu[unit], units.names[unit])
         for units in plant.groups
+        for v_pu in [voltage_pu(plant.w, units)]
         for unit in np.flatnonzero(at_current_limit(plant.w, units))
     ]
     if limited:

@@ -47,7 +47,7 @@ class Simulation:
         self.scenario = scenario
         self.plant = plant = Plant(_blueprint(scenario))
         # The journal lists the changes made so far: an action's number, or a supervisor's with its order.
-        self.notes: dict[str, Any] = {"actions_done": 0, "journal": []}
+        self.notes: dict[str, Any] = {"actions_done": 0, "journal": [], "switched_s": 0.0}
         plant.supervise = self.supervision = Supervision(
             plant, scenario.supervisors, lambda: self.notes["journal"]
         )
@@ -84,6 +84,7 @@ class Simulation:
 
     def _log(self, time_s: float, target: str, what: str) -> None:
         self.log.append((time_s, target, what))
+        self.notes["switched_s"] = time_s
 
     def _note_status(self, units: Units, name: str, status: float) -> None:
         self.ups.note(units, name, status)
@@ -159,6 +160,9 @@ class Simulation:
                     yield True
         except Failure as failure:
             raise SimulationError(failures.diverged(plant, self.scenario, failure)) from None
+        driven = any(units.all_profiles for units in plant.groups)
+        if plant.t >= self.scenario.run.duration and not (plant.w.slow or driven):
+            self.warnings.check_settled(plant.t - self.notes["switched_s"])
         if self.samples_are_full:
             yield False
         plant.ask(SAMPLE)
@@ -175,6 +179,8 @@ class Simulation:
             notes["journal"].append([number])
             notes["actions_done"] += 1
         plant.resolve()
+        if plant.w.slow:
+            self.warnings.check_synchronism()
 
     def _apply(self, action: Action) -> None:
         plant = self.plant

@@ -54,7 +54,7 @@ def _current(value: Any, names: list[str], within: tuple[ModuleType, ...] = ()) 
     if isinstance(value, ModuleType) and value not in within:
         if not (holds_names(value) or value in (math, cmath, np)):
             return value
-        stand_in, own = ModuleType(value.__name__), vars(value)
+        stand_in, own = ModuleType(f"copy of {value.__name__}"), vars(value)
         vars(stand_in).update({n: _current(own[n], names, (*within, value)) for n in names if n in own})
         return stand_in
     if is_plain(getattr(value, "py_func", None)):

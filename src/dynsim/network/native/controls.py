@@ -197,7 +197,7 @@ def _watched_phases(pairs: Pairs, phase: int | str) -> tuple[Pairs, Any]:
         raise InputError(
             f"phase = {phase}, but it counts the element's own phases, of which there are {len(pairs)}."
         )
-    return [pairs[phase - 1]], "first"
+    return pairs[phase - 1 :] + pairs[: phase - 1], "first"  # all, since an event may change the pick
 
 
 def _remote(draft: Draft, table: RegulatorTable, transformer: Transformer) -> Pairs | None:

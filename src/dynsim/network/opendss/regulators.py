@@ -62,7 +62,7 @@ def _regulator(engine: Engine, nodes: Nodes, name: str, transformer: str, elemen
     watched, winding = int(number("winding")), int(number("tapwinding"))
     width = len(element.nodes) // element.terminals
     phase = engine.text("ptphase")
-    phases = range(element.phases) if phase in ("max", "min") else [min(int(phase), element.phases) - 1]
+    first = 0 if phase in ("max", "min") else min(int(phase), element.phases) - 1
     regulator = Regulator(
         name=f"regulator.{engine.title(name).partition('.')[2]}",
         element=element,
@@ -100,7 +100,7 @@ def _regulator(engine: Engine, nodes: Nodes, name: str, transformer: str, elemen
 
     engine.select(transformer)
     pairs = _winding_ends(engine, watched)
-    regulator.measured = [pairs[k] for k in phases]
+    regulator.measured = pairs[first:] + pairs[:first]
     if remote:
         ends = remote[: element.phases] + [EARTH] * width  # a wye's neutral is not at the remote bus
         regulator.remote = [(ends[start % width], ends[end % width]) for start, end in regulator.measured]
