@@ -8,8 +8,8 @@ from peers import SHARED
 
 import dynsim
 from dynsim.case.scenario import resolve
-from dynsim.engine.kernels import kernel
-from dynsim.engine.workspace import LINEAR
+from dynsim.engine.groups.kernels import kernel
+from dynsim.engine.storage.workspace import LINEAR
 from dynsim.simulation.simulation import Simulation
 
 
@@ -17,14 +17,14 @@ from dynsim.simulation.simulation import Simulation
 def breakdown() -> None:
     case = dynsim.load_case(SHARED / "cases/ieee8500_fault.toml")
     summary = summary_of(case)
-    plant = Simulation(resolve(case)).plant
-    plant.step.now = plant.step.before = plant.step.slow_now = plant.step.slow_before = 0.0
-    plant.step.passes, plant.step.tolerance, plant.step.steady_rates = 1, 1.0, -1.0
+    system = Simulation(resolve(case)).system
+    system.step.now = system.step.before = system.step.slow_now = system.step.slow_before = 0.0
+    system.step.passes, system.step.tolerance, system.step.steady_rates = 1, 1.0, -1.0
 
     def sweep_us(type: str, name: str) -> float:
-        units = next(units for units in plant.groups if units.type == type)
-        call = kernel(units.equations, units.rows.layout, name, type).call
-        return mean_us(partial(call, units.group.address, plant.step.address, 0, units.blocks))
+        group = next(group for group in system.groups if group.type == type)
+        call = kernel(group.equations, group.rows.layout, name, type).call
+        return mean_us(partial(call, group.struct.address, system.step.address, 0, group.blocks))
 
     def responses_us() -> float:
         return sweep_us("load", "respond") + sweep_us("ev_charger", "respond")
@@ -32,7 +32,7 @@ def breakdown() -> None:
     step_us, chargers_us, solve_us, loads_us = in_turns(
         lambda: 1e6 * summary_of(case)["stepping_wall_s"] / summary["steps"],
         lambda: sweep_us("ev_charger", "predict") + sweep_us("ev_charger", "correct"),
-        lambda: mean_us(partial(plant.ask, LINEAR)) - responses_us(),
+        lambda: mean_us(partial(system.ask, LINEAR)) - responses_us(),
         lambda: sweep_us("load", "respond"),
     )
     print(

@@ -15,7 +15,7 @@ from measuring import in_turns, main, mean_us, one_core, report
 from synthetic import fleet_case
 
 from dynsim.case.scenario import resolve
-from dynsim.engine.kernels import kernel
+from dynsim.engine.groups.kernels import kernel
 from dynsim.simulation.simulation import Simulation
 
 ARITHMETIC = r"\bv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
@@ -26,16 +26,16 @@ def measure() -> None:
 
     It prints the counts of instructions, then a time for each line that it reads.
     """
-    plant = Simulation(resolve(fleet_case(1000))).plant
-    units = next(units for units in plant.groups if units.type == "ev_charger")
-    compiled = kernel(units.equations, units.rows.layout, "predict", units.type)
+    system = Simulation(resolve(fleet_case(1000))).system
+    group = next(group for group in system.groups if group.type == "ev_charger")
+    compiled = kernel(group.equations, group.rows.layout, "predict", group.type)
     assembly = compiled.code._library.get_asm_str()
-    plant.step.now = plant.step.before = 0.0
+    system.step.now = system.step.before = 0.0
     counts = [len(re.findall(ARITHMETIC + kind, assembly)) for kind in (r"pd\s.*[yz]mm", r"sd\s")]
     print(json.dumps(counts), flush=True)
-    sweep = partial(compiled.call, units.group.address, plant.step.address, 0, units.blocks)
+    sweep = partial(compiled.call, group.struct.address, system.step.address, 0, group.blocks)
     for _ in sys.stdin:
-        print(1e3 * mean_us(sweep, 2000) / units.count, flush=True)
+        print(1e3 * mean_us(sweep, 2000) / group.count, flush=True)
 
 
 def time_ns(process: Any) -> float:

@@ -14,11 +14,11 @@ from typing import Any, Literal, get_args, get_origin
 
 import dynsim
 from dynsim.analysis import validation
-from dynsim.base.text import read_toml
+from dynsim.base.files.text import read_toml
 from dynsim.case.case import examples
 from dynsim.case.library import read_preset
 from dynsim.devices import TYPES
-from dynsim.devices.control import Control
+from dynsim.devices.controls.sensing import Control
 from dynsim.modelling import Parameters
 
 DOCS = Path(__file__).parent

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.errors import InputError
-from dynsim.case.standards import STANDARDS, limits_from
+from dynsim.case.outputs.standards import STANDARDS, limits_from
 from dynsim.results import Results, open_results
 from dynsim.simulation.compliance.assessment import Assessment
 

@@ -12,12 +12,11 @@ from dynsim.base.arrays import Phasors, Reals
 from dynsim.base.errors import InputError, suggestion, warn
 from dynsim.case.case import Case, load_case
 from dynsim.case.scenario import resolve
-from dynsim.engine.linearisation import linearise
-from dynsim.engine.stability import NEUTRAL_PER_S, leading, spectrum, stability, summed
-from dynsim.results.outputs import write_columns
+from dynsim.engine import NEUTRAL_PER_S, leading, linearise, spectrum, stability, summed
+from dynsim.results.export.files import write_columns
+from dynsim.simulation.dynamic_windows import instability
 from dynsim.simulation.simulation import Simulation
 from dynsim.simulation.terminals import Locator
-from dynsim.simulation.windows import instability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,9 +83,15 @@ class Modes:
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
         """The eigenvalues in the complex plane, and the states that take part in the least damped mode."""
-        from dynsim.analysis.mode_figure import draw_modes
+        from dynsim.analysis.mode_figure import Highlight, draw_modes
 
-        return draw_modes(self, Path(out) if out else None)
+        highlight = None
+        if np.isfinite(self.damping).any():
+            k = int(np.nanargmin(self.damping))
+            title = f"Mode {k}: {self.frequency_hz[k]:.3g} Hz, damping {self.damping[k]:.2f}"
+            highlight = Highlight(title, self.eigenvalues[k], self.participation(k, "channel"))
+        title = self._name + ("" if self.complete else ": least stable and fastest")
+        return draw_modes(title, self.eigenvalues, highlight, Path(out) if out else None)
 
 
 def modes(case: Case | str | os.PathLike[str], *, count: int | None = None) -> Modes:
@@ -97,20 +102,20 @@ def modes(case: Case | str | os.PathLike[str], *, count: int | None = None) -> M
     if count is not None and not (isinstance(count, Integral) and count >= 1):
         raise InputError(f"count must be a whole number of 1 or more, not {count!r}.")
     case = case if isinstance(case, Case) else load_case(case)
-    system = linearise(Simulation(resolve(case)).plant)
-    values, shares = spectrum(system, count or USUAL_COUNT)
+    model = linearise(Simulation(resolve(case)).system)
+    values, shares = spectrum(model, count or USUAL_COUNT)
     if count and len(values):
         kept = np.union1d(np.arange(min(count, len(values))), [abs(values).argmax()])
         values, shares = values[kept], shares[kept]
-    complete = bool(len(values) + np.count_nonzero(values.imag) == system.order)
-    return Modes(values, complete, system.states, shares, case._name)
+    complete = bool(len(values) + np.count_nonzero(values.imag) == model.order)
+    return Modes(values, complete, model.states, shares, case._name)
 
 
 def warn_of_modes(simulation: Simulation) -> None:
     """Of an unstable operating point, and of a step that is longer than the fastest mode's time scale."""
     origin, step_s = simulation.scenario.case._origin, simulation.scenario.run.step
-    unstable, fastest = stability(simulation.plant)
-    locator = Locator(simulation.plant, simulation.scenario)
+    unstable, fastest = stability(simulation.system)
+    locator = Locator(simulation.system, simulation.scenario)
     if unstable:
         warn(f"{origin}: {instability(unstable)}{locator.sentence(unstable.device)}")
     if fastest and step_s * abs(fastest.eigenvalue) > 1:

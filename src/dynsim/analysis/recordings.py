@@ -11,8 +11,8 @@ import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.tables import Sheet, read_table
-from dynsim.base.text import decode, find_path, read_bytes, read_text, with_home
+from dynsim.base.files.tables import Sheet, read_table
+from dynsim.base.files.text import decode, find_path, read_bytes, read_text, with_home
 from dynsim.results import Results, open_results
 
 Source = str | tuple[str, float]  # a channel of a recording, or that and a factor for it

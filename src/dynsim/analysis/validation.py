@@ -12,8 +12,8 @@ from pydantic import Field, model_validator
 from dynsim.analysis.comparing.comparison import compare
 from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError, SimulationError, suggestion
-from dynsim.base.places import bundled
-from dynsim.base.text import read_toml
+from dynsim.base.files.text import read_toml
+from dynsim.base.paths import bundled
 from dynsim.base.times import SAME_TIME_S, Duration
 from dynsim.case.case import Case, examples
 from dynsim.results import Results

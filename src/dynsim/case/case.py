@@ -9,8 +9,8 @@ from typing import Any
 
 from dynsim.base.checking import check_format_version
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.places import bundled
-from dynsim.base.text import read_toml, with_home
+from dynsim.base.files.text import read_toml, with_home
+from dynsim.base.paths import bundled
 
 FORMAT_VERSION = 1
 _LISTS = {

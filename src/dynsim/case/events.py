@@ -11,18 +11,18 @@ import numpy as np
 from dynsim.base.checking import checked
 from dynsim.base.errors import InputError, listing, suggestion, warn
 from dynsim.base.times import DAY_S, moment, spoken
-from dynsim.case.device_keys import IDENTITY, DeviceReader
-from dynsim.case.device_set import DeviceSet
+from dynsim.case.fleets.keys import IDENTITY, DeviceReader
+from dynsim.case.fleets.validators import check_terminals, give_warnings
 from dynsim.case.names import Names, is_glob
-from dynsim.case.plausibility import check_terminals, warn_of_doubts
-from dynsim.case.profiles import by_name
+from dynsim.case.profiles.reader import by_name
 from dynsim.case.schema import EVENTS, Change, Edit, Fault, Run, Switching
-from dynsim.case.supplies import SUPPLY
+from dynsim.case.wiring.device_set import DeviceSet
+from dynsim.case.wiring.sources import SUPPLY
 from dynsim.modelling.batch import Batch
 from dynsim.network.circuit import EARTH, Element
 
 BOLTED_OHM = 1e-6
-_FIXED_KEYS = (*IDENTITY, "phases", "connection", "regulated_bus")
+_FIXED_KEYS = (*IDENTITY, "phases", "connection")
 
 
 @dataclass
@@ -45,6 +45,8 @@ class EventReader:
         self._unsettable = unsettable
         self._closed = {name: element.closed for name, element in names.elements.items()}
         self._latest = dict(names.devices)  # as earlier events have left them
+        types = {some.declared for some, _ in names.devices.values()}
+        self._fixed_keys = {*_FIXED_KEYS, *(key for one in types for key in one.remote_port_keys.values())}
         self.faults: list[Element] = []
         self._open_faults: dict[bytes, list[tuple[Element, float]]] = defaultdict(
             list
@@ -134,7 +136,7 @@ class EventReader:
         return action
 
     def _change(self, at_s: float, event: Change | Edit, where: str) -> Action:
-        for key in set(event.values) & set(_FIXED_KEYS):
+        for key in set(event.values) & self._fixed_keys:
             raise InputError(f"{where}: {key!r} cannot be set in a run. Connect a second device instead.")
         said = ", ".join(f"{key} = {value}" for key, value in event.values.items())
         action = Action(at_s, listing(event.target), f"set {said}", given=tuple(event.values))
@@ -159,7 +161,7 @@ class EventReader:
             values = {key: self._value(old, chosen, key, value, where) for key, value in event.values.items()}
             new = replace(old.taken(chosen, **values), where=lambda _: where)
             new.check_rules()
-            warn_of_doubts(new)
+            give_warnings(new)
             if "kv" in values:
                 new.require(new.type != SUPPLY, "a source's voltage is set by v_pu")
                 check_terminals(new, buses)

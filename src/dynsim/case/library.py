@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.places import library
-from dynsim.base.text import find_path, read_toml
+from dynsim.base.files.text import find_path, read_toml
+from dynsim.base.paths import library
 from dynsim.network.circuit import Network
 
 GENERATED = "generated_town"

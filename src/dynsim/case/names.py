@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from fnmatch import translate
 
 from dynsim.base.errors import InputError, listing, suggestion
-from dynsim.case.device_set import DeviceSet
+from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.network.circuit import Element
 
 

@@ -7,27 +7,27 @@ from typing import Any
 from dynsim.base import limits
 from dynsim.base.arrays import Indices
 from dynsim.base.checking import checked
-from dynsim.base.collector import collector_paused
 from dynsim.base.errors import InputError, listing, warn
+from dynsim.base.garbage_collection import collector_paused
 from dynsim.base.profile import Profile
 from dynsim.case.case import Case
-from dynsim.case.channels import Channels, default_interval_s, device_owners
-from dynsim.case.controls import control_sets
-from dynsim.case.device_keys import DeviceReader, Rows
-from dynsim.case.device_set import DeviceSet
 from dynsim.case.events import Action, EventReader
-from dynsim.case.fleets import customer_rows, fleet_rows, replacing_rows, shapes_in_force
-from dynsim.case.inventory import Inventory, inventory_of, judged_channels
+from dynsim.case.fleets.keys import DeviceReader, Rows
+from dynsim.case.fleets.placement import is_placed_by_rule, placed_rows
+from dynsim.case.fleets.tables import customer_rows, fleet_rows, replacing_rows, shapes_in_force
+from dynsim.case.fleets.validators import check_sizes, check_terminals, give_warnings, warn_of_customers
 from dynsim.case.library import read_network
-from dynsim.case.metering import network_owners
 from dynsim.case.names import Names
-from dynsim.case.placement import is_placed_by_rule, placed_rows
-from dynsim.case.plausibility import check_sizes, check_terminals, warn_of_customers, warn_of_doubts
+from dynsim.case.outputs.channels import Channels, default_interval_s, device_owners
+from dynsim.case.outputs.inventory import Inventory, inventory_of, judged_channels
+from dynsim.case.outputs.standards import limits_from
 from dynsim.case.schema import Condition, Record, Run
-from dynsim.case.standards import limits_from
 from dynsim.case.supervisors import Supervisor, SupervisorReader
-from dynsim.case.supplies import SUPPLY, with_supplies
-from dynsim.case.terminals import Buses
+from dynsim.case.wiring.controls import control_sets
+from dynsim.case.wiring.device_set import DeviceSet
+from dynsim.case.wiring.metering import network_owners
+from dynsim.case.wiring.sources import SUPPLY, with_supplies
+from dynsim.case.wiring.terminals import Buses
 from dynsim.modelling.batch import Batch, Probe, Stop
 from dynsim.network.circuit import Element, Network, Shapes
 
@@ -98,7 +98,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     for own in devices:
         check_terminals(own, buses)
         check_sizes(own)
-        warn_of_doubts(own)
+        give_warnings(own)
     warn_of_customers(customers)
 
     of_network = [*customers, *supplied.voltages, *control_sets(network, run, supplied.elements)]

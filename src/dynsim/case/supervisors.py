@@ -10,31 +10,19 @@ import numpy as np
 from pydantic import ConfigDict
 
 from dynsim.base.checking import Table, checked
-from dynsim.base.errors import InputError
-from dynsim.case.controls import ControlSet
-from dynsim.case.device_keys import DeviceReader
-from dynsim.case.device_set import DeviceSet
+from dynsim.base.errors import InputError, listing
+from dynsim.case.fleets.keys import DeviceReader
+from dynsim.case.fleets.validators import give_warnings
 from dynsim.case.library import read_preset
 from dynsim.case.names import Names
-from dynsim.case.plausibility import warn_of_doubts
 from dynsim.case.schema import Texts
-from dynsim.devices import transfer_switch as transfer
-from dynsim.devices.charger_keys import Charger
-from dynsim.devices.load_shedding import Shedding
-from dynsim.devices.v2b_charger import V2bCharger
+from dynsim.case.wiring.controls import ControlSet
+from dynsim.case.wiring.device_set import DeviceSet
+from dynsim.devices import PARTS, TYPES
 from dynsim.modelling import key
 from dynsim.modelling.batch import Batch, Declared, Drive, Wiring, defaults_of
+from dynsim.modelling.roles import GridRole, IslandTransfer
 from dynsim.network.circuit import EARTH
-
-# What a car keeps when it charges from the grid; its controls then are those of its `charging_preset`.
-_OF_THE_CAR = ("rating_kva", "kv", "dc_kv", "l_ac_mh", "i_max_pu", "battery_kwh", "soc", "soc_min", "soc_max")
-_OF_THE_STAY = ("arrival", "departure", "daily", "soc_arrival", "connected", "phases", "connection")
-_AS_A_FORMER = {
-    "modulation_ratio": 0.7071,
-    "r_ac_ohm": 0,
-    "g_dc_pu": 0,
-    "r_dc_pu": 0,
-}  # a bridge with no loss
 
 
 class TransferTable(Table):
@@ -61,6 +49,7 @@ class Order:
     batches: list[Batch] = field(default_factory=list)
     devices: list[tuple[str, str, bool]] = field(default_factory=list)  # type, name, connected
     resets: list[tuple[str, str, str]] = field(default_factory=list)  # type, name, state: back to 0
+    kept_states: tuple[str, ...] = ()  # that a device takes along to its other role
 
 
 @dataclass
@@ -92,24 +81,15 @@ class SupervisorReader:
             k: read(declared, k, [value], self._folder, lambda _: where)[0] for k, value in written.items()
         }
 
-    def _control(
-        self,
-        type: str,
-        declared: Declared,
-        table: Any,
-        nodes: list[int],
-        where: str,
-        drive: Drive | None,
-        **more: float,
-    ) -> ControlSet:
+    def _control(self, type: str, table: Any, nodes: list[int], where: str, **more: float) -> ControlSet:
         ports, base_volts = np.arange(len(nodes)), self._network.base_volts[self._network.node_bus[nodes]]
         wiring = Wiring(
             0 * ports, ports, np.array(nodes), 1 / base_volts.astype(complex), np.zeros(len(nodes), complex)
         )
-        values = self._values(declared, table.model_extra, where) | more
+        values = self._values(PARTS[type], table.model_extra, where) | more
         nowhere = np.full((1, 1, 2), EARTH)
         return ControlSet(
-            type, declared, [table.name], [""], nowhere, values, lambda _: where, wiring=wiring, drive=drive
+            type, PARTS[type], [table.name], [""], nowhere, values, lambda _: where, wiring=wiring
         )
 
     def _transfer(self, table: TransferTable, where: str, resets: list[tuple[str, str, str]]) -> Supervisor:
@@ -118,44 +98,49 @@ class SupervisorReader:
         if len(found) > 1 or element is None or element.terminals != 2 or element.kind == "source":
             raise InputError(f"{where}: switch = {table.switch!r} should name one line or switch.")
         grid, island = ((side[: element.phases].tolist() * 3)[:3] for side in element.nodes.reshape(2, -1))
-        drive = Drive(element, "closed", lambda closed: closed * element.admittance, None)
-        control = self._control("transfer", transfer.TransferSwitch, table, grid + island, where, drive)
-        control.values["closed"] = float(element.closed)
+        control = self._control("transfer", table, grid + island, where)
+        role = control.keys.equations().role
+        assert isinstance(role, IslandTransfer)
+        control.values[role.closed_state] = float(element.closed)
+        drive = Drive(element, role.closed_state, lambda closed: closed * element.admittance, None)
 
-        forming, frequency_hz = list(self._formers(table, where)), self._network.frequency_hz
-        offset = {"f_offset_hz": control.values["sync_offset_hz"]}
-        following = Order([self._following(cars, table, where).batch(frequency_hz) for cars in forming])
-        islanded = Order([cars.batch(frequency_hz) for cars in forming])
-        turning = Order(
-            [cars.taken(list(range(len(cars.names))), **offset).batch(frequency_hz) for cars in forming]
-        )
-        orders = {transfer.ON_GRID: Order(following.batches, resets=resets), transfer.SYNCHRONISING: turning}
-        return Supervisor(control, "status", orders | {transfer.STARTING: islanded})
+        orders = {"follow": Order(resets=resets), "form": Order(), "synchronise": Order()}
+        for cars, on_grid in self._grid_forming(table, where):
+            offset = {on_grid.offset_key: control.values[role.offset_key]}
+            for order, devices in (
+                (orders["follow"], self._following(cars, on_grid, table, where)),
+                (orders["form"], cars),
+                (orders["synchronise"], cars.taken(list(range(len(cars.names))), **offset)),
+            ):
+                order.batches.append(devices.batch(self._network.frequency_hz))
+                order.kept_states += on_grid.kept_states
+        by_status = {status: orders[order] for status, order in role.orders.items()}
+        return Supervisor(replace(control, drive=drive), "status", by_status)
 
-    def _formers(self, table: TransferTable, where: str) -> Iterator[DeviceSet]:
-        rows = defaultdict(list)
+    def _grid_forming(self, table: TransferTable, where: str) -> Iterator[tuple[DeviceSet, GridRole]]:
+        rows, types = defaultdict(list), listing(name for name, one in TYPES.items() if one.role_on_the_grid)
         named = [name for written in table.chargers or () for name in self._names.find(written, where)]
         for name in dict.fromkeys(named or self._names.devices):
             devices, row = self._names.devices.get(name, (None, 0))
-            if devices and issubclass(devices.declared, V2bCharger):
+            if devices and devices.declared.role_on_the_grid:
                 rows[devices].append(row)
             elif named:
-                raise InputError(f"{where}: chargers: {name} is not a v2b_charger.")
+                raise InputError(f"{where}: chargers: {name} is not a {types}.")
         if not rows:
-            raise InputError(f"{where}: there is no v2b_charger to carry the island.")
-        return (devices.taken(chosen) for devices, chosen in rows.items())
+            raise InputError(f"{where}: there is no {types} to carry the island.")
+        for devices, chosen in rows.items():
+            if role := devices.declared.role_on_the_grid:
+                yield devices.taken(chosen), role
 
-    def _following(self, cars: DeviceSet, table: TransferTable, where: str) -> DeviceSet:
-        where = f"{where}, charging"
-        preset = read_preset(cars.values["charging_preset"], "ev_charger", self._folder, where) | _AS_A_FORMER
-        given = self._values(Charger, table.charging, where)
-        values = self._values(Charger, preset, where) | {
-            k: cars.values[k] for k in (*_OF_THE_CAR, *_OF_THE_STAY)
-        }
+    def _following(self, cars: DeviceSet, role: GridRole, table: TransferTable, where: str) -> DeviceSet:
+        where, declared = f"{where}, charging", TYPES[role.type]
+        preset = read_preset(cars.values[role.preset_key], role.type, self._folder, where) | dict(role.fixed)
+        given = self._values(declared, table.charging, where)
+        values = self._values(declared, preset, where) | {k: cars.values[k] for k in role.kept_keys}
         values |= {name: given[name] for name in table.charging}
-        following = replace(cars, declared=Charger, values=values, where=lambda _: where)
+        following = replace(cars, declared=declared, values=values, where=lambda _: where)
         following.check_rules()
-        warn_of_doubts(following)
+        give_warnings(following)
         return following
 
     def _shedding(self, table: SheddingTable, where: str) -> Supervisor:
@@ -173,7 +158,5 @@ class SupervisorReader:
             float(k): Order(devices=[(*load, False) for load in step]) for k, step in enumerate(typed, 1)
         }
         orders[0.0] = Order(devices=[(*load, True) for step in typed for load in step])
-        control = self._control(
-            "shedding", Shedding, table, [node], where, None, load_count=float(len(steps))
-        )
+        control = self._control("shedding", table, [node], where, load_count=float(len(steps)))
         return Supervisor(control, "shed", orders)

@@ -11,7 +11,7 @@ import typer
 
 from dynsim.base.errors import DynsimWarning, InputError, SimulationError
 from dynsim.base.version import __version__
-from dynsim.cli import (
+from dynsim.cli.commands import (
     cases,
     compare,
     compliance,
@@ -23,8 +23,8 @@ from dynsim.cli import (
     studies,
     validate,
 )
+from dynsim.cli.exit_statuses import BAD_INPUT, CANNOT_GO_ON
 from dynsim.cli.options import Allowed
-from dynsim.cli.statuses import BAD_INPUT, CANNOT_GO_ON
 
 ANYWHERE = ("--debug", "--allow-code")  # before or after the command
 

@@ -1,11 +1,20 @@
-"""Device models: one file a model, with the blocks and control laws that they share beside them."""
+"""Device models, and the blocks that they are assembled from.
 
-from dynsim.devices.charger_keys import Charger
-from dynsim.devices.induction_motor import Motor
-from dynsim.devices.load import Load
-from dynsim.devices.pv_inverter import PvInverter
-from dynsim.devices.v2b_charger import V2bCharger
-from dynsim.modelling import Parameters
+The layers above find a model here: by the `type` that a case names, or by its part in a network.
+"""
+
+from dynsim.devices.controls.capacitor_control import BankControl
+from dynsim.devices.controls.load_shedding import Shedding
+from dynsim.devices.controls.regulator import RegulatorControl
+from dynsim.devices.controls.transfer_switch import TransferSwitch
+from dynsim.devices.ev_charger.charger import Charger
+from dynsim.devices.loads.static_load import Load
+from dynsim.devices.machines.induction_motor import Motor
+from dynsim.devices.meters import frequency, network
+from dynsim.devices.pv_inverter.model import PvInverter
+from dynsim.devices.sources.voltage_source import Source
+from dynsim.devices.v2b_charger.model import V2bCharger
+from dynsim.modelling import Equations, Parameters
 
 __all__: list[str] = []
 
@@ -15,4 +24,21 @@ TYPES: dict[str, type[Parameters]] = {
     "pv_inverter": PvInverter,
     "induction_motor": Motor,
     "load": Load,
+}
+CUSTOMER_TYPE = "load"  # of the loads and injections that come with a network
+
+# What a network's file, or a case's own tables, bring beside devices.
+PARTS: dict[str, type[Parameters]] = {
+    "source": Source,
+    "regulator": RegulatorControl,
+    "capacitor control": BankControl,
+    "transfer": TransferSwitch,
+    "shedding": Shedding,
+    "meter": network.Meter,
+}
+METERS: dict[str, Equations] = {
+    "node": network.NODE,
+    "bus": network.BUS,
+    "element": network.BRANCH,
+    "frequency": frequency.FREQUENCY,
 }

@@ -1,44 +1,52 @@
 """The network with its devices, laid out in a workspace, and the changes that can be made to it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from dynsim.base.arrays import Indices, Phasors
+from dynsim.base.arrays import Flags, Indices, Phasors, Reals
 from dynsim.base.times import NEVER
 from dynsim.engine import layout
-from dynsim.engine.branches import Branches
-from dynsim.engine.crew import Crew
-from dynsim.engine.grid import Grid
-from dynsim.engine.islands import far_side_of, link_frequencies
-from dynsim.engine.parameter_rows import parameter_rows
-from dynsim.engine.probes import Probes
-from dynsim.engine.stepping import loop
-from dynsim.engine.units import Units
-from dynsim.engine.workspace import (
-    DEVICE_FAILED,
-    FACTORISE,
-    NETWORK_FAILED,
-    Step,
-    Workspace,
-)
+from dynsim.engine.groups.device_group import DeviceGroup
+from dynsim.engine.groups.parameter_rows import parameter_rows
+from dynsim.engine.network.admittance_matrix import AdmittanceMatrix
+from dynsim.engine.network.branches import Branches
+from dynsim.engine.network.islands import far_side_of, islanded, islands_of, link_frequencies
+from dynsim.engine.parallel.thread_pool import ThreadPool
+from dynsim.engine.recording.probes import Probes
+from dynsim.engine.recording.samples import SampleBuffer, VoltageExtremes
+from dynsim.engine.solver.loop import loop
+from dynsim.engine.storage.workspace import DEVICE_FAILED, FACTORISE, NETWORK_FAILED, Workspace
 from dynsim.modelling.batch import Batch, Probe, Stop
 from dynsim.modelling.equations import unchanged
 from dynsim.network.circuit import EARTH, Element
 
 
 class Failure(Exception):
-    """The loop gave up: DEVICE_FAILED or NETWORK_FAILED. The workspace still shows where."""
+    """The loop gave up. The system still shows where, for `diagnosis`."""
+
+    def __init__(self, in_device: bool) -> None:
+        self.in_device = in_device  # otherwise the network has no solution
+
+
+class Settings(NamedTuple):
+    step_s: float
+    slow_step_s: float
+    tolerance_pu: float
+    slow_tolerance_pu: float
+    every_s: float  # between samples
+    dense_every_s: float  # between further samples in dynamic windows; 0 for none
 
 
 @dataclass
-class Blueprint:
+class SystemDescription:
     node_bus: Indices
     elements: list[Element]
     batches: list[Batch]
-    settings: Mapping[str, float]  # of the workspace: steps, tolerances, sampling
+    settings: Settings
     changing: list[Element] = field(default_factory=list)  # those that may open, close or change
     faults: list[Element] = field(default_factory=list)  # those among the elements that are faults
     later: list[Batch] = field(default_factory=list)  # what events will make of devices
@@ -49,67 +57,95 @@ class Blueprint:
 
 
 class Assembly:
-    def __init__(self, blueprint: Blueprint) -> None:
+    def __init__(self, description: SystemDescription) -> None:
         self.log: Callable[[float, str, str], None] = lambda time_s, target, what: None
         self.moved: Callable[[str, float], None] = lambda control, change: None
-        self.step = Step()
-        self.w = w = Workspace(step=self.step.address, due_s=NEVER, **blueprint.settings)
+        self.w = w = _workspace(description.settings)
 
-        self._rows = {batch: parameter_rows(batch) for batch in (*blueprint.batches, *blueprint.later)}
+        self._rows = {batch: parameter_rows(batch) for batch in (*description.batches, *description.later)}
         alike = defaultdict(list)
         for batch, rows in self._rows.items():
             alike[batch.type, batch.equations, rows.layout].append((batch, rows))
-        self.groups = [Units(batches) for batches in alike.values()]
+        self.groups = [DeviceGroup(batches) for batches in alike.values()]
         self._home = {
-            b: units for units, batches in zip(self.groups, alike.values(), strict=True) for b, _ in batches
+            b: group for group, batches in zip(self.groups, alike.values(), strict=True) for b, _ in batches
         }
-        self._group_of: dict[str, dict[str, Units]] = defaultdict(dict)  # by type and name
+        self._group_of: dict[str, dict[str, DeviceGroup]] = defaultdict(dict)  # by type and name
 
-        most_blocks = max((units.blocks for units in self.groups if units.equations.continuous), default=0)
-        self._crew = Crew(w, loop().call, blueprint.threads, most_blocks)
+        most_blocks = max((group.blocks for group in self.groups if group.equations.continuous), default=0)
+        self._threads = ThreadPool(w, loop().call, description.threads, most_blocks)
 
-        driven = (drive.element for batch in blueprint.batches for drive in batch.drives)
-        changing = dict.fromkeys((*blueprint.changing, *driven))
-        self.grid = Grid(blueprint.node_bus, blueprint.elements, changing, self.groups)
-        self.branches = Branches(self.grid, changing)
-        self._faults = blueprint.faults
-        self.grid.attach(w)
-        self._probes = Probes(w, blueprint.recorded, blueprint.stops)
+        driven = (drive.element for batch in description.batches for drive in batch.drives)
+        changing = dict.fromkeys((*description.changing, *driven))
+        self.matrix = AdmittanceMatrix(description.node_bus, description.elements, changing, self.groups)
+        self.branches = Branches(self.matrix, changing)
+        self._faults = description.faults
+        self.matrix.attach(w)
+        self._probes = Probes(w, description.recorded, description.stops)
+        self.samples = SampleBuffer(w.channels)
         self._spare = layout.lay_out_memory(w, self.groups, self._probes.spare_memory)
-        layout.lay_out_ports(w, self.groups, self.grid.pattern)
-        self._profiles = layout.Profiles(w, self.groups, blueprint.start_s)
-        self._status = {units: np.zeros(units.count) for units in self.groups if "status" in units.state_row}
+        layout.lay_out_ports(w, self.groups, self.matrix.pattern)
+        self._profiles = layout.ProfileLinks(w, self.groups, description.start_s)
+        self._status = {group: np.zeros(group.count) for group in self.groups if "status" in group.state_row}
 
         self._stale = set(self.groups)  # whose admittances must be stamped again
-        self._matrix_changed = self._reseated = self._reprofiled = True
-        for batch in blueprint.batches:
-            self._seat(batch)
-        for units in self.groups:
-            _compile(units)
+        self._matrix_changed = self._regrouped = self._reprofiled = True
+        for batch in description.batches:
+            self._add(batch)
+        for group in self.groups:
+            _compile(group)
 
     @property
     def t(self) -> float:
-        return self.w.t
+        return self.w.clock.t
 
-    def group_of(self, type: str, name: str) -> Units:
+    def group_of(self, type: str, name: str) -> DeviceGroup:
         return self._group_of[type][name]
 
     def node_volts(self, nodes: Indices) -> Phasors:
         """The present voltages of nodes that a device or a meter is on."""
-        return self.w.node_volts[self.grid.pattern.place[nodes]]
+        return self.w.node_volts[self.matrix.pattern.place[nodes]]
+
+    @property
+    def solved_volts(self) -> Phasors:
+        """Of the nodes that are solved for, in the order of a `Linearisation`."""
+        return self.w.node_volts[self.w.lu.first_solved :].copy()
+
+    def solved_places(self, nodes: Indices) -> Indices:
+        """Where nodes that a device or a meter is on lie in `solved_volts`."""
+        return self.matrix.pattern.place[nodes].astype(int) - self.w.lu.first_solved
+
+    @property
+    def live(self) -> Flags:
+        """Of each node, whether it is fed. It is a new array whenever that may have changed."""
+        return self.matrix.live
+
+    @property
+    def node_part(self) -> Indices:
+        """Of each node, the connected part of the network that it is in."""
+        return self.matrix.island
+
+    def parts_of(self, group: DeviceGroup) -> Indices:
+        return islands_of(group, self.matrix)
+
+    def islanded(self, group: DeviceGroup) -> Flags:
+        return islanded(group, self.groups, self.matrix)
+
+    def watch_voltages(self, nodes: Indices, base_volts: Reals) -> VoltageExtremes:
+        return VoltageExtremes(self.w.extremes, nodes, self.matrix.pattern.place[nodes], base_volts)
 
     def _write(self, batch: Batch) -> Indices:
-        seats, wires = self._home[batch].write(batch, self._rows[batch])
+        instances, wires = self._home[batch].write(batch, self._rows[batch])
         self.branches.attach(batch, self._home[batch], wires)
-        return seats
+        return instances
 
-    def _seat(self, batch: Batch) -> None:
-        units = self._home[batch]
-        seats = self._write(batch)
-        units.parameter("connected")[seats] = batch.keys.connected
-        for state in batch.keys.declared_among(units.state_row):
-            self.w.memory[units.state_places(state)[seats]] = getattr(batch.keys, state)
-        self._group_of[batch.type].update(dict.fromkeys(batch.names, units))
+    def _add(self, batch: Batch) -> None:
+        group = self._home[batch]
+        instances = self._write(batch)
+        group.parameter("connected")[instances] = batch.keys.connected
+        for state in batch.keys.declared_among(group.state_row):
+            group.set_state(state, instances, getattr(batch.keys, state))
+        self._group_of[batch.type].update(dict.fromkeys(batch.names, group))
 
     def replace(self, batch: Batch, given: Collection[str], keep: Collection[str] | None = None) -> None:
         """Give devices the keys of one of the `later` batches. States carry on, unless among `given`.
@@ -118,21 +154,21 @@ class Assembly:
         """
         new = self._home[batch]
         draw_before = new.wiring.draw.copy()
-        seats = self._write(batch)
+        instances = self._write(batch)
         # The weights by which currents are drawn are kept with the factors.
         self._matrix_changed |= not np.array_equal(new.wiring.draw, draw_before)
         for name in batch.names:
             if self.group_of(batch.type, name) is not new:
                 self._hand_over(name, self.group_of(batch.type, name), new, keep)
         for state in batch.keys.declared_among(set(given) & set(new.state_row)):
-            self.w.memory[new.state_places(state)[seats]] = getattr(batch.keys, state)
+            new.set_state(state, instances, getattr(batch.keys, state))
         if "connected" in given:
-            new.parameter("connected")[seats] = batch.keys.connected
+            new.parameter("connected")[instances] = batch.keys.connected
         self._stale.add(new)
         self._reprofiled |= bool(new.all_profiles)
 
-    def _hand_over(self, name: str, old: Units, new: Units, keep: Collection[str] | None) -> None:
-        source, target, memory = old.seat[name], new.seat[name], self.w.memory
+    def _hand_over(self, name: str, old: DeviceGroup, new: DeviceGroup, keep: Collection[str] | None) -> None:
+        source, target, memory = old.instances_of[name], new.instances_of[name], self.w.memory
         for state in new.state_row if keep is None else keep:
             memory[new.state_places(state)[target]] = (
                 old.state(state)[source] if state in old.state_row else 0.0
@@ -143,30 +179,33 @@ class Assembly:
         old.parameter("connected")[source] = 0.0
         self._group_of[new.type][name] = new
         self._stale.add(old)
-        self._reseated = True
+        self._regrouped = True
 
-    def place_of(self, type: str, name: str, state: str) -> int:
-        """Where in memory a device's state is."""
-        units = self.group_of(type, name)
-        return units.state_places(state)[units.seat[name].start]
+    def state_of(self, type: str, name: str, state: str) -> float:
+        group = self.group_of(type, name)
+        return float(group.state(state)[group.instances_of[name].start])
+
+    def set_state(self, type: str, name: str, state: str, value: float) -> None:
+        group = self.group_of(type, name)
+        group.set_state(state, group.instances_of[name], value)
 
     def is_connected(self, type: str, name: str) -> bool:
-        units = self.group_of(type, name)
-        return bool(units.parameter("connected")[units.seat[name].start])
+        group = self.group_of(type, name)
+        return bool(group.parameter("connected")[group.instances_of[name].start])
 
     def connect(self, type: str, name: str, connected: bool) -> None:
-        units = self.group_of(type, name)
-        units.parameter("connected")[units.seat[name]] = connected
-        self._stale.add(units)
+        group = self.group_of(type, name)
+        group.parameter("connected")[group.instances_of[name]] = connected
+        self._stale.add(group)
 
     def close(self, element: Element, closed: bool) -> None:
         self.branches.close(element, closed)
         self._matrix_changed = True
 
     def ask(self, request: int) -> int:
-        answer = self._crew.serve(request)
+        answer = self._threads.serve(request)
         if answer in (DEVICE_FAILED, NETWORK_FAILED):
-            raise Failure(answer)
+            raise Failure(in_device=answer == DEVICE_FAILED)
         return answer
 
     def _refresh(self) -> None:
@@ -175,44 +214,53 @@ class Assembly:
                 self.log(self.t, control, f"{drive.state} {now:g}")
                 self.moved(control, now - before)
             self._matrix_changed = True
-        if self._reseated:
+        if self._regrouped:
             self._probes.aim(self.group_of, self._spare)
         if self._reprofiled:
             self._profiles.link()
-        for units in self._stale:
-            self.grid.stamp_devices(units)
-            self._matrix_changed |= units.has_admittance
+        for group in self._stale:
+            self.matrix.stamp_devices(group)
+            self._matrix_changed |= group.has_admittance
         if self._matrix_changed:
-            if self.grid.find_live_nodes():
+            if self.matrix.find_live_nodes():
                 self._energise()
-                link_frequencies(self.w, self.groups, self.grid)
+                link_frequencies(self.w, self.groups, self.matrix)
             self._tell_of_faults()
-            self.grid.assemble(self.w)
+            self.matrix.assemble(self.w)
             self.ask(FACTORISE)
         self._stale.clear()
-        self._matrix_changed = self._reseated = self._reprofiled = False
+        self._matrix_changed = self._regrouped = self._reprofiled = False
 
     def faulted_parts(self) -> Indices:
         """The connected parts of the network that have a fault on."""
         nodes = [fault.nodes for fault in self._faults if self.branches.closed.get(fault, fault.closed)]
         every = np.concatenate([np.zeros(0, int), *nodes])
-        return self.grid.island[every[every != EARTH]]
+        return self.matrix.island[every[every != EARTH]]
 
     def _tell_of_faults(self) -> None:
-        for units in (units for units in self.groups if self._faults and units.reads("far_side_faulted")):
-            unit, part = far_side_of(units, self.grid)
+        for group in (group for group in self.groups if self._faults and group.reads("far_side_faulted")):
+            instance, part = far_side_of(group, self.matrix)
             faulted = np.isin(part, self.faulted_parts())
-            units.parameter("far_side_faulted")[:] = np.bincount(unit, faulted, units.count) > 0
+            group.parameter("far_side_faulted")[:] = np.bincount(instance, faulted, group.count) > 0
 
     def _energise(self) -> None:
-        for units in self.groups:
-            wiring = units.wiring
-            dead = np.bincount(wiring.unit, ~self.grid.live[wiring.node] & (wiring.draw != 0), units.count)
-            units.parameter("energised")[:] = (dead == 0) | units.equations.forms
+        for group in self.groups:
+            wiring = group.wiring
+            dead = np.bincount(
+                wiring.instance, ~self.matrix.live[wiring.node] & (wiring.draw != 0), group.count
+            )
+            group.parameter("energised")[:] = (dead == 0) | group.equations.forms
 
 
-def _compile(units: Units) -> None:
-    equations = units.equations
+def _workspace(settings: Settings) -> Workspace:
+    w = Workspace(tolerance_pu=settings.tolerance_pu, slow_tolerance_pu=settings.slow_tolerance_pu)
+    w.clock.step_s, w.clock.slow_step_s, w.clock.due_s = settings.step_s, settings.slow_step_s, NEVER
+    w.channels.every_s, w.channels.dense_every_s = settings.every_s, settings.dense_every_s
+    return w
+
+
+def _compile(group: DeviceGroup) -> None:
+    equations = group.equations
     needed = {
         "predict": equations.states,
         "correct": equations.continuous,
@@ -220,4 +268,4 @@ def _compile(units: Units) -> None:
         "steady": equations.steady is not unchanged,
         "switch": equations.discrete,
     }
-    units.compile(*(name for name, wanted in needed.items() if wanted))
+    group.compile(*(name for name, wanted in needed.items() if wanted))

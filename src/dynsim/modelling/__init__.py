@@ -1,6 +1,7 @@
 """What a device model is written with."""
 
 from dynsim.base.times import NEVER, Duration, Moment
+from dynsim.modelling.blocks import composed, joined, updated
 from dynsim.modelling.equations import Equations, Nothing
 from dynsim.modelling.maths import (
     angle,
@@ -35,10 +36,12 @@ __all__ = [
     "angle",
     "between",
     "clip",
+    "composed",
     "cos",
     "divide",
     "exp",
     "interpolate",
+    "joined",
     "key",
     "log",
     "magnitude",
@@ -49,4 +52,5 @@ __all__ = [
     "sqrt",
     "squared",
     "tanh",
+    "updated",
 ]

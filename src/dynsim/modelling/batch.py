@@ -85,7 +85,7 @@ class Wiring(NamedTuple):
     A port's voltage is the sum of `sense * node voltage`; each node gives `draw * port current` amperes.
     """
 
-    unit: Indices
+    instance: Indices
     port: Indices
     node: Indices
     sense: Phasors
@@ -114,21 +114,21 @@ class Drive(NamedTuple):
 
 @dataclass(eq=False)
 class Batch:
-    """Devices that share their equations. A device is one unit, or a unit for each branch or conductor."""
+    """Devices that share their equations. Each is one instance, or one for each branch or conductor."""
 
     type: str
     names: list[str]
-    units_each: int
+    instances_each: int
     equations: Equations
-    keys: Columns  # a row a unit
+    keys: Columns  # a row an instance
     wiring: Wiring
     has_terminal: bool = True  # false for meters and controls, which only sense
     through: Through | None = None
     drives: Sequence[Drive] = ()  # of each device
 
     @property
-    def units(self) -> int:
-        return len(self.names) * self.units_each
+    def instances(self) -> int:
+        return len(self.names) * self.instances_each
 
 
 @dataclass(frozen=True)

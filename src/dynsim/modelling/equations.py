@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.times import NEVER
+from dynsim.modelling.roles import IslandSupply, IslandTransfer
 from dynsim.modelling.status import Status, status_from_text
 
 TERMINAL_SIGNALS = ("v_pu", "p_kw", "q_kvar", "i_a")  # every device with a terminal has these
@@ -84,6 +85,10 @@ class Equations:
     transient: tuple[float, ...] = ()
     # Its states go on moving while it is off the network, as a motor's do.
     coasts: bool = False
+    # Whether `current` depends on `v`. None leaves that to be inferred from its bytecode.
+    algebraic: bool | None = None
+    # Its part in an island, for the summary and for a transfer.
+    role: IslandSupply | IslandTransfer | None = None
     # The key that holds its current limit, per unit.
     i_max_key: str | None = None
     # Discrete states that become 1 when its results are in doubt, each with the text of the warning.

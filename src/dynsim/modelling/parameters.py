@@ -1,6 +1,6 @@
 """A device's keys, each declared once with its limits and meaning."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field, InstanceOf
@@ -9,6 +9,7 @@ from pydantic_core import PydanticUndefined
 from dynsim.base.checking import Table
 from dynsim.base.profile import Profile
 from dynsim.modelling.equations import Equations
+from dynsim.modelling.roles import GridRole
 
 # A key of this type names a file of time and value. The equations see its value now, or 1 without one.
 ProfileKey = InstanceOf[Profile] | None
@@ -27,8 +28,15 @@ class Parameters(Table):
     """
 
     default_preset: ClassVar[str | None] = None
-    # Each branch of a terminal of several phases is a unit of its own, with its share of the rating.
+    # Each branch of a terminal of several phases is an instance of its own, with its share of the rating.
     per_branch: ClassVar[bool] = False
+
+    # Ports that sense another bus, each with the key that names it.
+    remote_port_keys: ClassVar[dict[str, str]] = {}
+    role_on_the_grid: ClassVar[GridRole | None] = None  # of a grid-forming type that a transfer can switch
+    counts_as_customer: ClassVar[bool] = False  # for compliance
+    # Of a type that `replaces` a feeder's injection: (its keys, its inverter's ratings, the fleet's) to keys.
+    keys_in_place_of: ClassVar[Any] = None
 
     # Filled in by the simulation.
     omega_rad_s: ClassVar[float]  # the network's nominal frequency
@@ -38,11 +46,13 @@ class Parameters(Table):
     in_equilibrium: ClassVar[bool]  # whether steps are quasi-static now
     jump_width_pu: ClassVar[float]  # 0 until a jump in the current leaves the network without a solution
     line_ratio: ClassVar[complex]  # of a line's current to that of a branch, in the positive sequence
-    branch: ClassVar[int]  # which of its device's branches a unit is, from 0
+    branch: ClassVar[int]  # which of its device's branches an instance is, from 0
     node_number: ClassVar[int]  # of its terminal's first node; 1 for three phases
     names: ClassVar[Any]  # the devices' names
     base_volts: ClassVar[float]  # across one branch of the terminal
     base_amperes: ClassVar[float]
+    instance_kva: ClassVar[float]  # the rating, or a branch's share of it
+    in_delta: ClassVar[bool]
 
     connected: bool = key("Whether it is on the network at the start", True)
     kv: float = key("Rated voltage: line to line for several phases, otherwise across the terminal", gt=0)
@@ -52,6 +62,11 @@ class Parameters(Table):
     def equations(self) -> Equations:
         """The equations that these keys choose."""
         raise NotImplementedError
+
+    @classmethod
+    def with_user_law(cls, law: Callable[..., Any]) -> "type[Parameters] | None":
+        """The type that also knows a user's function as its `control`, if it takes one."""
+        return None
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         """Conditions between keys, each with what to say when it fails."""

@@ -1,4 +1,4 @@
-"""Keeping a run's state beside its result, and taking it up again. See docs/long_runs.md for the format."""
+"""Keeping a run's state beside its result, and restoring it. See docs/long_runs.md for the format."""
 
 import json
 from collections.abc import Iterator
@@ -11,10 +11,9 @@ import h5py
 import numpy as np
 
 from dynsim.base.errors import InputError, SimulationError, warn
-from dynsim.base.text import with_home
+from dynsim.base.files.text import with_home
 from dynsim.base.version import __version__
-from dynsim.engine.snapshot import restore, snapshot
-from dynsim.engine.workspace import VECTOR
+from dynsim.engine import VECTOR
 from dynsim.simulation.identity import Identity
 from dynsim.simulation.simulation import Simulation
 
@@ -34,11 +33,11 @@ def checkpoint_path(result: Path) -> Path:
 
 
 def _devices(simulation: Simulation) -> Iterator[tuple[Any, list[str], np.ndarray]]:
-    """Each group with states, with the names and units of the devices that it holds now."""
-    plant = simulation.plant
-    for units in (units for units in plant.groups if units.state_row):
-        names = [name for name in units.seat if plant.group_of(units.type, name) is units]
-        yield units, names, units.units_of(names)
+    """Each group with states, with the names and instances of the devices that it holds now."""
+    system = simulation.system
+    for group in (group for group in system.groups if group.state_row):
+        names = [name for name in group.instances_of if system.group_of(group.type, name) is group]
+        yield group, names, group.indices_of(names)
 
 
 def save(simulation: Simulation, identity: Identity, path: Path, written: Written) -> None:
@@ -50,14 +49,14 @@ def save(simulation: Simulation, identity: Identity, path: Path, written: Writte
         file["notes"] = json.dumps(
             {name: part.notes for name, part in simulation.noting.items()}, default=float
         )
-        for number, (units, names, seats) in enumerate(_devices(simulation)):
-            group = file.create_group(f"devices/{number}")
-            group.attrs["type"] = units.type
-            group.create_dataset("name", data=names, dtype=h5py.string_dtype())
-            group.update({f"states/{state}": units.state(state)[seats] for state in units.state_row})
+        for number, (group, names, instances) in enumerate(_devices(simulation)):
+            stored = file.create_group(f"devices/{number}")
+            stored.attrs["type"] = group.type
+            stored.create_dataset("name", data=names, dtype=h5py.string_dtype())
+            stored.update({f"states/{state}": group.state(state)[instances] for state in group.state_row})
         for number, observer in enumerate(simulation.observers):
             file.create_group(f"observers/{number}").update(observer.state)
-        file.create_group("workspace").update(snapshot(simulation.plant.w))
+        file.create_group("workspace").update(simulation.system.snapshot())
         file.flush()
         image = file.id.get_file_image()
     try:
@@ -84,34 +83,30 @@ def load(simulation: Simulation, identity: Identity, path: Path) -> Written:
                 observer.state[name][...] = values[()]
 
         saved = {name: values[()] for name, values in file["workspace"].items()}
-        w = simulation.plant.w
-        restore(w, saved, numbers_only=True)
-        same_layout = file.attrs.get("vector") == VECTOR and saved["memory"].shape == w.memory.shape
-        if identity.has_engine_of(file.attrs) and same_layout:
-            w.memory[:] = saved["memory"]
-            simulation.take_up(solve=False)
-            restore(w, saved)
-        else:
+        same_layout = file.attrs.get("vector") == VECTOR and simulation.system.fits(saved)
+        exactly = identity.has_engine_of(file.attrs) and same_layout
+        if not exactly:
             warn(
                 f"{path}: another version or kind of processor made it, "
                 "so the run goes on within its tolerance, not exactly."
             )
-            w.stop_since_s[:] = saved["stop_since_s"]
-            simulation.take_up(solve=True)
+        simulation.restore(saved, exactly)
         return Written(int(file.attrs["samples"]), int(file.attrs["events"]))
 
 
 def _load_states(simulation: Simulation, file: h5py.File) -> None:
-    plant = simulation.plant
-    for group in file.get("devices", {}).values():
-        type, names = group.attrs["type"], group["name"].asstr()[()].tolist()
-        homes = np.array([plant.group_of(type, name) for name in names], object)
-        counts = [len(units.seat[name]) for units, name in zip(homes, names, strict=True)]
-        for units in dict.fromkeys(homes):
-            seats = units.units_of([name for name, home in zip(names, homes, strict=True) if home is units])
-            for state in set(group["states"]) & set(units.state_row):
-                values = group["states"][state][()][np.repeat(homes == units, counts)]
-                plant.w.memory[units.state_places(state)[seats]] = values
+    system = simulation.system
+    for stored in file.get("devices", {}).values():
+        type, names = stored.attrs["type"], stored["name"].asstr()[()].tolist()
+        homes = np.array([system.group_of(type, name) for name in names], object)
+        counts = [len(group.instances_of[name]) for group, name in zip(homes, names, strict=True)]
+        for group in dict.fromkeys(homes):
+            instances = group.indices_of(
+                [name for name, home in zip(names, homes, strict=True) if home is group]
+            )
+            for state in set(stored["states"]) & set(group.state_row):
+                values = stored["states"][state][()][np.repeat(homes == group, counts)]
+                group.set_state(state, instances, values)
 
 
 @contextmanager

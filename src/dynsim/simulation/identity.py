@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.base.places import PACKAGE
+from dynsim.base.paths import PACKAGE
 from dynsim.base.profile import Profile
 from dynsim.case.scenario import Scenario
 

@@ -9,7 +9,7 @@ import numpy as np
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import SimulationError
 from dynsim.case.case import Case
-from dynsim.case.channels import units_of
+from dynsim.case.outputs.channels import units_of
 from dynsim.case.scenario import resolve
 from dynsim.results import Event
 from dynsim.simulation.simulation import Simulation
@@ -37,7 +37,7 @@ def run_in_memory(case: Case, *, keep_failed: bool = False) -> Trace:
     simulation = Simulation(resolve(case))
     recorded, watched = simulation.scenario.recorded, simulation.scenario.watched
     width = sum(len(probe.names) for probe in (*recorded, *watched))
-    simulation.hold_samples(VALUES_AT_ONCE // (width + 1) + 1)
+    simulation.system.samples.resize(VALUES_AT_ONCE // (width + 1) + 1)
     chunks = []
 
     def take() -> None:
@@ -46,8 +46,8 @@ def run_in_memory(case: Case, *, keep_failed: bool = False) -> Trace:
 
     status, message, started_s = "complete", "", time.perf_counter()
     try:
-        for _ in simulation.course():
-            if simulation.samples_are_full:
+        for _ in simulation.run_until():
+            if simulation.system.samples.is_full:
                 take()
     except SimulationError as error:
         if not keep_failed:
@@ -55,7 +55,7 @@ def run_in_memory(case: Case, *, keep_failed: bool = False) -> Trace:
         status, message = "failed", str(error)
     if simulation.stopped:
         status, message = "stopped", stop_message(simulation)
-        simulation.plant.log(simulation.plant.t, "run", f"stopped: {message}")
+        simulation.system.log(simulation.system.t, "run", f"stopped: {message}")
     take()
 
     times, *columns = np.hstack(chunks)

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dynsim.base.text import read_toml, with_home
+from dynsim.base.files.text import read_toml, with_home
 from dynsim.case.case import Case, examples, load_case
 from dynsim.case.scenario import resolve
-from dynsim.engine.workspace import SAMPLE
 from dynsim.network.circuit import Network
-from dynsim.results.outputs import write_columns
+from dynsim.results.export.files import write_columns
 from dynsim.simulation.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ def powerflow(subject: Case | str | os.PathLike[str], *, controls: bool | None =
         case.run["controls"] = controls
     signals = (*_NODE_SIGNALS, *_BRANCH_SIGNALS, "unbalance_percent", "tap", "steps")
     simulation = Simulation(resolve(case, also=signals))
-    simulation.plant.ask(SAMPLE)
+    simulation.system.sample()
     network = simulation.scenario.network
     values: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
     for probe, block in zip(simulation.scenario.recorded, simulation.take_samples()[1], strict=True):

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dynsim.base.errors import InputError, SimulationError, warn
-from dynsim.base.text import with_home
+from dynsim.base.files.text import with_home
 from dynsim.case.case import Case, load_case
-from dynsim.case.channels import units_of
+from dynsim.case.outputs.channels import units_of
 from dynsim.case.resolved import resolved_json
 from dynsim.case.scenario import Scenario, resolve
 from dynsim.results import Results, ResultWriter, Series, open_results
@@ -107,10 +107,10 @@ class _Stream:
         self._flush_s = time.perf_counter() + FLUSH_EVERY_WALL_S
         self._checkpoint_s = time.perf_counter() + CHECKPOINT_EVERY_WALL_S
         watched = sum(len(probe.names) for probe in simulation.scenario.watched)
-        simulation.hold_samples(min(writer.rows_per_chunk, 2**20 // (watched + 1) + 1))
+        simulation.system.samples.resize(min(writer.rows_per_chunk, 2**20 // (watched + 1) + 1))
 
     def run(self, progress: Progress | None, began_s: float) -> None:
-        simulation, plant = self._simulation, self._simulation.plant
+        simulation, system = self._simulation, self._simulation.system
         simulation.begin()
         status, message, started_s = "failed", "", time.perf_counter()
         try:
@@ -119,7 +119,7 @@ class _Stream:
                 ("stopped", stop_message(simulation)) if simulation.stopped else ("complete", "")
             )
             if simulation.stopped:
-                plant.log(plant.t, "run", f"stopped: {message}")
+                system.log(system.t, "run", f"stopped: {message}")
         except KeyboardInterrupt:
             status = "interrupted"
             raise
@@ -135,13 +135,13 @@ class _Stream:
     def _follow(self, progress: Progress | None) -> None:
         simulation = self._simulation
         with _interrupts_held() as interrupts:
-            for goes_on in simulation.course():
+            for goes_on in simulation.run_until():
                 now_s = time.perf_counter()
-                if simulation.samples_are_full or now_s > self._flush_s:
+                if simulation.system.samples.is_full or now_s > self._flush_s:
                     self._flush()
                 try:
                     if progress:
-                        progress(simulation.plant.t, simulation.scenario.run.duration)
+                        progress(simulation.system.t, simulation.scenario.run.duration)
                 except KeyboardInterrupt:
                     interrupts.append(signal.SIGINT)
                 if goes_on and (interrupts or now_s > self._checkpoint_s):

@@ -8,26 +8,26 @@ import numpy as np
 
 from dynsim.base.arrays import Indices, Reals
 from dynsim.base.errors import listing, place_text
-from dynsim.case.device_set import DeviceSet
 from dynsim.case.scenario import Scenario
-from dynsim.engine.plant import Plant
+from dynsim.case.wiring.device_set import DeviceSet
+from dynsim.engine import System
 from dynsim.network.circuit import EARTH
 
 
-def terminal_voltages(plant: Plant, scenario: Scenario) -> tuple[Indices, Reals]:
+def terminal_voltages(system: System, scenario: Scenario) -> tuple[Indices, Reals]:
     """Their phase nodes, and the voltage of each to earth in pu."""
     network = scenario.network
     branches = [some.branches.reshape(-1, 2) for some in (*scenario.devices, *scenario.customers)]
     starts, ends = np.concatenate([[(EARTH, EARTH)], *branches]).T
     nodes = np.setdiff1d(np.r_[starts, ends[network.node_number[ends] <= 3]], EARTH)
-    return nodes, abs(plant.node_volts(nodes)) / network.base_volts[network.node_bus[nodes]]
+    return nodes, abs(system.node_volts(nodes)) / network.base_volts[network.node_bus[nodes]]
 
 
 class Locator:
     """Where devices are and at what voltage, for messages about them."""
 
-    def __init__(self, plant: Plant, scenario: Scenario) -> None:
-        self._plant, self._scenario = plant, scenario
+    def __init__(self, system: System, scenario: Scenario) -> None:
+        self._system, self._scenario = system, scenario
 
     @cached_property
     def _rows(self) -> dict[str, tuple[DeviceSet, int]]:
@@ -39,7 +39,7 @@ class Locator:
         if name not in self._rows:
             return {}
         some, row = self._rows[name]
-        volts = self._plant.node_volts(some.branches[row]) * (some.branches[row] != EARTH)
+        volts = self._system.node_volts(some.branches[row]) * (some.branches[row] != EARTH)
         v_pu = abs(volts[:, 0] - volts[:, 1]) / some.base_volts[row]
         return {"bus": some.buses[row], "v_pu": float(v_pu[abs(v_pu - 1).argmax()])}
 
@@ -53,11 +53,11 @@ class Locator:
         return listing([*map(self.named, names[:most]), *names[most:]], most)
 
 
-def lowest_across_pu(plant: Plant, scenario: Scenario) -> float:
+def lowest_across_pu(system: System, scenario: Scenario) -> float:
     """The least voltage across any live phase of theirs, on its own rating."""
     across_pu = [np.zeros(0)]
     for some in (*scenario.devices, *scenario.customers):
-        volts = plant.node_volts(some.branches) * (some.branches != EARTH)
+        volts = system.node_volts(some.branches) * (some.branches != EARTH)
         across_pu.append((abs(volts[..., 0] - volts[..., 1]) / some.base_volts[:, None]).ravel())
     every_pu = np.concatenate(across_pu)
     return float(every_pu[every_pu > 0].min(initial=np.inf))

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from dynsim.base.arrays import Reals
 from dynsim.network.circuit import EARTH, Network
 from dynsim.network.terminals import PHASE_NODES
-from dynsim.results.outputs import save_figure
+from dynsim.results.export.files import save_figure
 
 LOW_VOLTAGE_VOLTS = 1000
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.case.case import Case
-from dynsim.results.outputs import save_figure, write_columns
+from dynsim.results.export.files import save_figure, write_columns
 from dynsim.simulation.powerflow import as_case
 
 if TYPE_CHECKING:

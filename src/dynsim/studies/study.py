@@ -8,9 +8,9 @@ from typing import Any
 
 from dynsim.base.checking import check_format_version
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.text import read_toml, with_home
+from dynsim.base.files.text import read_toml, with_home
 from dynsim.case.case import FORMAT_VERSION, find_case
-from dynsim.results.outputs import write_json
+from dynsim.results.export.files import write_json
 from dynsim.studies.findings import Findings, Setting
 from dynsim.studies.jobs.journal import PROGRESS
 

@@ -10,52 +10,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dynsim.analysis.comparing.channel_errors import ChannelErrors, Step
 from dynsim.analysis.comparing.matching import Match, check_tolerances, matches, tolerance
 from dynsim.analysis.comparing.sampling import Resampling, distance_s, interval_s, wrapped
-from dynsim.analysis.comparing.steps import StepResponse, step_response
+from dynsim.analysis.comparing.steps import step_response
 from dynsim.analysis.recordings import ChannelMap, Recording, read_recording, recording_of
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing
 from dynsim.base.times import SAME_TIME_S, spoken
 from dynsim.results import Results, open_results
-from dynsim.results.outputs import write_json
+from dynsim.results.export.files import write_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_STEPS = 20
 _LEAST_STEP_IN_TOLERANCES = 5
-
-
-@dataclass(frozen=True)
-class Step:
-    at_s: float
-    result: StepResponse | None
-    reference: StepResponse | None
-
-
-@dataclass(frozen=True)
-class ChannelErrors:
-    reference: str  # its name there
-    scale: float
-    units: str
-    tolerance: float
-    largest_error: float  # NaN where a value is missing
-    at_s: float
-    rms_error: float
-    missing: int  # samples at which either side has no finite value
-    steps: list[Step]
-    simulated: Reals = field(repr=False)  # at the comparison's times
-    expected: Reals = field(repr=False)
-
-    @property
-    def passed(self) -> bool:
-        return self.largest_error <= self.tolerance
-
-    @property
-    def severity(self) -> float:
-        """The largest error, in tolerances."""
-        return math.inf if math.isnan(self.largest_error) else self.largest_error / (self.tolerance or 1e-300)
 
 
 @dataclass(frozen=True)
@@ -104,9 +74,13 @@ class Comparison:
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
         """The worst channels over the reference and its tolerance band, each beside its error."""
-        from dynsim.analysis.comparing.figure import draw_comparison
+        from dynsim.analysis.comparing.figure import MOST_ROWS, draw_comparison
 
-        return draw_comparison(self, Path(out) if out else None)
+        names = self.worst_first()
+        names = names if len(names) <= MOST_ROWS else list(self.worst_by_signal().values())[:MOST_ROWS]
+        shown = {name: self.channels[name] for name in names}
+        title = f"{Path(self.result).name} against {Path(self.reference).name}"
+        return draw_comparison(title, self.time, shown, self.events_s, Path(out) if out else None)
 
 
 def compare(

@@ -1,28 +1,29 @@
 """A result over its reference and the tolerance band, beside the error."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from dynsim.results.outputs import save_figure
-
-if TYPE_CHECKING:
-    from dynsim.analysis.comparing.comparison import Comparison
+from dynsim.analysis.comparing.channel_errors import ChannelErrors
+from dynsim.base.arrays import Reals
+from dynsim.results.export.files import save_figure
 
 MOST_ROWS = 6
 MOST_EVENTS = 12
 
 
-def draw_comparison(comparison: "Comparison", out: Path | None) -> Figure:
-    names = comparison.worst_first()
-    names = names if len(names) <= MOST_ROWS else list(comparison.worst_by_signal().values())[:MOST_ROWS]
-    figure = Figure(figsize=(11, 1 + 2 * len(names)), layout="constrained")
-    rows = figure.subplots(len(names), 2, sharex=True, squeeze=False, width_ratios=(3, 2))
-    time = comparison.time
+def draw_comparison(
+    title: str,
+    time: Reals,
+    channels: Mapping[str, ChannelErrors],
+    events_s: Reals,
+    out: Path | None,
+) -> Figure:
+    figure = Figure(figsize=(11, 1 + 2 * len(channels)), layout="constrained")
+    rows = figure.subplots(len(channels), 2, sharex=True, squeeze=False, width_ratios=(3, 2))
     band = {"color": "tab:green", "alpha": 0.2, "linewidth": 0, "rasterized": True}
-    for name, (overlay, difference) in zip(names, rows, strict=True):
-        errors = comparison.channels[name]
+    for (name, errors), (overlay, difference) in zip(channels.items(), rows, strict=True):
         expected, allowed = errors.expected, errors.tolerance
         colour = "tab:blue" if errors.passed else "tab:red"
         overlay.fill_between(time, expected - allowed, expected + allowed, label="tolerance", **band)
@@ -35,15 +36,13 @@ def draw_comparison(comparison: "Comparison", out: Path | None) -> Figure:
         difference.set_title("result − reference", loc="right")
         for axes in (overlay, difference):
             axes.grid(alpha=0.3)
-            for at_s in comparison.events_s[:MOST_EVENTS]:
+            for at_s in events_s[:MOST_EVENTS]:
                 if time[0] <= at_s <= time[-1]:
                     axes.axvline(at_s, color="grey", linewidth=0.8, linestyle=":")
     rows[0, 0].legend(loc="best", fontsize="small")
     for axes in rows[-1]:
         axes.set_xlabel("Time (s)")
-    figure.suptitle(
-        f"{Path(comparison.result).name} against {Path(comparison.reference).name}", parse_math=False
-    )
+    figure.suptitle(title, parse_math=False)
     if out:
         save_figure(figure, out)
     return figure

@@ -13,7 +13,7 @@ from dynsim.analysis.controllers.rig import SOURCE, STIFF_PU, Device, Rig, rig_o
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, SimulationError, suggestion, warn
 from dynsim.case.names import matcher
-from dynsim.results.outputs import write_json
+from dynsim.results.export.files import write_json
 from dynsim.simulation.in_memory import Trace, run_in_memory
 
 if TYPE_CHECKING:
@@ -44,7 +44,9 @@ class Bench:
         """A column for each group of tests, and a row for each quantity."""
         from dynsim.analysis.controllers.bench_figure import draw_bench
 
-        return draw_bench(self, Path(out) if out else None)
+        return draw_bench(
+            f"{self.device}, {self.rating_kva:g} kVA", self.tests, self.traces, Path(out) if out else None
+        )
 
 
 def bench(

@@ -1,36 +1,36 @@
 """The bench's tests side by side."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from dynsim.analysis.controllers.disturbances import ONSET_S
 from dynsim.base.arrays import Reals
-from dynsim.results.outputs import save_figure
-
-if TYPE_CHECKING:
-    from dynsim.analysis.controllers.bench import Bench
+from dynsim.results.export.files import save_figure
 
 _ROWS = {"v_pu": "Voltage (pu)", "p_pu": "P drawn (pu)", "q_pu": "Q drawn (pu)", "i_pu": "Current (pu)"}
 VISIBLE_PU = 0.003
 LEAST_SPAN_PU = 0.05  # so that rounding does not look like a response
 
 
-def draw_bench(bench: "Bench", out: Path | None) -> Figure:
-    groups = list(dict.fromkeys(test["group"] for test in bench.tests.values()))
+def draw_bench(
+    title: str, tests: Mapping[str, Any], traces: Mapping[str, dict[str, Reals]], out: Path | None
+) -> Figure:
+    groups = list(dict.fromkeys(test["group"] for test in tests.values()))
     figure = Figure(figsize=(max(3.4 * len(groups), 6), 9.5), layout="constrained")
-    figure.suptitle(f"{bench.device}, {bench.rating_kva:g} kVA", parse_math=False)
+    figure.suptitle(title, parse_math=False)
     grid = figure.subplots(len(_ROWS), len(groups), sharex="col", squeeze=False)
     for group, column in zip(groups, grid.T, strict=True):
-        for name, test in bench.tests.items():
+        for name, test in tests.items():
             if test["group"] == group:
-                curves = bench.traces.get(name, {})
+                curves = traces.get(name, {})
                 for signal, axes in zip(_ROWS, column, strict=True):
                     label = f"{name}: {test['outcome']}"
                     axes.plot(curves.get("time_s", []), curves.get(signal, []), linewidth=1, label=label)
-        shown = [curves for name, curves in bench.traces.items() if bench.tests[name]["group"] == group]
+        shown = [curves for name, curves in traces.items() if tests[name]["group"] == group]
         until_s = max(map(_active_until_s, shown), default=0.0)
         if until_s > ONSET_S:
             column[0].set_xlim(0.75 * ONSET_S, until_s + 0.25 * ONSET_S)

@@ -20,7 +20,7 @@ from dynsim.base.arrays import Reals
 from dynsim.base.errors import DynsimError, DynsimWarning, InputError, listing, suggestion, warn
 from dynsim.case.case import Case, load_case
 from dynsim.case.scenario import resolve
-from dynsim.results.outputs import write_json
+from dynsim.results.export.files import write_json
 
 TOLERANCE_PU = 1e-9  # the usual one would show as noise in the sensitivities
 RESOLUTION = 1e-6  # of a channel's size

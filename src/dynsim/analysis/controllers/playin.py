@@ -23,8 +23,8 @@ from dynsim.analysis.recordings import (
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.case.case import Case
-from dynsim.case.channels import units_of
 from dynsim.case.names import matching
+from dynsim.case.outputs.channels import units_of
 from dynsim.results import Results
 from dynsim.simulation.in_memory import run_in_memory
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dynsim.analysis.recordings import Recording
 from dynsim.results import Event
-from dynsim.results.outputs import save_figure, write_columns
+from dynsim.results.export.files import save_figure, write_columns
 from dynsim.simulation.in_memory import Trace
 
 if TYPE_CHECKING:

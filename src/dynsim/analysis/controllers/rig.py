@@ -11,18 +11,18 @@ import numpy as np
 
 from dynsim.base.checking import checked
 from dynsim.base.errors import InputError, suggestion
+from dynsim.base.files.text import read_toml, with_home
 from dynsim.base.profile import Profile
-from dynsim.base.text import read_toml, with_home
 from dynsim.case.case import Case, examples, load_case
-from dynsim.case.channels import device_owners
-from dynsim.case.device_keys import DeviceReader, Rows
-from dynsim.case.device_set import DeviceSet
+from dynsim.case.fleets.keys import DeviceReader, Rows
+from dynsim.case.fleets.user_defined import is_own
 from dynsim.case.library import presets, read_network
 from dynsim.case.names import matcher
+from dynsim.case.outputs.channels import device_owners
 from dynsim.case.scenario import Scenario, resolve
 from dynsim.case.schema import Run
-from dynsim.case.terminals import Buses
-from dynsim.case.user_models import is_own
+from dynsim.case.wiring.device_set import DeviceSet
+from dynsim.case.wiring.terminals import Buses
 from dynsim.devices import TYPES
 from dynsim.network.circuit import EARTH
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.case.case import Case
-from dynsim.case.device_set import DeviceSet
 from dynsim.case.scenario import resolve
+from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.modelling.batch import limits_of
 
 Guess = float | Sequence[float] | None  # a start, or a start and two bounds

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from dynsim.analysis.accounts import account_of_compliance, account_of_devices, account_of_island
 from dynsim.analysis.reporting.sags import beyond_itic, sags_of
+from dynsim.analysis.summaries import compliance_summary, device_summary, island_summary
 from dynsim.base.errors import listing
 from dynsim.base.times import spoken
 from dynsim.results import Event, Results
@@ -53,15 +53,15 @@ class Findings:
                 "Sags and swells",
                 "None in the samples" if sags.channels else "No per-unit voltage was recorded",
             )
-        for heading, text in account_of_devices(summary, self.when):
+        for heading, text in device_summary(summary, self.when):
             yield heading, text[0].upper() + text[1:]
         if operations := summary.get("control_operations"):
             hunting = f"; hunting: {listing(summary['hunting'])}" if summary.get("hunting") else ""
             yield "Tap and capacitor operations", f"{sum(operations.values()):,}{hunting}"
         if self.ups:
-            yield _split(next(account_of_island(self.ups)))
+            yield _split(next(island_summary(self.ups)))
         if self.compliance:
-            lines = list(account_of_compliance(self.compliance, brief=True))[1:]
+            lines = list(compliance_summary(self.compliance, brief=True))[1:]
             yield from (_split(line) for line in lines if not line.startswith("  Note"))
 
     def set_up(self) -> Iterator[tuple[str, str]]:
@@ -96,10 +96,10 @@ class Findings:
             yield channel, start, duration, f"{one['v_pu']:.3f}", kind, "beyond" if beyond else "within"
 
     def compliance_rows(self) -> list[tuple[str, str]]:
-        return list(map(_split, account_of_compliance(self.compliance))) if self.compliance else []
+        return list(map(_split, compliance_summary(self.compliance))) if self.compliance else []
 
     def island_rows(self) -> list[tuple[str, str]]:
-        return list(map(_split, account_of_island(self.ups))) if self.ups else []
+        return list(map(_split, island_summary(self.ups))) if self.ups else []
 
 
 def _compliance(results: Results) -> dict[str, Any] | None:

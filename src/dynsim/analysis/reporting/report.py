@@ -17,8 +17,8 @@ from dynsim.analysis.reporting.sag_figure import draw_itic
 from dynsim.base.errors import DynsimWarning, InputError
 from dynsim.base.version import __version__
 from dynsim.results import Results, plot
-from dynsim.results._reader import Result, all_opened
-from dynsim.results.outputs import labels_of, replacing
+from dynsim.results.export.files import labels_of, replacing
+from dynsim.results.results import Result, all_opened
 
 _MOST_WINDOWS_DRAWN = 3
 _LEAST_SAMPLES = 10  # in a window that is worth drawing

@@ -8,7 +8,7 @@ import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.results import Results
-from dynsim.results.voltages import phase_voltages
+from dynsim.results.storage.voltages import phase_voltages
 
 INTERRUPTION_PU, SAG_PU, SWELL_PU = 0.1, 0.9, 1.1
 # Each limit holds for durations up to its time.

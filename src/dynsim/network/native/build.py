@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from dynsim.base.arrays import Reals
-from dynsim.base.collector import collector_paused
 from dynsim.base.errors import InputError, listing
-from dynsim.base.text import read_toml
+from dynsim.base.files.text import read_toml
+from dynsim.base.garbage_collection import collector_paused
 from dynsim.network.circuit import Customer, Network
 from dynsim.network.native import branches, controls, loads, shunts, sources, transformers
 from dynsim.network.native.document import Document, read_document

@@ -9,8 +9,8 @@ from pydantic import PositiveFloat
 
 from dynsim.base.checking import Table, check_format_version
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.places import library
-from dynsim.base.text import find_path, read_toml
+from dynsim.base.files.text import find_path, read_toml
+from dynsim.base.paths import library
 from dynsim.network.native.keys import T, read_keys
 
 Made = TypeVar("Made")

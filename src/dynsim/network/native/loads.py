@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ConfigDict, Field
 
 from dynsim.base.errors import InputError, suggestion
-from dynsim.base.text import absolute, find_path
+from dynsim.base.files.text import absolute, find_path
 from dynsim.network.circuit import EARTH, Customer
 from dynsim.network.native.draft import Draft
 from dynsim.network.native.keys import Named, refuse

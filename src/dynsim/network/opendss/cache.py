@@ -8,9 +8,9 @@ import os
 import tempfile
 from pathlib import Path
 
-from dynsim.base.places import PACKAGE, cache_folder
+from dynsim.base.paths import PACKAGE, cache_folder
 from dynsim.network.circuit import Network
-from dynsim.network.opendss.files import unchanged
+from dynsim.network.opendss.language.files import unchanged
 from dynsim.network.opendss.packing import unpack
 
 MOST_ENTRIES = 200
@@ -43,8 +43,8 @@ def _entry(master: Path) -> Path:
 @functools.cache
 def _importer_digest() -> bytes:
     """Of all the code that shapes an entry, the OpenDSS engine's version included."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    sources += [PACKAGE / "network/circuit.py", PACKAGE / "base/profile.py", PACKAGE / "base/text.py"]
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    sources += [PACKAGE / "network/circuit.py", PACKAGE / "base/profile.py", PACKAGE / "base/files/text.py"]
     engine = importlib.util.find_spec("dss")
     if engine and engine.origin:
         sources += Path(engine.origin).parent.glob("_version.py")

@@ -7,9 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from dynsim.base.carried import carried
 from dynsim.base.errors import InputError
-from dynsim.base.text import find_path, read_text
+from dynsim.base.files.remote import carried
+from dynsim.base.files.text import find_path, read_text
 from dynsim.network.circuit import Network
 from dynsim.network.opendss import cache
 from dynsim.network.opendss.packing import unpack

@@ -8,12 +8,12 @@ import re
 from pathlib import Path
 
 from dynsim.base.errors import InputError
-from dynsim.base.text import read_text
-from dynsim.network.opendss import solving
-from dynsim.network.opendss.definitions import DECIMAL_COMMAS, Definitions
-from dynsim.network.opendss.engine import Engine
-from dynsim.network.opendss.files import Files, is_foreign
-from dynsim.network.opendss.words import Word, join, lines, split
+from dynsim.base.files.text import read_text
+from dynsim.network.opendss.components import solving
+from dynsim.network.opendss.language.definitions import DECIMAL_COMMAS, Definitions
+from dynsim.network.opendss.language.engine import Engine
+from dynsim.network.opendss.language.files import Files, is_foreign
+from dynsim.network.opendss.language.syntax import Word, join, lines, split
 
 DEEPEST_NESTING = 32
 

@@ -10,19 +10,25 @@ from dss import DSSException
 
 from dynsim.base.errors import InputError
 from dynsim.network.circuit import Network
-from dynsim.network.opendss.buses import Nodes, fed_buses, mend_bases, mend_unlikely_bases, solved_volts
-from dynsim.network.opendss.capacitors import read_capacitor_controls
-from dynsim.network.opendss.elements import make_closable, read_elements, read_sources
-from dynsim.network.opendss.engine import Engine, complaint
-from dynsim.network.opendss.files import Files
-from dynsim.network.opendss.generation import read_generation
-from dynsim.network.opendss.loads import read_loads
+from dynsim.network.opendss.components.buses import (
+    Nodes,
+    fed_buses,
+    mend_bases,
+    mend_unlikely_bases,
+    solved_volts,
+)
+from dynsim.network.opendss.components.capacitors import read_capacitor_controls
+from dynsim.network.opendss.components.elements import make_closable, read_elements, read_sources
+from dynsim.network.opendss.components.generation import read_generation
+from dynsim.network.opendss.components.loads import read_loads
+from dynsim.network.opendss.components.regulators import read_regulators
+from dynsim.network.opendss.components.shapes import ShapeLibrary
+from dynsim.network.opendss.components.solving import open_loads, settle
+from dynsim.network.opendss.language.engine import Engine, complaint
+from dynsim.network.opendss.language.files import Files
 from dynsim.network.opendss.packing import pack
 from dynsim.network.opendss.reading import ANSWER, PLACE, REFUSAL
-from dynsim.network.opendss.regulators import read_regulators
 from dynsim.network.opendss.script import Script
-from dynsim.network.opendss.shapes import ShapeLibrary
-from dynsim.network.opendss.solving import open_loads, settle
 
 _NOT_MODELLED = {
     "Protection and switch controls never operate; their switches stay as OpenDSS leaves them": (

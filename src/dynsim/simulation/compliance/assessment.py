@@ -7,7 +7,7 @@ import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.base.times import SAME_TIME_S, spoken
-from dynsim.case.inventory import Inventory
+from dynsim.case.outputs.inventory import Inventory
 from dynsim.simulation.compliance.readings import State
 from dynsim.simulation.compliance.topics import (
     MOST_NAMED,

@@ -8,8 +8,8 @@ import numpy as np
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import listing
 from dynsim.base.times import HOUR_S, NEVER, SAME_TIME_S
-from dynsim.case.inventory import Inventory, rows_of, three_phase_buses
-from dynsim.case.standards import level_of
+from dynsim.case.outputs.inventory import Inventory, rows_of, three_phase_buses
+from dynsim.case.outputs.standards import level_of
 from dynsim.network.terminals import NEUTRAL
 from dynsim.simulation.compliance.readings import Readings, State, add_in_order
 

@@ -1,4 +1,4 @@
-"""The genetic algorithm. A gene is one stay's plan, so every child is feasible for its cars."""
+"""The genetic algorithm. A gene is one session's plan, so every child is feasible for its cars."""
 
 from collections.abc import Sequence
 
@@ -51,7 +51,7 @@ def evolve(levels: Levels, load: Load, cuts: Sequence[Cut], keys: Breeding) -> t
         mothers, fathers = order[random.integers(size, size=(2, 2, size)).min(axis=0)]  # binary tournaments
         first, last = np.sort(random.integers(count + 1, size=(2, size, 1)), axis=0)
         plans = plans[np.where((first <= genes) & (genes < last), fathers[:, None], mothers[:, None]), genes]
-        children, stays = np.nonzero(random.random((size, count)) < keys.mutation)
-        plans[children, stays] = levels.varied(stays, plans[children, stays], random)
+        children, sessions = np.nonzero(random.random((size, count)) < keys.mutation)
+        plans[children, sessions] = levels.varied(sessions, plans[children, sessions], random)
         plans[:2] = kept
     return best, np.array(ratios)

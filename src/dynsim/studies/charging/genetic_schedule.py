@@ -32,8 +32,8 @@ class _Planner:
     """It keeps the last problem that it solved, for the optimum to solve too."""
 
     def __init__(self, keys: GeneticSchedule, player: Player, load: Load, origin: str) -> None:
-        self._keys, self._stays, self._load, self._origin = keys, player.stays, load, origin
-        self._spare_kwh = np.zeros(len(player.stays.car))
+        self._keys, self._stays, self._load, self._origin = keys, player.sessions, load, origin
+        self._spare_kwh = np.zeros(len(player.sessions.car))
 
     def plan(self, cuts: Sequence[Cut]) -> Reals:
         self.cuts, self.levels = cuts, levels_of(self._stays, self._spare_kwh, self._origin)
@@ -48,18 +48,18 @@ class _Planner:
         return plan_kw
 
     def amend(self, plan_kw: Reals, replay: Replay) -> str:
-        stays, wrong = self._stays, ""
-        lacking = stays.soc_wanted - replay.soc_leaving
+        sessions, wrong = self._stays, ""
+        lacking = sessions.soc_wanted - replay.soc_leaving
         for k in np.flatnonzero(lacking > SOC_TOLERANCE):
-            self._spare_kwh[k] += lacking[k] * stays.battery_kwh[k]
-            wrong = f"the soc_target of {stays.names[stays.car[k]]}"
+            self._spare_kwh[k] += lacking[k] * sessions.battery_kwh[k]
+            wrong = f"the soc_target of {sessions.names[sessions.car[k]]}"
         return wrong
 
 
 def carry_out(written: dict[str, Any], setting: Setting) -> Findings:
     keys = checked(GeneticSchedule, written, setting.origin)
     player = player_for(keys, setting)
-    idle = player.play(np.zeros(player.stays.parked_h.shape))
+    idle = player.play(np.zeros(player.sessions.parked_h.shape))
     load = _load(player, idle)
     planner = _Planner(keys, player, load, setting.origin)
     outcome = within_limits(keys, player, planner.plan, planner.amend, setting)
@@ -89,12 +89,12 @@ def carry_out(written: dict[str, Any], setting: Setting) -> Findings:
 
 def _load(player: Player, idle: Replay) -> Load:
     """Linear in the cars' powers, with the losses that they cause at the average load."""
-    stays, typical = player.stays, abs(idle.load_kw - idle.load_kw.mean()).argmin()
+    sessions, typical = player.sessions, abs(idle.load_kw - idle.load_kw.mean()).argmin()
     per_kw = player.per_kw(player.load_channels, idle.time_s[typical], idle.cars_kw[:, typical])
     return Load(
         player.mean_load_kw(idle),
-        player.load_signs @ per_kw[:, stays.car],
-        stays.period_h / stays.period_h.sum(),
+        player.load_signs @ per_kw[:, sessions.car],
+        sessions.period_h / sessions.period_h.sum(),
     )
 
 

@@ -13,11 +13,11 @@ from dynsim.studies.charging.planning import SOC_TOLERANCE, Cut
 from dynsim.studies.charging.replay import Player, Replay
 
 
-def cut_rows(cuts: Sequence[Cut], stays: int, periods: int) -> tuple[Any, Reals]:
+def cut_rows(cuts: Sequence[Cut], sessions: int, periods: int) -> tuple[Any, Reals]:
     """The cuts as rows over a flattened plan, and their bounds."""
-    columns = np.array([cut.period for cut in cuts], int)[:, None] + periods * np.arange(stays)
-    places = (np.repeat(np.arange(len(cuts)), stays), columns.ravel())
-    rows = sparse.csr_array((np.ravel([cut.per_kw for cut in cuts]), places), (len(cuts), stays * periods))
+    columns = np.array([cut.period for cut in cuts], int)[:, None] + periods * np.arange(sessions)
+    places = (np.repeat(np.arange(len(cuts)), sessions), columns.ravel())
+    rows = sparse.csr_array((np.ravel([cut.per_kw for cut in cuts]), places), (len(cuts), sessions * periods))
     return rows, np.array([cut.room for cut in cuts])
 
 
@@ -25,15 +25,15 @@ class Programme:
     def __init__(
         self, player: Player, ramp_kw: float, taper_soc: float, taper_kw: float, origin: str
     ) -> None:
-        self._player, self._stays, self._origin = player, player.stays, origin
+        self._player, self._stays, self._origin = player, player.sessions, origin
         self._ramp_kw, self._taper_soc, self._taper_kw = ramp_kw, taper_soc, taper_kw
-        stays = player.stays
-        self._kwh_per_kw = stays.parked_h * stays.efficiency[:, None]
-        self._need_kwh = np.maximum(stays.need_kwh, 0)
+        sessions = player.sessions
+        self._kwh_per_kw = sessions.parked_h * sessions.efficiency[:, None]
+        self._need_kwh = np.maximum(sessions.need_kwh, 0)
         # Each stay starts from nothing; unplugging needs no ramp.
         self._parked = self._kwh_per_kw > 0
         ramped_kw = np.maximum(self._parked.cumsum(axis=1), 1) * ramp_kw
-        self._most_kw = np.minimum(stays.rating_kw[:, None], ramped_kw) * self._parked
+        self._most_kw = np.minimum(sessions.rating_kw[:, None], ramped_kw) * self._parked
 
     def plan(self, cuts: Sequence[Cut]) -> Reals:
         """Each car has a shortfall, at a price so high that only an infeasible problem uses it."""
@@ -72,20 +72,20 @@ class Programme:
 
     def amend(self, plan_kw: Reals, replay: Replay) -> str:
         """The taper is not convex, so it is laid on a car from where a replay shows that it applies."""
-        stays, wrong = self._stays, ""
-        ends = np.searchsorted(replay.time_s, stays.edges_s[1:] - 1e-6)
+        sessions, wrong = self._stays, ""
+        ends = np.searchsorted(replay.time_s, sessions.edges_s[1:] - 1e-6)
         tapered = np.fmax.accumulate(replay.soc, axis=1)[:, ends] > self._taper_soc
         for k in np.flatnonzero((tapered & (plan_kw > self._taper_kw + 1e-6)).any(axis=1)):
             self._most_kw[k, tapered[k]] = np.minimum(self._most_kw[k, tapered[k]], self._taper_kw)
-            wrong = f"the taper of {stays.names[stays.car[k]]}"
-        lacking = stays.soc_wanted - replay.soc_leaving
+            wrong = f"the taper of {sessions.names[sessions.car[k]]}"
+        lacking = sessions.soc_wanted - replay.soc_leaving
         for k in np.flatnonzero(lacking > SOC_TOLERANCE):
-            self._need_kwh[k] += lacking[k] * stays.battery_kwh[k]
-            wrong = f"the soc_target of {stays.names[stays.car[k]]}"
+            self._need_kwh[k] += lacking[k] * sessions.battery_kwh[k]
+            wrong = f"the soc_target of {sessions.names[sessions.car[k]]}"
         return wrong
 
     def _ramps(self) -> Any:
-        """Rows that give the change from each period of a stay to its next."""
+        """Rows that give the change from each period of a session to its next."""
         goes_on = self._parked & np.roll(self._parked, -1, axis=1) & np.isfinite(self._ramp_kw)
         goes_on[:, -1] = False
         cells, same = np.flatnonzero(goes_on), sparse.eye_array(goes_on.size, format="csr")

@@ -35,26 +35,26 @@ def optimum(levels: Levels, load: Load, cuts: Sequence[Cut], time_limit_s: float
     """The unknowns are whether each parked cell charges, whether it feeds, and the peak."""
     ends_s = time.monotonic() + time_limit_s
     count, periods = levels.parked.shape
-    stay, period = np.nonzero(levels.parked)
-    cells, width = len(stay), 2 * len(stay) + 1
-    both = (np.tile(stay * periods + period, 2), np.arange(2 * cells))
+    session, period = np.nonzero(levels.parked)
+    cells, width = len(session), 2 * len(session) + 1
+    both = (np.tile(session * periods + period, 2), np.arange(2 * cells))
     to_kw = sparse.csr_array(
-        (np.append(levels.charge_kw[stay], -levels.feed_kw[stay]), both), (count * periods, width)
+        (np.append(levels.charge_kw[session], -levels.feed_kw[session]), both), (count * periods, width)
     )
     to_load = sparse.kron(load.per_kw[None], sparse.eye_array(periods)) @ to_kw
     charges, feeds = sparse.eye_array(cells, width), sparse.eye_array(cells, width, k=cells)
     peak = np.arange(width) == width - 1
     so_far = sparse.block_diag([np.tri(n) for n in levels.parked.sum(axis=1) if n] or [np.tri(0)])
-    leaving = np.diff(stay, append=count) > 0
-    floors = np.where(leaving, np.maximum(levels.lowest, levels.needed)[stay], levels.lowest[stay])
+    leaving = np.diff(session, append=count) > 0
+    floors = np.where(leaving, np.maximum(levels.lowest, levels.needed)[session], levels.lowest[session])
     limits, room = cut_rows(cuts, count, periods)
     constraints = [
-        LinearConstraint(so_far @ (charges - feeds), floors, levels.highest[stay]),
+        LinearConstraint(so_far @ (charges - feeds), floors, levels.highest[session]),
         LinearConstraint(charges + feeds, ub=1),
         LinearConstraint(to_load - sparse.csr_array(np.tile(1.0 * peak, (periods, 1))), ub=-load.base_kw),
         LinearConstraint(limits @ to_kw, ub=room),
     ]
-    bounds = Bounds(0, np.concatenate([np.ones(cells), levels.feed_kw[stay] > 0, [np.inf]]))
+    bounds = Bounds(0, np.concatenate([np.ones(cells), levels.feed_kw[session] > 0, [np.inf]]))
     mean_row, base_kw = load.share @ to_load, load.share @ load.base_kw
     means_kw = base_kw + np.array([np.minimum(mean_row, 0).sum(), np.maximum(mean_row, 0).sum()])
 

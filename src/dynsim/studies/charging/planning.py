@@ -11,15 +11,15 @@ from dynsim.base.arrays import Reals
 from dynsim.base.checking import Table
 from dynsim.base.errors import InputError, SimulationError, suggestion
 from dynsim.base.times import Duration
-from dynsim.case.inventory import judged_channels
 from dynsim.case.names import matching
+from dynsim.case.outputs.inventory import judged_channels
 from dynsim.case.scenario import Scenario, resolve
 from dynsim.case.schema import Texts
 from dynsim.modelling import key
 from dynsim.network.circuit import EARTH
 from dynsim.network.terminals import PHASE_NODES
 from dynsim.studies.charging.replay import Player, Replay
-from dynsim.studies.charging.stays import stays_of
+from dynsim.studies.charging.sessions import sessions_of
 from dynsim.studies.findings import Setting
 
 MOST_ROUNDS = 40
@@ -50,21 +50,21 @@ class Cut:
     """A limit's tangent in one period: `per_kw @ plan_kw[:, period] <= room`, in shares of the limit."""
 
     period: int
-    per_kw: Reals  # for each stay
+    per_kw: Reals  # for each session
     room: float
     limit: str  # for messages
 
 
 @dataclass(frozen=True)
 class Outcome:
-    plan_kw: Reals  # [stay, period]
+    plan_kw: Reals  # [session, period]
     replay: Replay
     rounds: int
 
 
 def player_for(keys: Planning, setting: Setting) -> Player:
     scenario = resolve(setting.case(keys.case))
-    stays = stays_of(scenario, keys.cars, keys.period, setting.origin)
+    sessions = sessions_of(scenario, keys.cars, keys.period, setting.origin)
     names, through = [element.name for element in scenario.elements], []
     for written in keys.load_through:
         found = matching(written, names)
@@ -72,7 +72,7 @@ def player_for(keys: Planning, setting: Setting) -> Player:
             hint = suggestion(written, names)
             raise InputError(f"{setting.origin}: load_through: no element is named {written!r}. {hint}")
         through += found
-    return Player(scenario, stays, _limited(scenario), [f"{name}.p_kw" for name in dict.fromkeys(through)])
+    return Player(scenario, sessions, _limited(scenario), [f"{name}.p_kw" for name in dict.fromkeys(through)])
 
 
 def _limited(scenario: Scenario) -> list[str]:
@@ -124,7 +124,7 @@ def _cuts(keys: Planning, player: Player, replay: Replay) -> list[Cut]:
     signs = np.array([-1, 1, 1 / keys.loading_percent])
     beyond = [keys.v_min_pu - v_pu, v_pu - keys.v_max_pu, loading / keys.loading_percent - 1]
     excess = np.nan_to_num(beyond, nan=-1.0)  # [limit, channel, sample]
-    periods, stays, cuts = player.in_periods(replay.time_s), player.stays, []
+    periods, sessions, cuts = player.in_periods(replay.time_s), player.sessions, []
     for period in np.unique(periods[excess.max(axis=(0, 1)) > 0]).tolist():
         samples = np.flatnonzero(periods == period)
         worst = samples[excess[..., samples].argmax(axis=2)]
@@ -135,9 +135,9 @@ def _cuts(keys: Planning, player: Player, replay: Replay) -> list[Cut]:
         for kind, row, name, slope in zip(kinds, rows, names, slopes, strict=True):
             sample = worst[kind, row]
             time_s = replay.time_s[sample]
-            there = (stays.arrival_s <= time_s) & (time_s < stays.departure_s)
+            there = (sessions.arrival_s <= time_s) & (time_s < sessions.departure_s)
             room = slope @ replay.cars_kw[:, sample] - excess[kind, row, sample] - MARGIN
-            place = f"{name.rpartition('.')[0]} at {stays.clock(time_s)}"
+            place = f"{name.rpartition('.')[0]} at {sessions.clock(time_s)}"
             limit = f"{limits[kind]} = {getattr(keys, limits[kind]):g} of {place}"
-            cuts.append(Cut(period, slope[stays.car] * there, room, limit))
+            cuts.append(Cut(period, slope[sessions.car] * there, room, limit))
     return cuts

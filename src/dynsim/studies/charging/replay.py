@@ -9,11 +9,11 @@ import numpy as np
 from dynsim.base.arrays import Indices, Reals
 from dynsim.base.profile import Profile
 from dynsim.case.case import Case
-from dynsim.case.profiles import ProfilesByName
+from dynsim.case.profiles.reader import ProfilesByName
 from dynsim.case.scenario import Scenario
 from dynsim.modelling.batch import profile_keys
 from dynsim.simulation.in_memory import run_in_memory
-from dynsim.studies.charging.stays import Stays
+from dynsim.studies.charging.sessions import Sessions
 from dynsim.studies.sensitivity.jacobian import sensitivities
 
 
@@ -25,22 +25,22 @@ class Replay:
     values: Reals  # a row for each limited channel
     load_kw: Reals
     cars_kw: Reals  # a row for each car
-    soc: Reals  # a row for each stay; NaN before its arrival and after its departure
-    soc_leaving: Reals  # one for each stay
+    soc: Reals  # a row for each session; NaN before its arrival and after its departure
+    soc_leaving: Reals  # one for each session
 
 
 @dataclass(frozen=True)
 class Player:
     scenario: Scenario
-    stays: Stays
+    sessions: Sessions
     channels: list[str]  # that have limits
     load_channels: list[str]  # whose sum is the load
 
     @property
     def rating_kw(self) -> Reals:
         """Of each car."""
-        rating_kw = np.ones(len(self.stays.names))
-        rating_kw[self.stays.car] = self.stays.rating_kw
+        rating_kw = np.ones(len(self.sessions.names))
+        rating_kw[self.sessions.car] = self.sessions.rating_kw
         return rating_kw
 
     @property
@@ -49,8 +49,8 @@ class Player:
         return np.array([-1.0 if name.startswith("source.") else 1.0 for name in self.load_channels])
 
     def play(self, plan_kw: Reals) -> Replay:
-        """`plan_kw` is [stay, period]."""
-        return self._run(self._following(self.stays.edges_s[:-1], self.stays.by_car(plan_kw)))
+        """`plan_kw` is [session, period]."""
+        return self._run(self._following(self.sessions.edges_s[:-1], self.sessions.by_car(plan_kw)))
 
     def uncontrolled(self) -> Replay:
         return self._run({"control": "uncontrolled"})
@@ -65,27 +65,27 @@ class Player:
                 later = {profile: _later(profile, time_s) for profile in set(profiles)}
                 own = ProfilesByName(zip(some.names, map(later.__getitem__, profiles), strict=True))
                 case.edits.insert(0, {"target": some.names, "values": {key: own}})
-        terminals, column = np.unique(self.stays.terminals, return_inverse=True)
+        terminals, column = np.unique(self.sessions.terminals, return_inverse=True)
         found = sensitivities(case, list(channels), terminals.tolist())
         row = {channel: k for k, channel in enumerate(found.channels)}
         return found.per_kw[[row[channel] for channel in channels]][:, column]
 
     def _following(self, times_s: Reals, cars_kw: Reals) -> dict[str, Any]:
         plans = (Profile(times_s, row, held=True) for row in cars_kw / self.rating_kw[:, None])
-        own = ProfilesByName(zip(self.stays.names, plans, strict=True))
+        own = ProfilesByName(zip(self.sessions.names, plans, strict=True))
         others: dict[str, Any] = {"q_profile": None, "charge_windows": [], "discharge_windows": []}
         return {"control": "schedule", "p_profile": own, **others}
 
     def _case(self, values: dict[str, Any]) -> Case:
         case = self.scenario.case.copy()
-        case.edits.append({"target": self.stays.names, "values": values})
+        case.edits.append({"target": self.sessions.names, "values": values})
         case.stops, case.compliance, case.record = [], None, {}
         return case.set("run.mode", "quasi_static")
 
     def _run(self, values: dict[str, Any]) -> Replay:
-        stays, case = self.stays, self._case(values)
-        powers, charges = ([f"{name}.{signal}" for name in stays.names] for signal in ("p_kw", "soc"))
-        period_s = stays.edges_s[1]
+        sessions, case = self.sessions, self._case(values)
+        powers, charges = ([f"{name}.{signal}" for name in sessions.names] for signal in ("p_kw", "soc"))
+        period_s = sessions.edges_s[1]
         case.record = {
             "every": period_s / np.ceil(period_s / self.scenario.run.slow_step),
             "channels": [*self.channels, *self.load_channels, *powers, *charges],
@@ -96,9 +96,9 @@ class Player:
             return np.array([trace.channels[name] for name in channels]).reshape(-1, len(trace.time))
 
         # A battery keeps its charge once the car has left, so the next sample shows what it left with.
-        last = np.searchsorted(trace.time, stays.departure_s - 1e-6)
-        soc = rows(charges)[stays.car]
-        parked = (trace.time >= stays.arrival_s[:, None]) & (np.arange(len(trace.time)) <= last[:, None])
+        last = np.searchsorted(trace.time, sessions.departure_s - 1e-6)
+        soc = rows(charges)[sessions.car]
+        parked = (trace.time >= sessions.arrival_s[:, None]) & (np.arange(len(trace.time)) <= last[:, None])
         return Replay(
             trace.time,
             rows(self.channels),
@@ -110,7 +110,7 @@ class Player:
 
     def in_periods(self, time_s: Reals) -> Indices:
         """The period of each sample. One at an edge has the new period's powers."""
-        return np.searchsorted(self.stays.edges_s[1:-1], time_s + 1e-6)
+        return np.searchsorted(self.sessions.edges_s[1:-1], time_s + 1e-6)
 
     def mean_load_kw(self, replay: Replay) -> Reals:
         """In each period."""

@@ -29,19 +29,19 @@ class Report:
         return {"idle": self.idle, "uncontrolled": self.uncontrolled, "planned": self.outcome.replay}
 
     def summary(self) -> dict[str, Any]:
-        counts = {"cars": len(self.player.stays.names), "rounds": self.outcome.rounds}
+        counts = {"cars": len(self.player.sessions.names), "rounds": self.outcome.rounds}
         return counts | {name: self._figures(replay) for name, replay in self.replays.items()}
 
     def tables(self) -> dict[str, dict[str, Any]]:
-        stays, plan_kw = self.player.stays, self.outcome.plan_kw
+        sessions, plan_kw = self.player.sessions, self.outcome.plan_kw
         cars = {
-            "name": [stays.names[car] for car in stays.car],
-            "arrival": list(map(stays.clock, stays.arrival_s)),
-            "departure": list(map(stays.clock, stays.departure_s)),
-            "soc_arrival": stays.soc,
-            "soc_wanted": stays.soc_wanted,
+            "name": [sessions.names[car] for car in sessions.car],
+            "arrival": list(map(sessions.clock, sessions.arrival_s)),
+            "departure": list(map(sessions.clock, sessions.departure_s)),
+            "soc_arrival": sessions.soc,
+            "soc_wanted": sessions.soc_wanted,
             "soc_departure": self.outcome.replay.soc_leaving,
-            "planned_kwh": (plan_kw * stays.parked_h).sum(axis=1),
+            "planned_kwh": (plan_kw * sessions.parked_h).sum(axis=1),
         }
         series = {
             f"{name}_{signal}": values
@@ -56,10 +56,10 @@ class Report:
 
     def plan_table(self, plan_kw: Reals) -> dict[str, Any]:
         """As `p_profile` reads it: clock times, and power over the rating."""
-        stays = self.player.stays
-        plans_pu = stays.by_car(plan_kw) / self.player.rating_kw[:, None]
-        return {"time": list(map(stays.clock, stays.edges_s[:-1]))} | dict(
-            zip(stays.names, plans_pu, strict=True)
+        sessions = self.player.sessions
+        plans_pu = sessions.by_car(plan_kw) / self.player.rating_kw[:, None]
+        return {"time": list(map(sessions.clock, sessions.edges_s[:-1]))} | dict(
+            zip(sessions.names, plans_pu, strict=True)
         )
 
     def account(self) -> list[str]:
@@ -80,10 +80,10 @@ class Report:
         from matplotlib.figure import Figure
         from matplotlib.ticker import MaxNLocator
 
-        stays, figure = self.player.stays, Figure(figsize=(11, 6.5), layout="constrained")
+        sessions, figure = self.player.sessions, Figure(figsize=(11, 6.5), layout="constrained")
         (load, loading), (voltage, charge) = figure.subplots(2, 2)
         figure.suptitle(title)
-        hours = (stays.start_s + self.idle.time_s) / HOUR_S
+        hours = (sessions.start_s + self.idle.time_s) / HOUR_S
         for name, replay in self.replays.items():
             series = self._series(replay)
             for axes, signal in (
@@ -94,7 +94,9 @@ class Report:
                 axes.plot(hours, series[signal], color=_COLOURS[name], label=name, drawstyle="steps-post")
         loading.axhline(self.keys.loading_percent, color="k", linestyle=":")
         voltage.axhline(self.keys.v_min_pu, color="k", linestyle=":")
-        charge.plot(hours, self.outcome.replay.soc[:: len(stays.car) // 100 + 1].T, color="C0", linewidth=0.5)
+        charge.plot(
+            hours, self.outcome.replay.soc[:: len(sessions.car) // 100 + 1].T, color="C0", linewidth=0.5
+        )
         labels = ("Load (kW)", "Greatest loading (%)", "Lowest voltage (pu)", "Charge of each car, planned")
         for axes, label in zip((load, loading, voltage, charge), labels, strict=True):
             axes.set(ylabel=label, xlabel="Time of day", xlim=hours[[0, -1]])
@@ -121,7 +123,7 @@ class Report:
 
     def _figures(self, replay: Replay) -> dict[str, float | None]:
         series, load_kw = self._series(replay), self.player.mean_load_kw(replay)
-        mean_kw = np.average(load_kw, weights=self.player.stays.period_h)
+        mean_kw = np.average(load_kw, weights=self.player.sessions.period_h)
         found = {
             "peak_kw": load_kw.max(),
             "peak_to_average": load_kw.max() / mean_kw if mean_kw > 0 else np.nan,

@@ -9,9 +9,9 @@ from dynsim.base.arrays import Flags, Reals
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.times import HOUR_S
 from dynsim.case.case import Case
-from dynsim.case.device_set import DeviceSet
 from dynsim.case.names import matcher
 from dynsim.case.scenario import Scenario, resolve
+from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.network.circuit import EARTH, Network
 from dynsim.network.terminals import PHASE_NODES
 from dynsim.simulation.in_memory import run_in_memory
@@ -78,9 +78,11 @@ class Day:
         self._case.record = {"channels": [*own, *channels, *signals], "every": run.slow_step}
         self._case.edits.append({"target": self.names, "values": {"trips": False, "volt_watt": False}})
         sensor, self.channels = self._sensor(self._case)
-        plant = sensor.simulation.plant
-        groups = [(plant.group_of(TYPE, name), name) for name in self.names]
-        self.rating_kva = np.array([g.parameter("rating_kva")[g.seat[name].start] for g, name in groups])
+        system = sensor.simulation.system
+        groups = [(system.group_of(TYPE, name), name) for name in self.names]
+        self.rating_kva = np.array(
+            [g.parameter("rating_kva")[g.instances_of[name].start] for g, name in groups]
+        )
 
     def replay(self, plan: Plan | None, v_max_pu: float, unsettled: Flags | None = None) -> Replay:
         """With sensitivities at the `unsettled` steps, and wherever a voltage is over the limit."""
@@ -89,7 +91,7 @@ class Day:
         names = [channel for probe in simulation.scenario.recorded for channel in probe.channels]
         voltages = [names.index(channel) for channel in self.channels]
         for step, time_s in enumerate(self.time_s):
-            for _ in simulation.course(time_s):
+            for _ in simulation.run_until(time_s):
                 _, blocks = simulation.take_samples()
             rows.append(np.concatenate([block[-1] for block in blocks]))
             if (unsettled is not None and unsettled[step]) or rows[-1][voltages].max() > v_max_pu:
@@ -113,7 +115,7 @@ class Day:
             }
             protected.edits.append({"target": one.name, "values": values})
         with_trips, without = run_in_memory(protected), run_in_memory(free)
-        trips = sum(e.target in self.names and e.what.startswith("tripped") for e in with_trips.events)
+        trips = sum(with_trips.summary["trips_by_device"].get(name, 0) for name in self.names)
         return (
             replace(self._gathered(with_trips.time, with_trips.channels), trips=trips),
             self._gathered(without.time, without.channels),

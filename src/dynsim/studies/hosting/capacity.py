@@ -9,8 +9,8 @@ import numpy as np
 from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError, SimulationError, listing, suggestion
 from dynsim.case.case import Case
-from dynsim.case.inventory import rows_of
-from dynsim.case.placement import is_placed_by_rule
+from dynsim.case.fleets.placement import is_placed_by_rule
+from dynsim.case.outputs.inventory import rows_of
 from dynsim.case.scenario import resolve
 from dynsim.modelling import key
 from dynsim.studies.findings import Findings, Setting

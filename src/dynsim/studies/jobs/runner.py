@@ -14,8 +14,8 @@ import cloudpickle
 from loky import cpu_count
 from threadpoolctl import ThreadpoolController
 
-from dynsim.base.carried import Parcel, carrying
 from dynsim.base.errors import DynsimError, DynsimWarning, InputError, SimulationError, warn
+from dynsim.base.files.remote import Parcel, carrying
 from dynsim.case.case import Case
 from dynsim.case.scenario import resolve
 from dynsim.simulation.in_memory import run_in_memory

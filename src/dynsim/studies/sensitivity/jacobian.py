@@ -7,17 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dynsim.base.arrays import Indices, Phasors, Reals
+from dynsim.base.arrays import Phasors, Reals
 from dynsim.base.errors import InputError, SimulationError, listing
 from dynsim.case.case import Case
-from dynsim.case.metering import network_owners
 from dynsim.case.scenario import Scenario, resolve
-from dynsim.case.terminals import Buses
-from dynsim.devices import meters
-from dynsim.engine.linearisation import linearise
-from dynsim.engine.plant import Plant
-from dynsim.engine.units import Units
-from dynsim.engine.workspace import SAMPLE
+from dynsim.case.wiring.metering import network_owners
+from dynsim.case.wiring.terminals import Buses
+from dynsim.devices import METERS
+from dynsim.engine import DeviceGroup, System, linearise
 from dynsim.modelling.batch import Probe
 from dynsim.network.circuit import EARTH
 from dynsim.simulation.simulation import Simulation
@@ -78,8 +75,8 @@ class Sensor:
         keeping = [replace(b, type="terminal") for b in node_meters(nodes)] if node_meters else []
         self.simulation = Simulation(replace(scenario, batches=[*scenario.batches, *keeping]))
         for probe in probes:
-            equations = self.simulation.plant.group_of(probe.type, probe.names[0]).equations
-            if equations not in (meters.NODE, meters.BRANCH) or probe.signal not in _PORT | _POWER:
+            equations = self.simulation.system.group_of(probe.type, probe.names[0]).equations
+            if equations not in (METERS["node"], METERS["element"]) or probe.signal not in _PORT | _POWER:
                 raise InputError(
                     f"{where}, channels: {probe.channels[0]} has no sensitivity. Name a node's "
                     f"or an element's {listing([*_PORT, *_POWER], 12)}."
@@ -87,16 +84,16 @@ class Sensor:
 
     def measure(self) -> Sensitivities:
         """It discards samples that have not been taken."""
-        plant = self.simulation.plant
+        system = self.simulation.system
         self.simulation.take_samples()
-        plant.ask(SAMPLE)
+        system.sample()
         self.simulation.take_samples()
-        volts = plant.w.node_volts[plant.w.kept :].copy()
+        volts = system.solved_volts
         names, values, slopes = zip(
-            *(part for probe in self._probes for part in _gradients(plant, probe, volts)), strict=True
+            *(part for probe in self._probes for part in _gradients(system, probe, volts)), strict=True
         )
         amperes = self._amperes_per_kw(volts)
-        model = linearise(plant)
+        model = linearise(system)
         scale = sparse.diags_array(model.node_scale)
         drawn = scale @ sparse.hstack([amperes, -1j * amperes])
         seen = scale @ sparse.vstack(slopes).conj().T
@@ -113,7 +110,7 @@ class Sensor:
     def _amperes_per_kw(self, volts: Phasors) -> sparse.csr_array:
         """[node, terminal]"""
         branch, end = np.nonzero(self._ends != EARTH)
-        places = _kept_places(self.simulation.plant, self._ends[branch, end])
+        places = self.simulation.system.solved_places(self._ends[branch, end])
         incidence = sparse.csr_array((1.0 - 2 * end, (places, branch)), (len(volts), len(self._ends)))
         across = incidence.T @ volts
         if len(dead := self._owner[abs(across) < 1e-6]):
@@ -125,34 +122,30 @@ class Sensor:
         return incidence @ sparse.csr_array((amperes, (np.arange(len(across)), self._owner)))
 
 
-def _kept_places(plant: Plant, nodes: Indices) -> Indices:
-    return plant.grid.pattern.place[nodes].astype(int) - plant.w.kept
-
-
 def _gradients(
-    plant: Plant, probe: Probe, volts: Phasors
+    system: System, probe: Probe, volts: Phasors
 ) -> Iterator[tuple[list[str], Reals, sparse.csr_array]]:
     """Channels, their values, and g such that they change by the real part of g @ the nodes' change."""
-    groups: dict[Units, list[str]] = {}
+    groups: dict[DeviceGroup, list[str]] = {}
     for name in probe.names:
-        groups.setdefault(plant.group_of(probe.type, name), []).append(name)
-    for units, names in groups.items():
-        wires, everyone = units.wiring, np.arange(units.count)
+        groups.setdefault(system.group_of(probe.type, name), []).append(name)
+    for group, names in groups.items():
+        wires = group.wiring
         sense = sparse.csr_array(
-            (wires.sense, (2 * wires.unit + wires.port, _kept_places(plant, wires.node))),
-            (2 * units.count, len(volts)),
+            (wires.sense, (2 * wires.instance + wires.port, system.solved_places(wires.node))),
+            (2 * group.count, len(volts)),
         )
-        ports, own = (sense[::2], sense[1::2]), plant.w.memory[units.places(probe.signal, everyone)]
+        ports, own = (sense[::2], sense[1::2]), group.sampled(probe.signal)
         if probe.signal in _POWER:
-            part = _POWER[probe.signal] * units.parameter("at_first_terminal")
+            part = _POWER[probe.signal] * group.parameter("at_first_terminal")
             slope = sparse.diags_array(part * (ports[1] @ volts).conj()) @ ports[0]
             slope += sparse.diags_array((part * (ports[0] @ volts)).conj()) @ ports[1]
-            counted = [list(units.seat[name]) for name in names]
+            counted = [list(group.instances_of[name]) for name in names]
         else:
             port = ports[_PORT[probe.signal]]
             phasors = port @ volts
             slope = sparse.diags_array(own / np.where(abs(phasors) > 1e-9, phasors, np.inf)) @ port
-            counted = [[max(units.seat[name], key=own.__getitem__)] for name in names]
+            counted = [[max(group.instances_of[name], key=own.__getitem__)] for name in names]
         rows = np.repeat(np.arange(len(names)), [len(some) for some in counted])
         total = sparse.csr_array(
             (np.ones(len(rows)), (rows, np.concatenate(counted))), (len(names), len(own))

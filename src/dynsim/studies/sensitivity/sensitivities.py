@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dynsim.base.checking import Table, checked
-from dynsim.case.channels import units_of
+from dynsim.case.outputs.channels import units_of
 from dynsim.case.schema import Texts
 from dynsim.modelling import key
 from dynsim.studies.findings import Findings, Setting

@@ -12,8 +12,8 @@ from dynsim.base.arrays import Reals
 from dynsim.base.checking import checked
 from dynsim.base.errors import DynsimWarning, InputError
 from dynsim.case.case import Case
-from dynsim.case.distributions import Distribution, drawn
-from dynsim.case.placement import is_placed_by_rule
+from dynsim.case.fleets.distributions import Distribution, drawn
+from dynsim.case.fleets.placement import is_placed_by_rule
 from dynsim.case.scenario import resolve
 from dynsim.modelling import key
 from dynsim.studies.findings import Findings, Setting

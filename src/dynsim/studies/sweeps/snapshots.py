@@ -15,12 +15,12 @@ from dynsim.base.arrays import Reals
 from dynsim.base.errors import SimulationError
 from dynsim.base.profile import Profile
 from dynsim.case.case import Case
-from dynsim.case.device_keys import DeviceReader
-from dynsim.case.distributions import drawn
+from dynsim.case.fleets.distributions import drawn
+from dynsim.case.fleets.keys import DeviceReader
+from dynsim.case.fleets.placement import Rule, is_placed_by_rule, sites
 from dynsim.case.names import matcher
-from dynsim.case.placement import Rule, is_placed_by_rule, sites
 from dynsim.case.scenario import Scenario, resolve
-from dynsim.case.terminals import Buses
+from dynsim.case.wiring.terminals import Buses
 from dynsim.modelling.equations import TERMINAL_SIGNALS
 from dynsim.network.circuit import Customer
 from dynsim.simulation.in_memory import run_in_memory

@@ -1,0 +1,81 @@
+"""Compliance, trips and an island, in words. An indented line belongs to the one above."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from dynsim.base.errors import listing, place_text
+from dynsim.base.times import spoken
+from dynsim.case.outputs.standards import STANDARDS
+
+_WORST = {
+    "customers": "{name} (DRP {drp_percent:.3g} %, DRC {drc_percent:.3g} %)",
+    "unbalance": "{name} ({highest_percent:.2f} %)",
+    "transformers": "{name} ({highest_percent:.0f} %)",
+    "lines": "{name} ({highest_percent:.0f} %)",
+    "losses": "{name} ({energy_kwh:.4g} kWh)",
+    "operations": "{name} ({operations:,})",
+    "cars": "{name} ({soc:.3f} of {soc_target:.3f})",
+}
+_HEADLINES = {
+    "customers": "Customers outside the band: {outside_band:,} of {judged:,} ({outside_band_percent:.2f} %); "
+    "{outside_outer_band:,} beyond the outer band; {failing:,} failing; {interrupted:,} interrupted",
+    "unbalance": "Buses with too much unbalance: {failing:,} of {judged:,}",
+    "transformers": "Overloaded transformers: {overloaded:,} of {judged:,}",
+    "lines": "Overloaded lines: {overloaded:,} of {judged:,}, {overloaded_km:,.3f} of {judged_km:,.3f} km",
+    "losses": "Losses: {energy_kwh:,.3f} kWh in {judged:,} of {total:,} elements",
+    "operations": "Operations: {taps:,} of taps, {capacitors:,} of capacitors",
+    "cars": "Cars short of their target: {short:,} of {judged:,} that left; {still_parked:,} still parked",
+}
+
+
+def compliance_summary(figures: dict[str, Any], brief: bool = False) -> Iterator[str]:
+    limits = figures["limits"]
+    title = STANDARDS[limits["standard"]]["title"]
+    yield f"Compliance with {title}: {figures['readings']:,} readings of {spoken(limits['reading_s'])}"
+    for name, headline in _HEADLINES.items():
+        if not (topic := figures[name]) or (brief and name == "operations"):
+            continue
+        yield f"  {headline.format(**topic)}"
+        if brief:
+            continue
+        for end in ("lowest", "highest"):
+            if at := topic.get(end):
+                yield f"    {end.title()}: {at['v_pu']:.4f} pu at {at['node']}, t = {spoken(at['time_s'])}"
+        if topic["worst"]:
+            yield f"    Worst: {listing(_WORST[name].format(**place) for place in topic['worst'][:3])}"
+    for note in figures["notes"]:
+        yield f"  Note: {note}"
+
+
+def device_summary(summary: dict[str, Any], when: Callable[[float], str]) -> Iterator[tuple[str, str]]:
+    """Headings and texts on those that dropped out. An older result lacks some of the figures."""
+
+    def where(entry: dict[str, Any]) -> str:
+        return f" ({place_text(entry)})" if "bus" in entry else ""
+
+    if "trips" in summary:
+        first = [
+            f"{one['device']} at {when(one['time_s'])}{where(one)}" for one in summary["first_trips"][:3]
+        ]
+        yield "Trips", f"{summary['trips']:,}, first {listing(first)}" if first else "none"
+    if cessations := summary.get("cessations"):
+        count = summary.get("ceased_devices")
+        devices = f", of {count:,} device{'s' * (count > 1)}" if count else ""
+        cycling = f"; cycling: {listing(summary['cycling'])}" if summary["cycling"] else ""
+        yield "Cessations", f"{cessations:,}{devices}{cycling}"
+    if waiting := summary.get("waiting_devices"):
+        first = [one["device"] + where(one) for one in summary["first_waiting"][:3]]
+        yield "Waiting to return at the end", f"{waiting:,}, first {listing(first)}"
+    for what, names in summary.get("device_warnings", {}).items():
+        yield what.replace("_", " ").capitalize(), f"{len(names):,}, first {listing(names[:3])}"
+
+
+def island_summary(ups: dict[str, Any]) -> Iterator[str]:
+    yield f"Island: carried for {spoken(ups['autonomy_s'])}; ended by {ups['ended_by']}"
+    if ups["without_supply_s"] is not None:
+        yield f"  Without supply at the transfer: {ups['without_supply_s']:.3f} s"
+    energy = ups["energy_kwh"]
+    each = listing((f"{name} {energy[name]:.4g}" for name in sorted(energy, key=energy.get, reverse=True)), 3)
+    yield f"  Energy from the cars: {sum(energy.values()):.4g} kWh ({each})"
+    yield f"  Sharing error: {ups['sharing_error_percent']:.2f} % of a rating"
+    yield "  Most loaded: {device}, at up to {peak_percent:.0f} %".format(**ups["most_loaded"])

@@ -1,0 +1,228 @@
+"""Checking devices' keys, a column at a time, so that a fleet of any size costs little."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from dynsim.base import limits
+from dynsim.base.checking import explain
+from dynsim.base.errors import InputError, suggestion
+from dynsim.base.profile import Profile
+from dynsim.case.fleets.user_defined import declared_by, is_own
+from dynsim.case.library import read_preset
+from dynsim.case.profiles.reader import ProfileReader
+from dynsim.case.schema import Run
+from dynsim.case.wiring.device_set import DeviceSet
+from dynsim.case.wiring.terminals import Buses
+from dynsim.modelling import Parameters
+from dynsim.modelling.batch import defaults_of, profile_keys
+
+IDENTITY = ("type", "name", "bus", "preset")
+
+
+@dataclass
+class Rows:
+    """Devices as written. A column overrides `shared` wherever it does not hold None."""
+
+    shared: dict[str, Any]
+    where: str
+    folder: Path
+    count: int = 1
+    columns: dict[str, list[Any]] = field(default_factory=dict)
+    where_row: Callable[[int], str] | None = None
+    columns_folder: Path | None = None
+
+    def column(self, key: str) -> list[Any]:
+        shared = self.shared.get(key)
+        return [shared if cell is None else cell for cell in self.columns.get(key, [None] * self.count)]
+
+    def place(self, row: int) -> str:
+        return self.where_row(row) if self.where_row else self.where
+
+
+@cache
+def _adapter(declared: type[Parameters], key: str) -> TypeAdapter[Any]:
+    declaration = declared.model_fields[key]
+    kind = Annotated[declaration.annotation, *declaration.metadata, None]  # type: ignore[name-defined]
+    return TypeAdapter(list[kind], config=ConfigDict(allow_inf_nan=False))
+
+
+class DeviceReader:
+    def __init__(self, run: Run, buses: Buses, allow_code: bool) -> None:
+        self._run, self.buses, self._allow_code = run, buses, allow_code
+        self._count = 0
+        self.profiles = ProfileReader(run)
+
+    def values(
+        self,
+        declared: type[Parameters],
+        key: str,
+        written: Sequence[Any],
+        folder: Path,
+        where: Callable[[int], str],
+    ) -> list[Any]:
+        """Several values of one key, checked."""
+        if key not in declared.model_fields:
+            keys = [*declared.model_fields, *IDENTITY]
+            raise InputError(f"{where(0)}: unknown key {key!r}. {suggestion(key, keys)}")
+        if key in profile_keys(declared):
+            return [
+                w if w is None else self.profiles(w, folder, f"{where(k)}, {key}")
+                for k, w in enumerate(written)
+            ]
+        if key.endswith("_profiles"):  # a list of them
+            written = [
+                [self.profiles(one, folder, f"{where(k)}, {key}") for one in w] if isinstance(w, list) else w
+                for k, w in enumerate(written)
+            ]
+        try:
+            values = _adapter(declared, key).validate_python(written, context={"start_s": self._run.start})
+        except ValidationError as failure:
+            error = failure.errors()[0]
+            row = int(error["loc"][0])
+            cause = explain({**error, "input": written[row]}, key, ())
+            raise InputError(f"{where(row)}: {cause}") from None
+        for row, (given, value) in enumerate(zip(written, values, strict=True)):
+            if isinstance(given, bool) and not isinstance(value, bool):
+                raise InputError(f"{where(row)}: {key} = {str(given).lower()}: it should be a number.")
+        return values
+
+    def rating(self, rows: Rows, keys: Sequence[str]) -> tuple[type[Parameters], dict[str, Any]]:
+        """The type that `rows` share, and some of its keys, before the devices have a bus."""
+        where, kind = rows.where, rows.shared["type"]
+        kind = kind if callable(kind) else str(kind)
+        kind, declared, _ = declared_by(kind, None, rows.folder, lambda _: where, self._allow_code)
+        written = defaults_of(declared)
+        for name in (declared.default_preset, rows.shared.get("preset")):
+            written |= {} if name is None else read_preset(name, kind, rows.folder, where)
+        written |= rows.shared
+        for key in (key for key in keys if key not in written):
+            raise InputError(
+                f"{where}: the key {key!r} is missing. {declared.model_fields[key].description}."
+            )
+        return declared, {
+            key: self.values(declared, key, [written[key]], rows.folder, lambda _: where)[0] for key in keys
+        }
+
+    def read(self, rows: Rows, fleet: str = "") -> list[DeviceSet]:
+        self._count += rows.count
+        limits.within(self._count, limits.DEVICES, "devices and loads", rows.where)
+        for key in ("type", "name", "bus"):
+            for row, cell in enumerate(rows.column(key)):
+                if cell is None or cell == "":
+                    misspelt = [
+                        k for k in (*rows.shared, *rows.columns) if suggestion(k, [key]).startswith("Did")
+                    ]
+                    hint = f" Did you mean it by {misspelt[0]!r}?" if misspelt and misspelt[0] != key else ""
+                    raise InputError(f"{rows.place(row)}: the key {key!r} is missing.{hint}")
+        alike = defaultdict(list)
+        for row, choice in enumerate(zip(*map(rows.column, ("type", "preset", "control")), strict=True)):
+            kind, preset, control = (cell if callable(cell) or cell is None else str(cell) for cell in choice)
+            alike[kind, preset, control if is_own(control) else None].append(row)
+        return [
+            some
+            for choice, chosen in alike.items()
+            for some in self._read_alike(rows, chosen, *choice, fleet)
+        ]
+
+    def _read_alike(
+        self, rows: Rows, chosen: list[int], kind: Any, preset: Any, own_law: Any, fleet: str
+    ) -> list[DeviceSet]:
+        def place_of(key: str) -> str:
+            return rows.place(chosen[0]) if key in rows.columns else rows.where
+
+        kind, declared, law = declared_by(kind, own_law, rows.folder, place_of, self._allow_code)
+        if law or is_own(rows.shared.get("control")):  # a user's law goes by its name from here
+            laws = [law or cell for cell in rows.column("control")]
+            keys = {key: value for key, value in rows.shared.items() if key != "control"}
+            rows = replace(rows, shared=keys, columns=rows.columns | {"control": laws})
+        shared = defaults_of(declared)
+        layers = [
+            (
+                read_preset(name, kind, rows.folder, place_of("preset")),
+                f"{place_of('preset')}, preset {name!r}",
+            )
+            for name in dict.fromkeys((declared.default_preset, preset))
+            if name is not None
+        ]
+        for written, where in (*layers, (rows.shared, rows.where)):
+            for key in (key for key in written if key not in IDENTITY):
+                shared[key] = self.values(declared, key, [written[key]], rows.folder, lambda _, w=where: w)[0]  # type: ignore[misc]
+
+        columns = {
+            key: self._column(declared, key, rows, chosen, shared)
+            for key in rows.columns
+            if key not in IDENTITY
+        }
+        for key, info in declared.model_fields.items():
+            if info.is_required() and key not in shared:
+                lacking = [
+                    row for row, cell in zip(chosen, columns.get(key, [None]), strict=False) if cell is None
+                ]
+                if lacking:
+                    raise InputError(
+                        f"{rows.place(lacking[0])}: the key {key!r} is missing. {info.description}."
+                    )
+
+        names, buses = ([str(column[row]) for row in chosen] for column in map(rows.column, ("name", "bus")))
+        phases, connection = (
+            columns.get(key, [shared[key]] * len(chosen)) for key in ("phases", "connection")
+        )
+        branches = []
+        for k, row in enumerate(chosen):
+            try:
+                branches.append(self.buses.branches(buses[k], phases[k], connection[k]))
+            except InputError as error:
+                raise InputError(f"{rows.place(row)}: {names[k]}: {error}") from None
+
+        parts = defaultdict(list)
+        for k, shape in enumerate(
+            zip(map(len, branches), *(map(_shape, c) for c in columns.values()), strict=True)
+        ):
+            parts[shape].append(k)
+        sets = [
+            DeviceSet(
+                kind,
+                declared,
+                [names[k] for k in part],
+                [buses[k] for k in part],
+                np.array([branches[k] for k in part]),
+                shared | {key: _packed([column[k] for k in part]) for key, column in columns.items()},
+                lambda row, part=part: rows.place(chosen[part[row]]),  # type: ignore[misc]
+                fleet,
+                self.buses,
+            )
+            for part in parts.values()
+        ]
+        for devices in sets:
+            devices.check_rules()
+        return sets
+
+    def _column(
+        self, declared: type[Parameters], key: str, rows: Rows, chosen: list[int], shared: dict[str, Any]
+    ) -> list[Any]:
+        cells = rows.columns[key]
+        filled = [row for row in chosen if cells[row] is not None]
+        if not filled:
+            return [shared.get(key)] * len(chosen)
+        folder = rows.columns_folder or rows.folder
+        values = self.values(
+            declared, key, [cells[row] for row in filled], folder, lambda k: rows.place(filled[k])
+        )
+        given = dict(zip(filled, values, strict=True))
+        return [given.get(row, shared.get(key)) for row in chosen]
+
+
+def _shape(value: Any) -> Any:
+    """Devices go together if their values are all numbers, all profiles, or else equal."""
+    return type(value) if isinstance(value, float | bool | Profile) else value
+
+
+def _packed(values: list[Any]) -> Any:
+    return np.array(values) if isinstance(values[0], float | bool | Profile) else values[0]

@@ -1,0 +1,135 @@
+"""Where devices come from: `[[device]]`, `[[fleet]]` and the network's own file."""
+
+import os
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from dynsim.base.errors import InputError, listing, suggestion
+from dynsim.base.files.tables import Sheet, key_of, read_table
+from dynsim.base.files.text import find_path
+from dynsim.base.times import DAY_S
+from dynsim.case.fleets.keys import IDENTITY, Rows
+from dynsim.case.names import matching
+from dynsim.case.schema import Run
+from dynsim.devices import CUSTOMER_TYPE, TYPES
+from dynsim.network.circuit import Customer, Network, Shapes
+
+SHORT_RUN_S = 60
+_NO_UNITS = ("%", "1", "pu", "p.u.", "h:mm", "hh:mm", "hh:mm:ss", "s")
+_TRUTH = {
+    **dict.fromkeys(("verdadeiro", "verdadero", "wahr", "vrai", "vero", "sim", "ja"), True),
+    **dict.fromkeys(("falso", "falsch", "faux", "não", "nein"), False),
+}
+_HAS_UNIT = re.compile(r"(.*_)?(kw|kvar|kva|kwh|kv|hp|ohm|mh|uf|mf|hz|deg|percent)")
+
+
+def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
+    shared = {key: value for key, value in fleet.items() if key not in ("table", "name")}
+    table = fleet.get("table")
+    if isinstance(table, str | os.PathLike):
+        rows = _from_file(shared, find_path(str(table), folder), folder, where)
+    elif isinstance(table, Sequence) and table and all(isinstance(row, Mapping) for row in table):
+        rows = _from_dictionaries(shared, table, folder, where, lambda row: f"{where}, row {row + 1}")
+    else:
+        misspelt = (
+            next((f", not {key!r}" for key in fleet if key.startswith("ta")), "") if table is None else ""
+        )
+        raise InputError(
+            f"{where}: a fleet needs a 'table'{misspelt}: a CSV file with a row for each device. "
+            "To place it by rule, give a 'share' or a 'count' of the customers."
+        )
+    if "name" not in rows.columns and "name" in fleet:
+        rows.columns["name"] = [f"{fleet['name']}{row + 1}" for row in range(rows.count)]
+    return rows
+
+
+def _from_file(shared: dict[str, Any], path: Path, folder: Path, where: str) -> Rows:
+    sheet = read_table(path)
+    keys = [key_of(heading) for heading in sheet.header]
+    if not keys:
+        raise InputError(f"{path}: the first line should name the columns, such as name, bus, soc.")
+    columns: dict[str, list[Any]] = {}
+    for column, key in enumerate(keys):
+        texts = sheet.texts(column)
+        if key in columns or (not key and any(texts)):
+            raise InputError(f"{path}: column {column + 1} needs a heading of its own, not {key!r}.")
+        unit = sheet.units[column]
+        if unit.casefold() not in ("", *key.split("_"), *(() if _HAS_UNIT.fullmatch(key) else _NO_UNITS)):
+            raise InputError(f"{path}: the column {key!r} cannot be in {unit!r}. A key's suffix is its unit.")
+        if ":" in unit and any(text and ":" not in text for text in texts):
+            raise InputError(
+                f"{path}: the column {key!r} is in {unit}, but not all its times are written as 18:30."
+            )
+        if key:
+            columns[key] = [text or None for text in texts] if key in IDENTITY else _values(sheet, column)
+    return Rows(shared, where, folder, len(sheet.rows), columns, sheet.where, path.parent)
+
+
+def _values(sheet: Sheet, column: int) -> list[Any]:
+    """A spreadsheet saves true and false in its own language."""
+    return [
+        _TRUTH.get(cell.casefold(), cell) if isinstance(cell, str) else cell for cell in sheet.values(column)
+    ]
+
+
+def _from_dictionaries(
+    shared: dict[str, Any],
+    table: Sequence[Mapping[str, Any]],
+    folder: Path,
+    where: str,
+    row: Callable[[int], str],
+) -> Rows:
+    keys = dict.fromkeys(key for one in table for key in one)
+    return Rows(
+        shared, where, folder, len(table), {key: [one.get(key) for one in table] for key in keys}, row
+    )
+
+
+def shapes_in_force(network: Network, run: Run) -> Shapes | None:
+    """A short run with no clock time is a study at rated load. Any other follows the shapes there are."""
+    if run.shapes != "auto":
+        return None if run.shapes == "none" else run.shapes
+    if run.duration <= SHORT_RUN_S and "start" not in run.model_fields_set:
+        return None
+    given = {mode for source in network.sources for mode in source.shapes}
+    given |= {mode for one in network.customers for mode, keys in one.shapes.items() if "profile" in keys}
+    order: tuple[Shapes, ...] = (
+        ("daily", "yearly", "duty") if run.duration <= DAY_S else ("yearly", "daily", "duty")
+    )
+    return next((mode for mode in order if mode in given), None)
+
+
+def _keys(customer: Customer, shapes: Shapes | None) -> dict[str, Any]:
+    return customer.keys | (customer.shapes.get(shapes, {}) if shapes else {})
+
+
+def replacing_rows(
+    fleet: Mapping[str, Any], network: Network, shapes: Shapes | None, folder: Path, where: str
+) -> Rows:
+    """Inverters in place of a feeder's PV systems, giving the same power unless the fleet says otherwise."""
+    systems = {one.keys["name"]: one for one in network.customers if one.inverter}
+    written = str(fleet["replaces"])
+    replacing = [type for type, declared in TYPES.items() if declared.keys_in_place_of]
+    if not (names := matching(written, systems)) or fleet.get("type") not in replacing:
+        cause = f"no PV system is named {written!r}. {suggestion(written, systems)}"
+        raise InputError(
+            f"{where}: replaces: {f'the type must be {listing(replacing)}.' if names else cause}"
+        )
+    table = []
+    for name in names:
+        keys = _keys(systems[name], shapes)
+        row = {key: keys.get(key) for key in ("name", "bus", "kv", "phases", "connection")}
+        row |= TYPES[fleet["type"]].keys_in_place_of(keys, systems[name].inverter, fleet)
+        table.append({key: value for key, value in row.items() if key == "name" or key not in fleet})
+    shared = {key: value for key, value in fleet.items() if key not in ("replaces", "name")}
+    return _from_dictionaries(shared, table, folder, where, lambda _: where)
+
+
+def customer_rows(network: Network, shapes: Shapes | None, without: Collection[str]) -> Rows:
+    table = [_keys(one, shapes) for one in network.customers if one.keys["name"] not in without]
+    origin = network.origin
+    return _from_dictionaries(
+        {"type": CUSTOMER_TYPE}, table, Path(), origin, lambda row: f"{origin}, {table[row]['name']}"
+    )

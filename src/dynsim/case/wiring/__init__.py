@@ -1,0 +1,1 @@
+"""How devices, sources, controls and meters meet the network's nodes."""

@@ -1,0 +1,1 @@
+"""The blocks that converters are assembled from. Each owns its states, its keys and its equations."""

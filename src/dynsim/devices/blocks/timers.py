@@ -1,0 +1,22 @@
+"""A timer is one discrete state: the time at which it runs out, or 0 while it is not running."""
+
+from dynsim.modelling import NEVER
+
+AT_START_S = -1e-12  # stands for time 0, which would mean that it is not running
+
+
+def started(t: float, delay_s: float) -> float:
+    return t + delay_s if t + delay_s != 0 else AT_START_S
+
+
+def timer(t: float, due_s: float, condition: bool, allowed_s: float) -> float:
+    """When a condition will have held for `allowed_s`, if it goes on holding."""
+    return min(when(due_s), started(t, allowed_s)) if condition else 0.0
+
+
+def has_run_out(t: float, due_s: float) -> bool:
+    return when(due_s) <= t
+
+
+def when(due_s: float) -> float:
+    return due_s if due_s != 0 else NEVER

@@ -1,0 +1,67 @@
+"""The device type `ev_charger`: the blocks that its keys choose, and the checks of a user's own law."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import product
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dynsim.devices.blocks import battery, limiter, ride_through
+from dynsim.devices.ev_charger.keys import Keys
+from dynsim.devices.ev_charger.law import Law
+from dynsim.devices.ev_charger.laws import LAWS
+from dynsim.devices.ev_charger.model import Blocks, charger_equations, state_with
+from dynsim.devices.ev_charger.user_law import with_law
+from dynsim.modelling import Equations, Nothing, Parameters, joined
+
+
+class Charger(Keys):
+    """A grid-following, bidirectional EV charger."""
+
+    default_preset = "level1"
+    laws: ClassVar[dict[str, Law]] = LAWS
+    own_law_place: ClassVar[str] = ""  # its file and line
+
+    @classmethod
+    def with_user_law(cls, law: Callable[..., Any]) -> type[Parameters]:
+        return with_law(cls, law)
+
+    def equations(self) -> Equations:
+        blocks = Blocks(
+            self.laws[self.control],
+            battery.BATTERIES[self.battery],
+            limiter.LIMITERS[self.current_limit],
+            ride_through.HOLDS[self.holds],
+            ride_through.unprotected if self.protection == "none" else ride_through.protected,
+            self.session,
+            may_trip_on_overcurrent=bool(np.any(self.overcurrent_trip)),
+            watches_three_phases=self.phases == 3 and self.protection != "none",
+        )
+        return charger_equations(blocks)
+
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        yield from super().rules()
+        yield (
+            self.control != "schedule" or self.has_a_plan,
+            "the schedule law needs charge_windows, discharge_windows, p_profile or q_profile",
+        )
+        yield (
+            all(isinstance(answer, tuple) and len(answer) == 2 for answer in self.own_law_answers()),
+            f"{self.own_law_place}: {self.control} must return a pair, P and Q, on every path",
+        )
+
+    def doubts(self) -> Iterator[tuple[Any, str]]:
+        yield from super().doubts()
+        yield (
+            all(np.max(np.abs(part)) < 1.5 for answer in self.own_law_answers() for part in answer),
+            f"the law {self.control} asks for far more than the rating. It gives P and Q per unit, not in kW",
+        )
+
+    def own_law_answers(self) -> Iterator[Any]:
+        """What a user's law gives for the first of these chargers, at a few voltages and charges."""
+        first = self.taken([0]) if self.control not in LAWS else None  # type: ignore[attr-defined]
+        for v_pu, soc in product((0.85, 1.0, 1.1), (0.2, 0.8)) if first else ():
+            x = joined(state_with(Nothing))._replace(v_m=v_pu, soc=soc, vdc=1.0, vdc_m=1.0)
+            with suppress(Exception):  # outside a run it may lack something; compiling names a true fault
+                yield self.laws[self.control].references(0.0, x, first)

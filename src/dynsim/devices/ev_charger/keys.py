@@ -1,0 +1,46 @@
+"""The keys of an EV charger: those of its blocks, and those that choose among them."""
+
+from typing import Literal
+
+from dynsim.devices.blocks import (
+    ac_meters,
+    battery,
+    dc_link,
+    limiter,
+    pll,
+    reactive_loop,
+    ride_through,
+    session,
+)
+from dynsim.devices.ev_charger import dc_dc, laws, power_loop, schedule, voltage_law
+from dynsim.modelling import key
+
+
+class Keys(
+    voltage_law.Keys,
+    schedule.Keys,
+    laws.Keys,
+    ride_through.Keys,
+    battery.Keys,
+    dc_dc.Keys,
+    power_loop.Keys,
+    reactive_loop.Keys,
+    dc_link.Keys,
+    pll.Keys,
+    ac_meters.Keys,
+    limiter.Keys,
+    session.Keys,
+):
+    current_limit: Literal["each_axis", "p_priority", "q_priority"] = key(
+        "The shape of i_max_pu", "each_axis"
+    )
+    overcurrent_trip: bool = key("Whether it trips when its bridge loses control; otherwise it warns", False)
+    bidirectional: bool = key("Whether it can feed the network", True)
+
+    @property
+    def soc_wanted(self) -> float:
+        return self.soc_max if self.soc_target is None else self.soc_target
+
+    @property
+    def p_min_pu(self) -> float:
+        return -1.0 * self.bidirectional

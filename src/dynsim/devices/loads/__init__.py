@@ -1,0 +1,1 @@
+"""Loads with no states."""

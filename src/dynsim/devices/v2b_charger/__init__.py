@@ -1,0 +1,1 @@
+"""The grid-forming vehicle-to-building charger."""

@@ -1,0 +1,248 @@
+"""The storage of all instances that share one model's kernels."""
+
+from collections.abc import Iterable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from dynsim.base.arrays import Flags, Indices, Phasors, Reals
+from dynsim.base.profile import Profile
+from dynsim.engine.codegen.cache import Compiled
+from dynsim.engine.codegen.dependency_graph import reads_argument
+from dynsim.engine.groups.kernels import kernel, rows_of_states, signal_rows, state_rows
+from dynsim.engine.groups.parameter_rows import SET_BY_ENGINE, ParameterRows, edition_of, mentioned
+from dynsim.engine.storage.workspace import LANES, VECTOR, Group
+from dynsim.modelling.batch import Batch, Wiring
+from dynsim.modelling.sequences import SEQUENCE_NAMES, phases_of
+
+AT_LIMIT = 0.9999
+COLLAPSED_PU = 0.1  # under this voltage a converter's limit may be less than its key says
+
+
+class DeviceGroup:
+    """Every device that ever uses these equations has its place here from the start.
+
+    An event that changes a device thus never changes the size of anything, or the pattern of the matrix.
+    """
+
+    def __init__(self, batches: list[tuple[Batch, ParameterRows]]) -> None:
+        first, self.rows = batches[0]
+        self.type, self.equations, self.has_terminal = first.type, first.equations, first.has_terminal
+        self.state_row, self.signal_row = (
+            state_rows(self.equations),
+            signal_rows(self.equations, self.has_terminal),
+        )
+        self.ports, self._edition = len(self.equations.ports), edition_of(self.equations)
+
+        self.instances_of: dict[str, range] = {}  # the instances of each device
+        self.names: list[str] = []  # of each instance's device
+        wirings = [self._add(batch) for batch, _ in batches]
+        self.count = len(self.names)
+        self.blocks = -(-self.count // LANES)
+        self.as_listed: Indices = np.arange(self.count)  # the instances in the case's order
+        self._wire(Wiring(*(np.concatenate(column) for column in zip(*wirings, strict=True))))
+
+        self.profiles = {key: np.full(self.count, None, object) for key in self.rows.profiles}
+        self.all_profiles: list[Profile] = [
+            profile
+            for _, rows in batches
+            for given in rows.profiles.values()
+            for profile in dict.fromkeys(np.ravel(np.asarray(given, object)))
+            if profile is not None
+        ]
+        followed = [self.rows.first_row[key] for key in (*SET_BY_ENGINE, *self.profiles)]
+        self._varies = [
+            row in followed or any(np.any(rows.rows[row] != np.ravel(value)[0]) for _, rows in batches)
+            for row, value in enumerate(self.rows.rows)
+        ]
+        self.has_admittance = self.has_terminal and any(np.any(b.keys.admittance_pu) for b, _ in batches)
+        current = self.equations.current
+        declared = self.equations.algebraic  # a model that predates the field leaves it to be inferred
+        follows_voltage = reads_argument(current, 3) if current and declared is None else declared
+        self.is_algebraic = current is not None and bool(follows_voltage or self.all_profiles)
+        self.responds = current is not None and (self.is_algebraic or bool(self.equations.states))
+        self.struct = Group(
+            unsteady=np.ones(self.blocks),
+            instances=self.count,
+            lanes=-(-self.count // VECTOR) * VECTOR,
+            blocks=self.blocks,
+        )
+
+    def _add(self, batch: Batch) -> Wiring:
+        """Add a batch's new devices, and give their wiring."""
+        before = len(self.names)
+        for name in batch.names:
+            if name not in self.instances_of:
+                self.instances_of[name] = range(len(self.names), len(self.names) + batch.instances_each)
+                self.names += [name] * batch.instances_each
+        instance = self.indices_of(batch.names)[batch.wiring.instance]
+        return batch.wiring._replace(instance=instance).taken(instance >= before)
+
+    def _wire(self, wiring: Wiring) -> None:
+        self.wiring = wiring.taken(np.lexsort((wiring.port, wiring.instance)))
+        self._first_wire = np.searchsorted(self.wiring.instance, np.arange(self.count))
+
+    def sort_by(self, node_partition: Indices) -> None:
+        """Before they are placed in memory, put the devices of a partition together."""
+        partition = np.zeros(self.count, np.int64)
+        np.maximum.at(partition, self.wiring.instance, node_partition[self.wiring.node])
+        order = np.argsort(partition[[self.instances_of[name].start for name in self.names]], kind="stable")
+        self.as_listed = np.argsort(order)
+        new = self.as_listed.tolist()
+        self.instances_of = {
+            name: range(new[old[0]], new[old[-1]] + 1) for name, old in self.instances_of.items()
+        }
+        self.names = [self.names[instance] for instance in order.tolist()]
+        self._wire(self.wiring._replace(instance=self.as_listed[self.wiring.instance]))
+
+    def indices_of(self, names: list[str]) -> Indices:
+        return np.array([instance for name in names for instance in self.instances_of[name]], np.int64)
+
+    @property
+    def memory_size(self) -> int:
+        rows = sum(self._varies) + rows_of_states(self.equations) + len(self.signal_row)
+        return LANES * (self.blocks * rows + self._varies.count(False))
+
+    def place_in(self, memory: Reals, start: int) -> None:
+        """Take `memory_size` numbers of `memory`, from `start` on."""
+        struct, self.memory = self.struct, memory
+        starts = start + np.cumsum([0] + [LANES * (self.blocks if varies else 1) for varies in self._varies])
+        struct.parameters, struct.row_start = memory, starts[:-1]
+        struct.row_stride = LANES * np.array(self._varies, np.int64)
+        for row, value in enumerate(self.rows.rows):  # spare lanes compute with the first instance's values
+            memory[starts[row] : starts[row + 1]] = np.ravel(value)[0]
+        for flag in ("connected", "energised"):
+            memory[starts[self.rows.first_row[flag]] : starts[self.rows.first_row[flag] + 1]] = 0.0
+
+        struct.state_rows, struct.continuous = rows_of_states(self.equations), len(self.equations.continuous)
+        self._states_at = int(starts[-1])
+        self._signals_at = self._states_at + self.blocks * struct.state_rows * LANES
+        struct.states = memory[self._states_at : self._signals_at]
+        struct.signals = memory[self._signals_at : start + self.memory_size]
+        everyone = np.arange(self.count)
+        self._row_zero = self._states_at + everyone // LANES * struct.state_rows * LANES + everyone % LANES
+
+    def kernel(self, name: str) -> Compiled:
+        return kernel(self.equations, self.rows.layout, name, self.type, self._edition)
+
+    def compile(self, *kernels: str) -> None:
+        for name in kernels:
+            setattr(self.struct, name, self.kernel(name).address)
+
+    def reads(self, parameter: str) -> bool:
+        return parameter in mentioned(self.equations, self._edition)
+
+    def write(self, batch: Batch, rows: ParameterRows) -> tuple[Indices, Indices]:
+        """Give a batch's instances their parameters and wiring. Returns the instances and the wires."""
+        instances = self.indices_of(batch.names)
+        for row, value in enumerate(rows.rows):
+            if self._varies[row] and row >= len(SET_BY_ENGINE):
+                self.memory[self.struct.row_start[row] + instances] = value
+        for key, given in rows.profiles.items():
+            self.profiles[key][instances] = given
+        order = np.lexsort((batch.wiring.port, batch.wiring.instance))
+        instance = batch.wiring.instance[order]
+        wires = np.empty(len(instance), np.int64)
+        wires[order] = (
+            self._first_wire[instances[instance]]
+            + np.arange(len(instance))
+            - np.searchsorted(instance, instance)
+        )
+        self.wiring.sense[wires], self.wiring.draw[wires] = batch.wiring.sense, batch.wiring.draw
+        return instances, wires
+
+    def parameter_place(self, name: str) -> int:
+        return int(self.struct.row_start[self.rows.first_row[name]])
+
+    def parameter(self, name: str, part: int = 0) -> Reals:
+        """A parameter of every instance; a writable view where it varies."""
+        row = self.rows.first_row[name] + part
+        start = self.struct.row_start[row]
+        if self._varies[row]:
+            return self.memory[start : start + self.count]
+        return np.broadcast_to(self.memory[start], self.count)
+
+    def state_places(self, name: str, bank: int = 0) -> Indices:
+        """Where a state lies in memory: bank 0 now, 1 at the step's start, 2 its rate there."""
+        first = 0 if bank == 0 else len(self.state_row) + (bank - 1) * self.struct.continuous
+        return self._row_zero + (first + self.state_row[name]) * LANES
+
+    def state(self, name: str, bank: int = 0) -> Reals:
+        return self.memory[self.state_places(name, bank)]
+
+    def set_state(self, name: str, instances: Any, values: Any) -> None:
+        self.memory[self.state_places(name)[instances]] = values
+
+    def as_arguments(self) -> tuple[Any, Any]:
+        """`x` and `p` for the model's equations, with an array in place of each number."""
+        x = SimpleNamespace(**{name: self.state(name) for name in self.state_row})
+        return x, SimpleNamespace(**{name: self.parameter(name) for name in self.rows.first_row})
+
+    def sampled(self, signal: str) -> Reals:
+        """A signal of every instance, as it was at the last sample."""
+        return self.memory[self.places(signal, np.arange(self.count))]
+
+    def places(self, name: str, instances: Indices) -> Indices | None:
+        """Where a signal or a state of those instances lies in memory."""
+        if name in self.signal_row:
+            rows = instances // LANES * len(self.signal_row) + self.signal_row[name]
+            return self._signals_at + rows * LANES + instances % LANES
+        return self.state_places(name)[instances] if name in self.state_row else None
+
+    def slots(self, instances: Indices, ports: Indices | int) -> Indices:
+        return self.struct.first_slot + (instances // LANES * self.ports + ports) * LANES + instances % LANES
+
+    @property
+    def due_s(self) -> Reals:
+        """When each instance expects to switch next."""
+        return self.memory[self._row_zero + (self.struct.state_rows - 1) * LANES]
+
+    @property
+    def switched_on(self) -> Flags:
+        connected = self.parameter("connected") != 0
+        return connected & (self.state("status") > 0) if "status" in self.equations.discrete else connected
+
+    @property
+    def admittance_pu(self) -> Phasors:
+        """What each instance puts into the matrix now."""
+        return (self.parameter("admittance_pu") + 1j * self.parameter("admittance_pu", 1)) * self.switched_on
+
+    def _at_port(self, phasors: Phasors, port: int) -> Phasors:
+        return phasors[self.slots(np.arange(self.count), port) - self.struct.first_slot]
+
+    @property
+    def v_pu(self) -> Reals:
+        """At each instance's first port."""
+        return np.abs(self._at_port(self.struct.volts, 0))
+
+    @property
+    def share_of_limit(self) -> Reals:
+        """Each instance's greatest line current over its limit; 0 where it is off, or has no limit."""
+        if self.equations.i_max_key is None:
+            return np.zeros(self.count)
+        drawn: dict[str, Any] = dict.fromkeys(SEQUENCE_NAMES, 0j)
+        for port, name in enumerate(self.equations.ports):
+            volts, amps = self._at_port(self.struct.volts, port), self._at_port(self.struct.amps, port)
+            drawn[name] = amps + self.admittance_pu * volts
+        # On their own base, a delta's line currents have the negative sequence reversed.
+        negative: Any = np.where(self.parameter("in_delta"), -drawn["negative"], drawn["negative"])
+        greatest = np.abs(phases_of((drawn["positive"], negative, drawn["zero"]))).max(axis=0)
+        return greatest * self.switched_on / self.parameter(self.equations.i_max_key)
+
+    @property
+    def at_current_limit(self) -> Flags:
+        share = self.share_of_limit
+        return (share >= AT_LIMIT) | (share > 0) & (self.v_pu < COLLAPSED_PU)
+
+    def wire_pairs(self) -> tuple[Indices, Indices]:
+        """The pairs of wires, one drawing and one sensing, between which its admittance acts."""
+        port = self.wiring.instance * self.ports + self.wiring.port
+        first, end = np.searchsorted(port, port), np.searchsorted(port, port, "right")
+        count = (end - first) * (self.wiring.draw != 0)
+        drawing = np.repeat(np.arange(len(port)), count)
+        return drawing, first[drawing] + np.arange(len(drawing)) - np.repeat(np.cumsum(count) - count, count)
+
+
+def addresses(groups: Iterable[DeviceGroup]) -> list[int]:
+    return [group.struct.address for group in groups]

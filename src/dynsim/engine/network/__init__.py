@@ -1,0 +1,1 @@
+"""The network's admittance matrix: its ordering, its LU factors, its switching and its islands."""

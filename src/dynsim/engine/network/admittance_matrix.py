@@ -1,0 +1,169 @@
+"""The network's matrix: assembled from elements and devices, with its dead parts found."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from dynsim.base.arrays import Flags, Indices, Phasors, Reals
+from dynsim.engine.groups.device_group import DeviceGroup
+from dynsim.engine.network.ordering import pattern_of
+from dynsim.engine.parallel.scheduler import LEAST_BLOCKS
+from dynsim.engine.storage.workspace import Workspace
+from dynsim.network.circuit import EARTH, Element
+
+
+class AdmittanceMatrix:
+    """Only the `changing` elements may be given another admittance later."""
+
+    def __init__(
+        self,
+        node_bus: Indices,
+        elements: Sequence[Element],
+        changing: Collection[Element],
+        groups: Sequence[DeviceGroup],
+    ) -> None:
+        self.size, self._groups = len(node_bus), groups
+        fixed_rows, fixed_columns, fixed_values = _entries(
+            [e for e in elements if e.closed and e not in changing]
+        )
+
+        self._list_changing_entries(changing)
+        needed = np.zeros(self.size, bool)
+        for group in groups:
+            needed[group.wiring.node] = True
+        self.pattern = pattern_of(
+            np.r_[fixed_rows, self._rows], np.r_[fixed_columns, self._columns], node_bus, needed
+        )
+        # A thread then finds most of its devices' nodes in its own partitions.
+        if large := [group for group in groups if group.blocks >= LEAST_BLOCKS]:
+            for group in large:
+                group.sort_by(self.pattern.node_partition)
+            self._list_changing_entries(changing)
+
+        self._fixed = np.zeros(self.size + 2 * len(self.pattern.rows), complex)
+        np.add.at(self._fixed, self.pattern.slots(fixed_rows, fixed_columns), fixed_values)
+        self._slots = self.pattern.slots(self._rows, self._columns)
+        self._matrix = self._fixed.copy()
+
+        # What fixed elements join stays joined, so only links between such pieces can kill or feed a node.
+        self._piece = _components(self.size, fixed_rows, fixed_columns)
+        self._links = np.flatnonzero(self._piece[self._rows] != self._piece[self._columns])
+        self._topology = b"unknown"
+        self.island: Indices = self._piece  # of each node, its connected part
+        self.live: Flags = np.zeros(self.size, bool)
+
+    def _list_changing_entries(self, changing: Collection[Element]) -> None:
+        """Those of the changing elements, then those of the devices."""
+        rows, columns, count = [np.zeros(0, int)], [np.zeros(0, int)], 0
+        self._span: dict[Element | DeviceGroup, tuple[slice, tuple[Indices, Indices]]] = {}
+        parts: list[Element | DeviceGroup] = [
+            *changing,
+            *(group for group in self._groups if group.has_admittance),
+        ]
+        for part in parts:
+            i: Indices
+            j: Indices
+            if isinstance(part, Element):
+                nodes, off_earth = part.nodes, part.nodes != EARTH
+                i, j = np.nonzero(off_earth[:, None] & off_earth)
+            else:
+                nodes, (i, j) = part.wiring.node, part.wire_pairs()
+            self._span[part] = slice(count, count + len(i)), (i, j)
+            rows.append(nodes[i])
+            columns.append(nodes[j])
+            count += len(i)
+        self._rows, self._columns = np.concatenate(rows), np.concatenate(columns)
+        self._values = np.zeros(count, complex)
+        for element in changing:
+            self.set_element(element, element.admittance * element.closed)
+
+    def attach(self, w: Workspace) -> None:
+        pattern = self.pattern
+        w.lu.first_solved, w.lu.column_start, w.lu.rows = pattern.kept, pattern.column_start, pattern.rows
+        w.lu.sweep, w.lu.sweep_rows = pattern.sweep, pattern.rows[pattern.sweep]
+        w.lu.sweep_columns = pattern.columns[pattern.sweep]
+        w.lu.partition_start, w.lu.sweep_start = pattern.partition_start, pattern.sweep_start
+        w.lu.sweep_lower, w.lu.sweep_upper = np.zeros((2, len(pattern.sweep)), complex)
+        w.lu.pivots, w.lu.lower, w.lu.upper = np.split(
+            self._matrix, [self.size, self.size + len(pattern.rows)]
+        )
+        w.lu.pivot_size = np.zeros(self.size)
+
+    def set_element(self, element: Element, admittance: Phasors) -> None:
+        span, entries = self._span[element]
+        self._values[span] = admittance[entries]
+
+    def stamp_devices(self, group: DeviceGroup) -> None:
+        if group.has_admittance:
+            span, (drawing, sensing) = self._span[group]
+            wiring = group.wiring
+            self._values[span] = (
+                wiring.draw[drawing] * group.admittance_pu[wiring.instance[drawing]] * wiring.sense[sensing]
+            )
+        if group.equations.forms:
+            self._topology = b"unknown"
+
+    def find_live_nodes(self) -> bool:
+        """A node is live if it has a path to a voltage source. Says whether anything may have changed."""
+        conducting = self._values[self._links] != 0
+        if conducting.tobytes() == self._topology:
+            return False
+        self._topology, links = conducting.tobytes(), self._links[conducting]
+        piece = self._piece
+        self.island = _components(piece.max() + 1, piece[self._rows[links]], piece[self._columns[links]])[
+            piece
+        ]
+        fed = np.zeros(self.size, bool)
+        for group in self._groups:
+            if group.equations.forms:
+                feeding = group.switched_on[group.wiring.instance] & (group.wiring.draw != 0)
+                fed[self.island[group.wiring.node[feeding]]] = True
+        self.live = fed[self.island]
+        self._live_in_order = np.empty(self.size)
+        self._live_in_order[self.pattern.place] = self.live
+        return True
+
+    def assemble(self, w: Workspace) -> None:
+        """Put the present matrix where the loop factorises it."""
+        self._matrix[:] = self._fixed
+        np.add.at(self._matrix, self._slots, self._values)
+        np.multiply(np.abs(w.lu.pivots) + 1e-100, self._live_in_order, out=w.lu.pivot_size)
+
+    def mismatch(self, w: Workspace) -> tuple[Reals, Reals]:
+        """Of each node: the amperes by which Y V = I fails, and the size of its terms. Y is unaltered."""
+        pattern, values = self.pattern, self._fixed.copy()
+        np.add.at(values, self._slots, self._values)
+        nodes, ports = np.arange(self.size), w.ports
+        rows = np.r_[nodes, pattern.rows, pattern.columns, ports.wire_node]
+        terms = np.r_[
+            values * w.node_volts[np.r_[nodes, pattern.columns, pattern.rows]],
+            ports.wire_draw * ports.amps_solved[ports.wire_slot],
+        ]
+        amperes = np.hypot(np.bincount(rows, terms.real), np.bincount(rows, terms.imag))
+        size = np.bincount(rows, abs(terms)).astype(float)
+        return amperes[pattern.place] * self.live, size[pattern.place]
+
+
+def _entries(elements: Sequence[Element]) -> tuple[Indices, Indices, Phasors]:
+    by_size = defaultdict(list)
+    for element in elements:
+        by_size[len(element.nodes)].append(element)
+    rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, complex)]
+    for alike in by_size.values():
+        nodes, admittance = (
+            np.array([e.nodes for e in alike], np.int64),
+            np.array([e.admittance for e in alike]),
+        )
+        k, i, j = np.nonzero((admittance != 0) & (nodes[:, :, None] != EARTH) & (nodes[:, None, :] != EARTH))
+        rows.append(nodes[k, i])
+        columns.append(nodes[k, j])
+        values.append(admittance[k, i, j])
+    return np.concatenate(rows), np.concatenate(columns), np.concatenate(values)
+
+
+def _components(size: int, rows: Indices, columns: Indices) -> Indices:
+    graph = coo_array((np.ones(len(rows), bool), (rows, columns)), shape=(size, size))
+    return connected_components(graph, directed=False)[1]

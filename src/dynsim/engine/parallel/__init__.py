@@ -1,0 +1,1 @@
+"""Tasks on ranges of items, and the threads that share them."""

@@ -1,0 +1,1 @@
+"""Samples of channels, stop conditions and extreme voltages."""

@@ -1,0 +1,1 @@
+"""Small-signal analysis: the linearised system, its eigenvalues and its stability."""

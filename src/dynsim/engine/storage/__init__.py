@@ -1,0 +1,1 @@
+"""The memory that Python and the compiled loop share, and snapshots of it."""

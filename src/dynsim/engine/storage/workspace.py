@@ -1,0 +1,291 @@
+"""Everything that the compiled loop reads and writes.
+
+A field that changes while the loop runs has `saved`: its name in a snapshot, and so in a checkpoint.
+"""
+
+import numpy as np
+from llvmlite.binding import get_host_cpu_features
+
+from dynsim.base.arrays import Reals
+from dynsim.engine.codegen.struct import Array, Number, Part, Struct, finder
+
+REAL, PHASOR, COUNT = np.float64, np.complex128, np.int64
+PLACE = np.uint32  # unsigned, so that indexing needs no test for negatives
+
+LANES = 32  # instances in a block
+# Instances are padded to whole vectors, because a lane that is left over costs as much as a vector.
+VECTOR = 8 if get_host_cpu_features().get("avx512f") else 4
+
+# What Python asks of the loop. A thread adds its number to ASSIST.
+FACTORISE, LINEAR, SOLVE_NETWORK, FIND_EQUILIBRIUM, SOLVE_PASSIVE = range(5)
+SWITCH, PLAN, SAMPLE, ADVANCE, ASSIST = range(5, 10)
+# What the loop answers.
+DONE, PAUSED, SWITCHED, STOPPED, DEVICE_FAILED, NETWORK_FAILED = range(6)
+# How the instances of one device make its channel.
+SUM, MEAN, GREATEST, DISTANCE = range(4)  # the last is that between two complex numbers
+
+
+def aligned_zeros(size: int) -> Reals:
+    """Starting on a cache line, so that no vector load spans two."""
+    spare = np.zeros(size + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + size]
+
+
+class Group(Struct):
+    """The instances of one model, in blocks of LANES with a row for each field."""
+
+    instances = Number(int)
+    lanes = Number(int)  # with the spare ones that fill the last vector
+    blocks = Number(int)
+    parameters = Array(REAL)
+    row_start = Array(COUNT)  # of each parameter row
+    row_stride = Array(COUNT)  # from block to block; 0 where all instances have one value
+    states = Array(REAL)  # rows: states now, continuous ones at the step's start, their rates there, time due
+    state_rows = Number(int)
+    continuous = Number(int)
+    unsteady = Array(COUNT)  # of each block, the instances whose rates changed enough to need the corrector
+    signals = Array(REAL)
+    own_signals = Number(int)  # whether any is read that the equations give, beside the terminal's
+    volts = Array(PHASOR)  # a row for each port
+    amps = Array(PHASOR)
+    drawn = Array(PHASOR)  # `amps` without the spare lanes at its end
+    first_slot = Number(int)  # of its ports among all
+    block_slots = Number(int)  # how many ports a block has
+    block_wire = Array(COUNT)  # each block's first wire among all, and the last one's end
+    # Addresses of its kernels.
+    predict = Number(int)
+    correct = Number(int)
+    respond = Number(int)
+    steady = Number(int)
+    switch = Number(int)
+    observe = Number(int)
+
+
+class Step(Struct):
+    """What a kernel needs to know of the step: x = x_start + now * rates + before * earlier rates."""
+
+    t = Number(float)  # where rates are taken
+    t_next = Number(float)  # where currents are
+    now = Number(float)
+    before = Number(float)
+    slow_now = Number(float)
+    slow_before = Number(float)
+    tolerance = Number(float)
+    steady_rates = Number(float)  # a change of rates since the last step that needs no corrector
+    passes = Number(int)  # of the corrector, at most
+
+
+class GroupLists(Struct):
+    """Addresses of the groups that…"""
+
+    moving = Array(COUNT)  # have states
+    algebraic = Array(COUNT)  # draw a current that depends on the present voltage, or on a profile
+    drawing = Array(COUNT)  # draw any current beside their admittance's
+    sensing = Array(COUNT)  # need their voltages after every solve; the algebraic ones come first
+    sources = Array(COUNT)  # impose their voltage and frequency
+    switching = Array(COUNT)  # have discrete states
+    recorded = Array(COUNT)
+    guarded = Array(COUNT)  # hold a stop condition's channel
+    has_slow_states = Number(int)
+
+
+class Factors(Struct):
+    """The admittance matrix as L U, in the order of elimination."""
+
+    first_solved = Number(int)  # earlier nodes are passive, and are not solved for
+    column_start = Array(PLACE)
+    rows = Array(PLACE)
+    pivots = Array(PHASOR)  # the inverses of L's diagonal; U's is 1
+    lower = Array(PHASOR)
+    upper = Array(PHASOR)
+    pivot_size = Array(REAL)  # of each node's own admittance; 0 for a dead node
+    # The solved nodes' entries again, in the order of the forward substitution.
+    sweep = Array(PLACE)
+    sweep_rows = Array(PLACE)
+    sweep_columns = Array(PLACE)
+    sweep_lower = Array(PHASOR)
+    sweep_upper = Array(PHASOR)
+    # The wires that draw current again, by partition.
+    draw_wire = Array(PLACE)
+    draw_slot = Array(PLACE)
+    draw_node = Array(PLACE)
+    draw_weight = Array(PHASOR)
+    # Each partition's first node, entry and wire; then the separator's, and its end.
+    partition_start = Array(PLACE)
+    sweep_start = Array(PLACE)
+    draw_start = Array(PLACE)
+
+
+class Ports(Struct):
+    """A slot for each port of each instance. Those of sensing groups come first."""
+
+    sensing_slots = Number(int)
+    volts = Array(PHASOR, saved="volts")
+    amps = Array(PHASOR, saved="amps")
+    amps_solved = Array(PHASOR, saved="amps_solved")  # what the present voltages answer to
+    wire_slot = Array(PLACE)
+    wire_node = Array(PLACE)
+    wire_sense = Array(PHASOR)
+    wire_draw = Array(PHASOR)
+
+
+class Extrapolation(Struct):
+    """The network's last solution, carried forward in a straight line."""
+
+    solution = Array(REAL)  # a view of the solved nodes' voltages, `amps_solved` and the sensed voltages
+    parts = Array(COUNT)  # the start and end of each that a thread works on, thread by thread
+    anchor = Array(REAL, saved="anchor")
+    slope = Array(REAL, saved="slope")
+    anchored_s = Number(float, saved="anchored_s")
+    active = Number(int, saved="trending")
+
+
+def _secants_in_use(anderson: "Anderson") -> int:
+    return (min(anderson.secants, anderson.depth) + 1) * anderson.mixed
+
+
+class Anderson(Struct):
+    """Anderson acceleration."""
+
+    unknowns = Array(REAL)  # a view of the islands' frequencies, then the voltages that currents respond to
+    guess = Array(REAL)
+    residual = Array(REAL)
+    residual_changes = Array(REAL, saved="residual_changes", in_use=_secants_in_use)
+    answer_changes = Array(REAL, saved="answer_changes", in_use=_secants_in_use)
+    products = Array(REAL)  # of each span of unknowns
+    gram = Array(REAL, saved="gram")
+    elimination = Array(REAL)
+    secants = Number(int, saved="secants")  # found since the last fresh start
+    depth = Number(int, saved="depth")  # how many of them are kept
+    newest_row = Number(int)  # in their ring
+    mixed = Number(int, saved="mixed")  # how many unknowns, from the first, they hold
+    algebraic_unknowns = Number(int)  # the first so many, which are all that a dynamic step iterates on
+
+
+class Islands(Struct):
+    """Parts that are off the nominal frequency. Islands come first; their shifts are the first unknowns."""
+
+    gain = Array(REAL, saved="island_gain")
+    source = Array(COUNT)  # of the other parts, where in `memory` the shift is
+    follower_start = Array(COUNT)
+    followers = Array(COUNT)
+    slot_start = Array(COUNT)
+    slots = Array(COUNT)
+    forming_start = Array(COUNT)
+    forming_slots = Array(COUNT)
+
+
+class Profiles(Struct):
+    """Every profile, and the places in `memory` that follow each."""
+
+    start = Array(COUNT)
+    cursor = Array(COUNT, saved="profile_cursor")
+    held = Array(COUNT)
+    offset_s = Array(REAL)
+    period_s = Array(REAL)
+    now = Array(REAL, saved="profile_now")
+    times_s = Array(REAL)
+    values = Array(REAL)
+    follower_start = Array(COUNT)
+    followers = Array(COUNT)
+
+
+class Channels(Struct):
+    """What is sampled. Channels of several instances are first worked out into the `combined` places."""
+
+    combined = Array(COUNT)
+    combine_how = Array(COUNT)
+    combine_start = Array(COUNT)
+    combine_from = Array(COUNT)
+    series_start = Array(COUNT)
+    places = Array(PLACE)  # in `memory`
+    samples = Array(REAL)  # a [row, channel] block for each series
+    sample_times_s = Array(REAL)
+    sample_rows = Number(int)
+    next_sample_s = Number(float, saved="next_sample_s")
+    every_s = Number(float)
+    dense_every_s = Number(float)  # in dynamic windows, if not 0
+
+
+class Stops(Struct):
+    """Stop conditions: sign * channel > threshold for hold_s."""
+
+    places = Array(COUNT)
+    sign = Array(REAL)
+    threshold = Array(REAL)
+    hold_s = Array(REAL)
+    since_s = Array(REAL, saved="stop_since_s")
+    excess = Array(REAL, saved="stop_excess")
+    met = Number(int)
+
+
+class Extremes(Struct):
+    """The lowest and the highest voltage so far among some nodes."""
+
+    nodes = Array(PLACE)
+    scale = Array(REAL)  # 1 / base²
+    lowest_squared = Number(float, saved="lowest_squared")
+    lowest_node = Number(int, saved="lowest_node")
+    lowest_at_s = Number(float, saved="lowest_at_s")
+    highest_squared = Number(float, saved="highest_squared")
+    highest_node = Number(int, saved="highest_node")
+    highest_at_s = Number(float, saved="highest_at_s")
+
+
+class Clock(Struct):
+    t = Number(float, saved="t")
+    until_s = Number(float)
+    due_s = Number(float, saved="due_s")
+    quasi_static = Number(int, saved="slow")
+    step_s = Number(float)
+    slow_step_s = Number(float)
+    last_step_s = Number(float, saved="last_step_s")  # 0 after a discontinuity
+    halvings = Number(int, saved="cuts")  # of the step now
+    calm_steps = Number(int, saved="calm_steps")
+    budget = Number(int)  # steps before the loop gives way to Python
+
+
+class Threads(Struct):
+    """And the job that they are sharing."""
+
+    count = Number(int)
+    shared = Array(COUNT)
+    job = Number(int)  # a kernel's address, or a task
+    job_group = Number(int)
+    job_items = Number(int)
+    job_argument = Number(float)
+
+
+class Counts(Struct):
+    """For the summary."""
+
+    steps = Number(int, saved="steps")
+    halved_steps = Number(int, saved="cut_steps")
+    solves = Number(int, saved="solves")
+    inexact_solves = Number(int, saved="loose_solves")
+    altered_pivots = Number(int, saved="altered_pivots")  # the most in any factorisation
+
+
+class Workspace(Struct):
+    memory = Array(REAL, saved="memory")  # every group's parameters, states and signals
+    node_volts = Array(PHASOR, saved="node_volts")  # in the order of elimination
+    tolerance_pu = Number(float)
+    slow_tolerance_pu = Number(float)
+    step = Part(Step)
+    clock = Part(Clock)
+    groups = Part(GroupLists)
+    lu = Part(Factors)
+    ports = Part(Ports)
+    extrapolation = Part(Extrapolation)
+    anderson = Part(Anderson)
+    islands = Part(Islands)
+    profiles = Part(Profiles)
+    channels = Part(Channels)
+    stops = Part(Stops)
+    extremes = Part(Extremes)
+    threads = Part(Threads)
+    counts = Part(Counts)
+
+
+group_at = finder(Group)

@@ -1,0 +1,278 @@
+"""An assembly that can be brought to its operating point and advanced through time."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dynsim.base.times import NEVER
+from dynsim.engine.assembly import Assembly, Failure, SystemDescription
+from dynsim.engine.groups.device_group import DeviceGroup, addresses
+from dynsim.engine.network.islands import grid_forming_groups
+from dynsim.engine.storage.snapshot import Snapshot, restore, snapshot
+from dynsim.engine.storage.workspace import (
+    ADVANCE,
+    DONE,
+    FIND_EQUILIBRIUM,
+    LINEAR,
+    PLAN,
+    SAMPLE,
+    SOLVE_NETWORK,
+    SWITCH,
+    SWITCHED,
+)
+
+MOST_SWITCHINGS = 20  # at one instant
+JUMP_WIDTH_PU = 0.01
+
+
+class Counts(NamedTuple):
+    steps: int
+    halved_steps: int
+    solves: int
+    inexact_solves: int
+    altered_pivots: int  # the most in any factorisation
+
+
+class System(Assembly):
+    def __init__(self, description: SystemDescription) -> None:
+        super().__init__(description)
+        self.supervise: Callable[[], None] = lambda: None  # may change devices after others have switched
+        self.disturbed: Callable[[], None] = lambda: None  # may end the quasi-static steps
+        self.equilibrium_lost: Callable[[], None] = lambda: None  # must end them, or the run fails
+        self.status_changed: Callable[[DeviceGroup, str, float], None] = lambda group, name, status: None
+        self.started_at_rest = True
+
+    @property
+    def is_quasi_static(self) -> bool:
+        return bool(self.w.clock.quasi_static)
+
+    @property
+    def present_step_s(self) -> float:
+        """The dynamic step, as often as it is halved now."""
+        return self.w.clock.step_s / 2**self.w.clock.halvings
+
+    @property
+    def counts(self) -> Counts:
+        return Counts(*(getattr(self.w.counts, name) for name in Counts._fields))
+
+    @property
+    def stop_met(self) -> int:
+        """Which stop condition ended the run."""
+        return self.w.stops.met
+
+    def sample(self) -> None:
+        """Into `samples`, now."""
+        self.ask(SAMPLE)
+
+    def snapshot(self) -> Snapshot:
+        return snapshot(self.w)
+
+    def restore(self, saved: Snapshot) -> None:
+        """Go back to a snapshot, since which nothing has switched."""
+        restore(self.w, saved)
+
+    def fits(self, saved: Snapshot) -> bool:
+        return saved["memory"].shape == self.w.memory.shape
+
+    def resume(self, saved: Snapshot, exactly: bool) -> None:
+        """From a snapshot of another process. Unless `exactly`, the states have been put in place by name."""
+        restore(self.w, saved, numbers_only=True)
+        if exactly:
+            self.w.memory[:] = saved["memory"]
+        self._adopt_states()
+        if exactly:
+            restore(self.w, saved)
+        else:
+            self.w.stops.since_s[:] = saved["stop_since_s"]
+            self.set_quasi_static(self.is_quasi_static)
+            self.resolve()
+
+    def restore_voltages(self) -> None:
+        """After a failed step, to the last that were sound."""
+        self.w.extrapolation.solution[:] = self.w.extrapolation.anchor
+
+    def start(self) -> None:
+        """Bring network and devices to equilibrium, with the controls where they stand."""
+        self._refresh()
+        switching = self.w.groups.switching
+        # Voltage sources come on first, and give the others a first guess of their voltage.
+        for groups in (grid_forming_groups(self.groups), self._status):
+            self.w.groups.switching = addresses(group for group in groups if group.equations.discrete)
+            self.ask(SWITCH)
+            self._note_switching()
+            self._refresh()
+            self.solve_linear()
+        self.w.groups.switching = switching
+        self.resolve(at_start=True)
+
+    def solve_linear(self) -> None:
+        """With every device but the voltage sources taken as its admittance."""
+        self.w.ports.amps[:] = self.w.ports.volts[:] = 0
+        drawing = self.w.groups.drawing
+        self.w.groups.drawing = addresses(group for group in self.groups if group.equations.forms)
+        self.ask(LINEAR)
+        self.w.groups.drawing = drawing
+
+    def set_quasi_static(self, quasi_static: bool) -> None:
+        """Take quasi-static steps from here, or dynamic ones."""
+        self.w.clock.quasi_static, self.w.clock.last_step_s, self.w.clock.halvings = quasi_static, 0.0, 0
+        for group in self.groups:
+            group.parameter("in_equilibrium")[:] = quasi_static
+        self.ask(PLAN)
+
+    def resolve(self, at_start: bool = False) -> None:
+        """After any change: solve the network again, until no device wants to switch."""
+        for round in range(MOST_SWITCHINGS):
+            self._note_switching()
+            self._refresh()
+            if self.is_quasi_static and not self.find_equilibrium():
+                self._lose_equilibrium()
+                continue
+            if at_start:
+                self._initialise()
+            elif not self.is_quasi_static:
+                self._solve(SOLVE_NETWORK)
+            # What still chatters in the last round must let time pass before it switches again.
+            if round == MOST_SWITCHINGS - 1 or self.ask(SWITCH) == DONE:
+                return
+
+    def _solve(self, request: int) -> None:
+        """Where a jump in some current leaves no solution, the jumps become steep ramps from then on."""
+        before = snapshot(self.w) if self._sharp_jumps() else None
+        try:
+            self.ask(request)
+        except Failure:
+            if before is None:
+                raise
+            restore(self.w, before)
+            self._widen_jumps()
+            self.ask(request)
+
+    def _sharp_jumps(self) -> list[DeviceGroup]:
+        return [g for g in self.groups if g.equations.jumps and not g.parameter("jump_width_pu")[0]]
+
+    def _widen_jumps(self) -> None:
+        for group in self._sharp_jumps():
+            group.parameter("jump_width_pu")[:] = JUMP_WIDTH_PU
+
+    def find_equilibrium(self) -> bool:
+        """Move to the equilibrium. If there is none within the voltage sources' limits, nothing changes."""
+        before, grid_forming = snapshot(self.w), grid_forming_groups(self.groups)
+        try:
+            for group in grid_forming:
+                group.parameter("in_equilibrium")[:] = True
+            if grid_forming:  # an island that has just been started has no voltages to begin from
+                self._solve(SOLVE_NETWORK)
+            self._solve(FIND_EQUILIBRIUM)
+        except Failure:
+            found = False
+        else:
+            found = not self._grid_forming_overloaded()
+        if not found:
+            restore(self.w, before)
+        for group in grid_forming:
+            group.parameter("in_equilibrium")[:] = self.is_quasi_static
+        return found
+
+    def distance_to_equilibrium(self) -> float:
+        """Move there, and say how far the furthest state or voltage had to go. NEVER if there is none."""
+        fast = [
+            (group, name, group.state(name))
+            for group in self.groups
+            for name in group.equations.continuous
+            if name not in group.equations.angles and group.has_terminal
+        ]
+        volts = self.w.anderson.unknowns.copy()
+        if not self.find_equilibrium():
+            return NEVER
+        moves = [abs(self.w.anderson.unknowns - volts)[len(self.w.islands.gain) :]]
+        for group, name, was in fast:
+            moving = group.switched_on & (group.parameter("energised") != 0) | group.equations.coasts
+            moves.append((abs(group.state(name) - was) / (1 + abs(was)))[moving & ~np.isnan(was)])
+        return float(np.concatenate(moves).max(initial=0.0))
+
+    def _grid_forming_overloaded(self) -> bool:
+        return any((group.share_of_limit > 1).any() for group in grid_forming_groups(self.groups))
+
+    def _initialise(self) -> None:
+        if not any(group.switched_on.any() for group in grid_forming_groups(self.groups)):
+            self._solve(FIND_EQUILIBRIUM)
+            self.started_at_rest = True
+            return
+        before = snapshot(self.w)
+        try:
+            self._solve(FIND_EQUILIBRIUM)
+            self.started_at_rest = not self._grid_forming_overloaded()
+        except Failure:
+            restore(self.w, before)
+            self.started_at_rest = False
+        if not self.started_at_rest:
+            self._initialise_with_angles_held()
+
+    def _initialise_with_angles_held(self) -> None:
+        """At their limit the voltage sources keep no common frequency, so their angles are held."""
+        w, grid_forming = self.w, grid_forming_groups(self.groups)
+        kernels, forming_start = [group.struct.steady for group in grid_forming], w.islands.forming_start
+        w.islands.forming_start = np.zeros_like(forming_start)
+        for group in grid_forming:
+            group.struct.steady, group.parameter("settling")[:] = 0, False
+        try:
+            self._solve(SOLVE_NETWORK)
+            before = snapshot(w)
+            try:
+                self._solve(FIND_EQUILIBRIUM)
+            except Failure:
+                restore(w, before)
+        finally:
+            w.islands.forming_start = forming_start
+            for group, kernel in zip(grid_forming, kernels, strict=True):
+                group.struct.steady, group.parameter("settling")[:] = kernel, True
+
+    def _lose_equilibrium(self) -> None:
+        self.equilibrium_lost()
+        if self.is_quasi_static:
+            raise Failure(in_device=False)
+
+    def advance(self, until_s: float, steps: int) -> int:
+        """Towards `until_s`, by at most so many steps. Gives DONE, PAUSED, SWITCHED or STOPPED."""
+        self.w.clock.until_s, self.w.clock.budget = until_s, steps
+        try:
+            outcome = self.ask(ADVANCE)
+        except Failure as failure:
+            if failure.in_device or not (self.is_quasi_static or self._sharp_jumps()):
+                raise
+            if self._sharp_jumps():
+                self._widen_jumps()
+            else:
+                self._lose_equilibrium()
+            self.w.clock.halvings, outcome = 0, SWITCHED
+        if outcome == SWITCHED:
+            self.resolve()
+        return outcome
+
+    def _adopt_states(self) -> None:
+        """Take the states in memory as the present ones, with nothing to log."""
+        for group, known in self._status.items():
+            known[:] = group.state("status")
+        list(self.branches.follow_controls(self.w.memory))
+        self._stale, self._matrix_changed = set(self.groups), True
+        self._refresh()
+
+    def _note_switching(self) -> None:
+        for group, known in self._status.items():
+            status = group.state("status")
+            changed = (status != known) & ~(np.isnan(known) & (status == 0))
+            if not changed.any():
+                continue
+            for instance in group.as_listed[changed[group.as_listed]].tolist():
+                name = group.names[instance]
+                if instance == group.instances_of[name].start and self.group_of(group.type, name) is group:
+                    text, kind, _ = group.equations.status(status[instance])
+                    if group.equations.forms or not group.has_terminal or kind != "normal":
+                        self.disturbed()
+                    self.log(self.t, name, text)
+                    self.status_changed(group, name, status[instance])
+            known[:] = status
+            self._stale.add(group)
+        self.supervise()

@@ -1,0 +1,44 @@
+"""Assembling a model's state from those of its blocks.
+
+A block's states are a `NamedTuple`. The model's state has all their fields side by side, which is how they
+are recorded and stored, and an attribute for each block: `x.theta` and `x.pll.theta` are one number.
+"""
+
+from collections import namedtuple
+from functools import cache
+from typing import Any
+
+from dynsim.base.errors import InputError
+
+_named_tuple: Any = namedtuple  # whose fields are known only at run time
+
+
+@cache
+def composed(**blocks: Any) -> Any:
+    """The class of a state with these blocks."""
+    fields = [field for block in blocks.values() for field in block._fields]
+    for name in (name for name in fields if name in blocks or fields.count(name) > 1):
+        raise InputError(f"composed: {name!r} names two states or blocks.")
+    state: Any = _named_tuple("State", fields)
+    state._blocks = blocks
+    for name, block in blocks.items():
+        setattr(state, name, property(lambda x, own=block: own(*(getattr(x, f) for f in own._fields))))  # type: ignore[misc]
+    return state
+
+
+def blocks_of(state: type) -> dict[str, Any]:
+    return getattr(state, "_blocks", {})
+
+
+def fields_of(*blocks: Any) -> tuple[str, ...]:
+    return tuple(field for block in blocks for field in block._fields)
+
+
+def updated(x: Any, *parts: Any) -> Any:
+    """The state `x`, with some blocks' states replaced."""
+    return x._replace(**{name: value for part in parts for name, value in part._asdict().items()})
+
+
+def joined(state: Any, *parts: Any) -> Any:
+    """A `state` from its blocks' states or rates. The fields of any other block are 0."""
+    return updated(state._make(0.0 for _ in state._fields), *parts)

@@ -1,0 +1,46 @@
+"""What a model declares, so that a case and a summary can use it without knowing it by name."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple
+
+
+class Ending(NamedTuple):
+    """How the summary explains an island's end, when its last grid-forming device takes a status."""
+
+    cause: str
+    # Added to the cause of a collapse that follows. None where this status is itself a collapse.
+    as_prelude: str | None = None
+
+
+class IslandSupply(NamedTuple):
+    """Of a grid-forming model, for the summary of an island that it carries."""
+
+    energy_state: str  # the kWh that it has delivered
+    peak_state: str  # its greatest apparent power so far, per unit
+    overload_time_key: str  # for how long it bears its current limit
+    sharing_status: float  # in which it follows its droop
+    # Of (x, p), as arrays: the shift of frequency that its droop asks for, in rad/s.
+    droop_shift: Callable[..., Any]
+    endings: Mapping[float, Ending]
+
+
+class IslandTransfer(NamedTuple):
+    """Of a switch between the grid and an island."""
+
+    grid_lost: float  # statuses
+    island_supplied: float
+    # What it tells its grid-forming devices to do, by its status.
+    orders: Mapping[float, Literal["follow", "form", "synchronise"]]
+    closed_state: str
+    offset_key: str  # the offset of frequency that they synchronise with
+
+
+class GridRole(NamedTuple):
+    """What a grid-forming model becomes while a transfer switch has it on the grid."""
+
+    type: str
+    preset_key: str  # its key that names that type's preset
+    fixed: Mapping[str, Any]  # keys that replace the preset's
+    kept_keys: tuple[str, ...]
+    kept_states: tuple[str, ...]
+    offset_key: str  # its key that is added to its frequency

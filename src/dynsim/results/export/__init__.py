@@ -1,0 +1,1 @@
+"""Results in other forms: CSV, COMTRADE, JSON, pandas and xarray."""

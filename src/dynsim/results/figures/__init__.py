@@ -1,0 +1,1 @@
+"""Figures of results: time series and feeder maps."""

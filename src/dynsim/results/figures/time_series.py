@@ -1,0 +1,250 @@
+"""The standard figure of one or more runs: a panel a quantity over a common time axis."""
+
+import io
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from dynsim.base.arrays import Reals
+from dynsim.base.errors import InputError, listing, warn
+from dynsim.results.export.files import labels_of, save_figure
+from dynsim.results.figures.axes import QUANTITIES, TimeAxis, label_quantity, mark_events, shortened
+from dynsim.results.figures.feeder_map import draw_maps, lowest_by_bus
+from dynsim.results.figures.limits import mark_limits, mark_windows
+from dynsim.results.figures.thinning import PERCENTILES, Curves, percentiles, thinned
+from dynsim.results.storage.channels import Channel, ChannelError
+from dynsim.results.storage.reader import ResultFile
+
+_COLOURS = (*(f"C{n}" for n in range(10)), "black", "navy", "gold", "darkgreen")
+_NEUTRAL = "#2f4a68"
+_DASHES = ("-", "--", ":", "-.")
+_DEFAULT_PANELS = 6
+_MOST_PANELS = 40
+_MOST_MAPS = 4
+_MAP_INCHES = 4.5
+# Names are the user's own, and a `$` in one is not mathematics.
+_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.xmargin": 0}
+
+Quantity = tuple[str, str]  # signal, units
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Without this, a notebook shows only the figures that pyplot made."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
+
+
+def draw(
+    runs: Sequence[ResultFile],
+    globs: Sequence[str] | None,
+    out: Path | None,
+    between_s: tuple[float, float] | None,
+) -> Figure:
+    chosen, span_s = _choose(runs, globs), _span_s(runs, between_s)
+    maps = [] if globs else _maps(runs, span_s)
+    inches = [1.2 + 1.8 * max(len(chosen), 1.6), *[_MAP_INCHES] * bool(maps)]
+    with matplotlib.rc_context(_STYLE):
+        figure = _Figure(figsize=(9, sum(inches)), dpi=150, layout="constrained")
+        if maps:
+            grid = figure.add_gridspec(2, height_ratios=inches)
+            above, below = map(figure.add_subfigure, (grid[0], grid[1]))
+            draw_maps(below, maps)
+        _draw_panels(above if maps else figure, runs, chosen, span_s)
+        figure.suptitle(_title(runs))
+        if out is not None:
+            save_figure(figure, out)
+    return figure
+
+
+def _draw_panels(
+    figure: FigureBase,
+    runs: Sequence[ResultFile],
+    chosen: dict[Quantity, list[list[Channel]]],
+    span_s: tuple[float, float],
+) -> None:
+    starts_s = {_start_s(run) for run in runs}
+    clock = TimeAxis(span_s[1] - span_s[0], starts_s.pop() if len(starts_s) == 1 else 0.0)
+    panels = list(figure.subplots(len(chosen), sharex=True, squeeze=False)[:, 0])
+    # From the span's start, not the first sample in it, or an event at that start would be out of view.
+    panels[0].update_datalim([(clock.position(span_s[0], _start_s(run)), 0) for run in runs], updatey=False)
+    painter = _Painter(runs, clock, span_s)
+    keys = []
+    for axes, ((signal, units), by_run) in zip(panels, chosen.items(), strict=True):
+        label_quantity(axes, signal, units, painter.panel(axes, by_run))
+        keys += mark_limits(axes, signal, runs)
+    clock.label(panels[-1])
+    windows = [
+        (clock.position(opens_s, _start_s(run)), clock.position(closes_s, _start_s(run)))
+        for run in runs
+        for opens_s, closes_s in run.summary.get("windows", ())
+    ]
+    keys += mark_windows(panels, windows)
+    mark_events(panels, (event for run in runs for event in _events(run, clock)))
+    painter.legend(figure, keys)
+    figure.align_ylabels(panels)
+
+
+def _span_s(runs: Sequence[ResultFile], between_s: tuple[float, float] | None) -> tuple[float, float]:
+    end_s = max(run.end_s for run in runs)
+    if between_s is None:
+        return 0.0, end_s
+    first_s, last_s = between_s
+    if not first_s < last_s or not any(run._rows_between(first_s, last_s) for run in runs):
+        raise InputError(
+            f"{runs[0].path}: there is no sample between {first_s:g} and {last_s:g} s. "
+            f"Give a start and a later end, in seconds from 0 to {end_s:g}."
+        )
+    return max(first_s, 0.0), min(last_s, end_s)
+
+
+def _maps(runs: Sequence[ResultFile], span_s: tuple[float, float]) -> list[tuple[str, ResultFile, Reals]]:
+    labels = _run_labels(runs) if len(runs) > 1 else [""]
+    return [
+        (label, run, lowest_pu)
+        for label, run in zip(labels, runs[:_MOST_MAPS], strict=False)
+        if (lowest_pu := lowest_by_bus(run, span_s)) is not None
+    ]
+
+
+def _choose(runs: Sequence[ResultFile], globs: Sequence[str] | None) -> dict[Quantity, list[list[Channel]]]:
+    """For each panel, each run's channels. A glob need match in only one run."""
+    found: list[list[Channel]] = [[] if globs else run._chosen(None) for run in runs]
+    for glob in globs or ():
+        misses = []
+        for run, channels in zip(runs, found, strict=True):
+            try:
+                channels += run._chosen(glob)
+            except ChannelError as miss:
+                misses.append(miss)
+        if len(misses) == len(runs):
+            raise misses[0]
+
+    chosen: dict[Quantity, list[list[Channel]]] = {}
+    for index, channels in enumerate(found):
+        for channel in dict.fromkeys(channels):
+            chosen.setdefault((channel.signal, channel.units), [[] for _ in runs])[index].append(channel)
+    if not chosen:
+        raise InputError(f"{runs[0].path}: no channel was recorded, so there is nothing to plot.")
+    order = list(chosen)
+    if not globs:
+        rank = {signal: n for n, signal in enumerate(QUANTITIES)}
+        order.sort(key=lambda quantity: rank.get(quantity[0], len(rank)))
+    most = _MOST_PANELS if globs else _DEFAULT_PANELS
+    if len(order) > most:
+        left_out = listing(signal for signal, _ in order[most:])
+        warn(f"The figure leaves out {left_out}. Name the channels to see them.")
+    return {quantity: chosen[quantity] for quantity in order[:most]}
+
+
+class _Painter:
+    """Draws panels so that a name looks the same in all of them, and keeps the key to its choices.
+
+    With one run a colour is a name. With several a colour is a run, and a dash pattern is a name.
+    """
+
+    def __init__(self, runs: Sequence[ResultFile], clock: TimeAxis, span_s: tuple[float, float]) -> None:
+        self._runs, self._clock, self._span_s = runs, clock, span_s
+        self._overlay = len(runs) > 1
+        self._names: dict[str, dict[str, Any]] = {}
+        self._banded = False
+
+    def panel(self, axes: Axes, by_run: Sequence[Sequence[Channel]]) -> int:
+        """Draw lines, or bands if there would be too many. Returns how many names a band stands for."""
+        names = {channel.owner.casefold() for channels in by_run for channel in channels}
+        crowded = len(names) > len(_DASHES if self._overlay else _COLOURS)
+        for index, (run, channels) in enumerate(zip(self._runs, by_run, strict=True)):
+            if channels:
+                colour = _COLOURS[index % len(_COLOURS)] if self._overlay else _NEUTRAL
+                (self._band if crowded else self._lines)(axes, run, channels, colour)
+        return len(names) if crowded else 0
+
+    def _lines(self, axes: Axes, run: ResultFile, channels: Sequence[Channel], colour: str) -> None:
+        rows = run._rows_between(*self._span_s)
+        curves = thinned(run._blocks(channels, rows), len(rows), self._span_s, len(channels))
+        for channel, values in zip(channels, curves.values.T, strict=True):
+            [line] = axes.plot(self._position(run, curves), values, color=colour, linewidth=1)
+            line.set(**self._style(channel.owner))
+            line.set(label=channel.name, marker="." if len(values) == 1 else "")
+
+    def _band(self, axes: Axes, run: ResultFile, channels: Sequence[Channel], colour: str) -> None:
+        rows = run._rows_between(*self._span_s)
+        spread = ((time, percentiles(values)) for time, values in run._blocks(channels, rows))
+        curves = thinned(spread, len(rows), self._span_s, len(PERCENTILES))
+        x = self._position(run, curves)
+        for low, high, alpha in ((0, 4, 0.15), (1, 3, 0.25)):
+            edge = (colour, 0.0 if low else 0.6)  # an outline keeps a brief extreme in sight
+            lows, highs = curves.lows[:, low], curves.highs[:, high]
+            axes.fill_between(x, lows, highs, facecolor=(colour, alpha), edgecolor=edge, linewidth=0.5)
+        axes.plot(x, curves.values[:, 2], color=colour, linewidth=1.2, marker="." if len(x) == 1 else "")
+        self._banded = True
+
+    def _position(self, run: ResultFile, curves: Curves) -> Reals:
+        return self._clock.position(curves.time_s, _start_s(run))
+
+    def _style(self, name: str) -> dict[str, Any]:
+        turn, colour = divmod(len(self._names), len(_COLOURS))
+        if self._overlay:
+            style = {"linestyle": _DASHES[len(self._names) % len(_DASHES)]}
+        else:
+            style = {"linestyle": _DASHES[turn % len(_DASHES)], "color": _COLOURS[colour]}
+        return self._names.setdefault(name.casefold(), style | {"label": name})
+
+    def legend(self, figure: FigureBase, more: Sequence[Line2D | Patch]) -> None:
+        keys: list[Line2D | Patch] = []
+        if self._overlay:
+            keys += [
+                Line2D([], [], color=_COLOURS[index % len(_COLOURS)], label=label)
+                for index, label in enumerate(_run_labels(self._runs))
+            ]
+        for style in self._names.values():
+            keys.append(Line2D([], [], color=_NEUTRAL, linewidth=1.2))
+            keys[-1].set(**style)
+        if self._banded:
+            keys += [
+                Line2D([], [], color=_NEUTRAL, linewidth=1.2, label="median"),
+                Patch(color=_NEUTRAL, alpha=0.36, linewidth=0, label="5 to 95 %"),
+                Patch(color=_NEUTRAL, alpha=0.15, linewidth=0, label="lowest to highest"),
+            ]
+        keys += {key.get_label(): key for key in more}.values()
+        labels = [shortened(str(key.get_label()), 50) for key in keys]
+        rows = math.ceil(len(keys) / (130 // (max(map(len, labels)) + 9)))
+        columns = math.ceil(len(keys) / rows)
+        legend = figure.legend(
+            keys, ["label"] * len(keys), loc="outside lower center", ncols=columns, frameon=False, fontsize=8
+        )
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)  # given at first, one that starts with "_" would be dropped
+
+
+def _start_s(run: ResultFile) -> float:
+    return run.details.get("start_s") or 0.0
+
+
+def _events(run: ResultFile, clock: TimeAxis) -> Iterator[tuple[float, str]]:
+    shaded = "windows" in run.summary
+    for time_s, target, what in run.iter_events():
+        if not (shaded and target == "run" and what.startswith("dynamic window")):
+            yield clock.position(time_s, _start_s(run)), f"{target}: {what}" if target else what
+
+
+def _run_labels(runs: Sequence[ResultFile]) -> list[str]:
+    return [label + _unfinished(run) for label, run in zip(labels_of(runs), runs, strict=True)]
+
+
+def _title(runs: Sequence[ResultFile]) -> str:
+    titles = {str(run.details.get("title") or run.path.stem) for run in runs}
+    title = shortened(titles.pop(), 90) if len(titles) == 1 else ""
+    return title + _unfinished(runs[0]) if len(runs) == 1 else title
+
+
+def _unfinished(run: ResultFile) -> str:
+    return "" if run.status == "complete" else f" ({run.status})"

@@ -1,0 +1,1 @@
+"""What follows a run for its summary and its warnings, without changing it."""

@@ -1,0 +1,48 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import dynsim
+from dynsim.base.paths import cache_folder
+
+
+def test_several_processes_fill_one_cache_at_once(tmp_path):
+    (tmp_path / "small.py").write_text(
+        "from numba import types\n"
+        "from dynsim.engine.codegen.cache import compiled\n"
+        "def helper(n):\n    return 3 * n\n"
+        "def triple(n):\n    return helper(n)\n"
+        "print(compiled(triple, (types.int64,), 'a test', inline=True).call(14))\n"
+    )
+    options = {"env": os.environ | {"DYNSIM_CACHE": str(tmp_path / "cache")}, "text": True}
+    command = [sys.executable, tmp_path / "small.py"]
+    together = [subprocess.Popen(command, stdout=subprocess.PIPE, **options) for _ in range(3)]
+    assert [process.communicate()[0] for process in together] == ["42\n"] * 3
+    later = subprocess.run(command, capture_output=True, **options)
+    assert (later.stdout, later.stderr) == ("42\n", "")
+
+
+def test_a_cache_that_cannot_be_written_falls_back_on_a_temporary_one(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("DYNSIM_CACHE", str(tmp_path / "file"))
+    assert cache_folder("compiled").is_dir()
+
+
+def test_the_package_works_through_a_link(tmp_path):
+    (tmp_path / "linked").symlink_to(Path(dynsim.__file__).parents[1], target_is_directory=True)
+    script = (
+        "import dynsim\n"
+        "from numba import types\n"
+        "from dynsim.engine.codegen import cache, foreign\n"
+        "from dynsim.modelling import exp\n"
+        "def rounded(n):\n    return int(exp(1.0 * n))\n"
+        "print('linked' in dynsim.__file__, foreign.is_foreign(exp))\n"
+        "print(cache.compiled(rounded, (types.int64,), 'a test', inline=True).call(3))\n"
+    )
+    (tmp_path / "small.py").write_text(script)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "linked")}
+    done = subprocess.run(
+        [sys.executable, tmp_path / "small.py"], env=environment, capture_output=True, text=True
+    )
+    assert done.stdout == "True False\n20\n", done.stderr
