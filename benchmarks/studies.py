@@ -11,7 +11,7 @@ from peers import ROOT
 
 import dynsim
 
-sys.path.append(str(ROOT / "tests"))
+sys.path.append(str(ROOT / "tests" / "support"))
 from opendss_draws import OpenDssLoop, study_keys
 
 DRAWS, RUNS = 20_000, 16

@@ -34,10 +34,10 @@ def test_the_package_works_through_a_link(tmp_path):
     script = (
         "import dynsim\n"
         "from numba import types\n"
-        "from dynsim.engine.codegen import cache, foreign\n"
+        "from dynsim.engine.codegen import cache, user_defined\n"
         "from dynsim.modelling import exp\n"
         "def rounded(n):\n    return int(exp(1.0 * n))\n"
-        "print('linked' in dynsim.__file__, foreign.is_foreign(exp))\n"
+        "print('linked' in dynsim.__file__, user_defined.is_user_defined(exp))\n"
         "print(cache.compiled(rounded, (types.int64,), 'a test', inline=True).call(3))\n"
     )
     (tmp_path / "small.py").write_text(script)

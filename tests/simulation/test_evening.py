@@ -1,4 +1,6 @@
-"""The evening study. `python tests/test_evening.py [FOLDER_OF_FEEDERS]` prints the manual's table."""
+"""The evening study. `PYTHONPATH=tests/support python tests/simulation/test_evening.py [FEEDERS]`
+prints the manual's table.
+"""
 
 import sys
 import tempfile
@@ -10,7 +12,7 @@ import pytest
 from samples import at
 
 import dynsim
-from dynsim.case.fleets.placement import premises
+from dynsim.case.fleets.customers import premises
 from dynsim.case.library import read_network
 from dynsim.case.wiring.terminals import Buses
 

@@ -85,8 +85,8 @@ def test_the_example_ranks_the_laws():
 @pytest.mark.parametrize(
     ("case", "keys", "message"),
     [
-        ("fault_smart", {}, "no fleet placed by rule"),
-        (street(CARS, CARS | {"name": "van"}), {}, "Say which grows"),
+        (dynsim.Case(network="ieee13"), {}, "no fleet to grow"),
+        (street(CARS, CARS | {"name": "van"}), {}, "Say which"),
         (street(), {"fleet": "cars"}, "Did you mean 'car'"),
         (street(), {"limits": ["volts"]}, "'volts' is not known"),
         (street(), {"limits": ["transformers"]}, "cannot be judged on transformers"),

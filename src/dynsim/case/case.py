@@ -22,7 +22,7 @@ _LISTS = {
     "event": "events",
     "stop": "stops",
 }
-_KEYS = ("network", "title", "run", "record", "compliance", *_LISTS, "format_version")
+_KEYS = ("network", "title", "run", "record", "compliance", "services", *_LISTS, "format_version")
 
 
 @dataclass(kw_only=True)
@@ -41,6 +41,7 @@ class Case:
     events: list[dict[str, Any]] = field(default_factory=list)
     stops: list[dict[str, Any]] = field(default_factory=list)
     compliance: dict[str, Any] | None = None  # even an empty table turns the running statistics on
+    services: dict[str, Any] | None = None  # even an empty table lets a rule place devices on lumped loads
     allow_code: bool = False  # whether it may run the Python files that it names
     path: Path | None = None  # the file it came from; paths in it are relative to this
 
@@ -54,9 +55,9 @@ class Case:
             setattr(self, head, value)
         elif head in ("run", "record") and rest:
             _set_nested(getattr(self, head), rest, value)
-        elif head == "compliance" and rest:
-            self.compliance = self.compliance or {}
-            _set_nested(self.compliance, rest, value)
+        elif head in ("compliance", "services") and rest:
+            setattr(self, head, getattr(self, head) or {})
+            _set_nested(getattr(self, head), rest, value)
         elif head in _LISTS and rest:
             tables, rest = self._chosen(head, rest)
             for table in tables:
@@ -153,7 +154,7 @@ def case_from(tables: dict[str, Any], file: Path) -> Case:
             raise InputError(f"{file}: unknown key {key!r}. {suggestion(key, _KEYS)}")
         if key in _LISTS and not (isinstance(value, list) and all(isinstance(one, dict) for one in value)):
             raise InputError(f"{file}: {key} must be a list of tables. Head each one [[{key}]].")
-        if key in ("run", "record", "compliance") and not isinstance(value, dict):
+        if key in ("run", "record", "compliance", "services") and not isinstance(value, dict):
             raise InputError(f"{file}: {key} must be one table, headed [{key}].")
     if "network" not in tables:
         raise InputError(f"{file}: the key 'network' is missing. It goes at the top, before the first table.")

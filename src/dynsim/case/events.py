@@ -20,6 +20,7 @@ from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.case.wiring.sources import SUPPLY
 from dynsim.modelling.batch import Batch
 from dynsim.network.circuit import EARTH, Element
+from dynsim.network.topology import feeding_primary
 
 BOLTED_OHM = 1e-6
 _FIXED_KEYS = (*IDENTITY, "phases", "connection")
@@ -88,6 +89,8 @@ class EventReader:
         return at_s + DAY_S * (at_s < 0)
 
     def _fault(self, at_s: float, fault: Fault, where: str) -> Iterator[Action]:
+        if fault.upstream_of:
+            fault = fault.model_copy(update={"bus": self._primary_of(fault.upstream_of, where)})
         try:
             nodes = np.array(
                 [node for node in dict.fromkeys(self._devices.buses.listed(fault.bus)) if node != EARTH]
@@ -114,10 +117,21 @@ class EventReader:
         if fault.duration:
             yield Action(clears_s, fault.name or fault.bus, "fault cleared", False, [element])
 
+    def _primary_of(self, written: str, where: str) -> str:
+        name = self._names.find(written, where)[0]
+        devices, row = self._names.devices.get(name, (None, 0))
+        network = self._devices.buses.network
+        if devices is None or not devices.buses[row]:
+            raise InputError(f"{where}: upstream_of: {name} is no device or load. Give a 'bus'.")
+        if not (primary := feeding_primary(network, devices.branches[row, 0, 0])):
+            raise InputError(f"{where}: upstream_of: no transformer feeds {name}. Give a 'bus'.")
+        return str(primary)
+
     def _targets(self, event: Switching | Edit, where: str) -> list[str]:
-        return list(
-            dict.fromkeys(name for written in event.target for name in self._names.find(written, where))
-        )
+        """A lumped load stands for the homes split from it too."""
+        homes = self._devices.buses.network.homes
+        named = (name for written in event.target for name in self._names.find(written, where))
+        return list(dict.fromkeys(one for name in named for one in (name, *homes.get(name, ()))))
 
     def _switching(self, at_s: float, event: Switching, where: str) -> Action:
         action = Action(at_s, listing(event.target), f"{event.type}ed", closed=event.type == "connect")
@@ -142,6 +156,10 @@ class EventReader:
         action = Action(at_s, listing(event.target), f"set {said}", given=tuple(event.values))
         rows = defaultdict(list)
         for name in self._targets(event, where):
+            if name in self._devices.buses.network.homes and {"kw", "kvar", "kv"} & set(event.values):
+                raise InputError(
+                    f"{where}: {name} is split into homes, so its rating cannot be set. Set its profile."
+                )
             if name in self._names.elements and list(event.values) == ["connected"]:
                 action.closed = event.values["connected"]
                 if not isinstance(action.closed, bool):

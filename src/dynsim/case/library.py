@@ -9,6 +9,7 @@ from dynsim.base.errors import InputError, suggestion
 from dynsim.base.files.text import find_path, read_toml
 from dynsim.base.paths import library
 from dynsim.network.circuit import Network
+from dynsim.network.importing import import_network, is_native
 
 GENERATED = "generated_town"
 
@@ -17,8 +18,13 @@ def presets(type: str) -> list[str]:
     return [name for name, file in library("devices").items() if read_toml(file)["type"] == type]
 
 
-def read_preset(name: Any, type: str, folder: Path, where: str, depth: int = 0) -> dict[str, Any]:
+def read_preset(name: Any, type: str, folder: Path, where: str) -> dict[str, Any]:
     """A preset's keys, over those of the preset that it names in turn."""
+    return {key: value for layer in preset_layers(name, type, folder, where) for key, value in layer.items()}
+
+
+def preset_layers(name: Any, type: str, folder: Path, where: str, depth: int = 0) -> list[dict[str, Any]]:
+    """The keys of each preset that this one builds on, and then its own."""
     name = str(name)
     file = (
         find_path(name, folder) if name.lower().endswith(".toml") else library("devices").get(name.casefold())
@@ -33,8 +39,8 @@ def read_preset(name: Any, type: str, folder: Path, where: str, depth: int = 0) 
     if depth > 10:
         raise InputError(f"{file}: the preset is built on itself.")
     if "preset" in keys:
-        return read_preset(keys.pop("preset"), type, file.parent, str(file), depth + 1) | keys
-    return keys
+        return [*preset_layers(keys.pop("preset"), type, file.parent, str(file), depth + 1), keys]
+    return [keys]
 
 
 def read_network(network: Any, folder: Path, where: str) -> Network:
@@ -53,11 +59,9 @@ def read_network(network: Any, folder: Path, where: str) -> Network:
 
         return town_feeder()
     file = find_path(str(network), folder)
-    if file.suffix.lower() == ".toml":
+    if is_native(file):
         return read_native(file)
     if not file.suffix and not file.is_file():
         names = [*library("networks"), GENERATED]
         raise InputError(f"{where}: unknown network {str(network)!r}. {suggestion(str(network), names)}")
-    from dynsim.network.opendss import read_opendss
-
-    return read_opendss(file)
+    return import_network(file)

@@ -38,6 +38,7 @@ def resolved_json(scenario: Scenario) -> str:
         "event": case.events,
         "stop": case.stops,
         "compliance": case.compliance,
+        "services": case.services,
     }
     text = json.dumps(tables, default=plain)
     return f'{text[:-1]}, "profiles": {json.dumps([vars(profile) for profile in profiles], default=plain)}}}'

@@ -1,5 +1,6 @@
 """A case, checked against its network and turned into what the engine takes."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,8 +14,8 @@ from dynsim.base.profile import Profile
 from dynsim.case.case import Case
 from dynsim.case.events import Action, EventReader
 from dynsim.case.fleets.keys import DeviceReader, Rows
-from dynsim.case.fleets.placement import is_placed_by_rule, placed_rows
-from dynsim.case.fleets.tables import customer_rows, fleet_rows, replacing_rows, shapes_in_force
+from dynsim.case.fleets.placement import Placer, is_placed_by_rule
+from dynsim.case.fleets.tables import customer_rows, fleet_rows, give_names, replacing_rows, shapes_in_force
 from dynsim.case.fleets.validators import check_sizes, check_terminals, give_warnings, warn_of_customers
 from dynsim.case.library import read_network
 from dynsim.case.names import Names
@@ -77,21 +78,28 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     for warning in network.warnings:
         warn(warning)
     shapes = shapes_in_force(network, run)
-    buses, supplied = Buses(network), with_supplies(network, shapes)
-    elements = list(supplied.elements.values())
 
-    reader = DeviceReader(run, buses, case.allow_code)
-    devices, fleets, replaced = [], [], set()
+    reader = DeviceReader(run, Buses(network), case.allow_code)
+    placer = Placer(reader, numbered("fleet", case.fleets), case.services, folder, origin)
+    fleets, replaced = [], set()
     for fleet, where in numbered("fleet", case.fleets):
         if "replaces" in fleet:
-            rows = replacing_rows(fleet, network, shapes, folder, where)
+            fleets.append(replacing_rows(fleet, network, shapes, folder, where))
+            replaced |= set(fleets[-1].columns["name"])
         elif is_placed_by_rule(fleet):
-            rows = placed_rows(fleet, reader, folder, where)
+            fleets.append(placer.rows(fleet, where))
         else:
-            rows = fleet_rows(fleet, folder, where)
-        fleets.append(rows)
-        devices += reader.read(rows, fleet=str(fleet.get("name", "")))
-        replaced |= set(rows.columns["name"] if "replaces" in fleet else ())
+            fleets.append(fleet_rows(fleet, folder, where))
+    if (network := placer.network()) is not reader.buses.network:
+        limits.within(len(network.node_bus), limits.NODES, "nodes", f"{origin}, [services]")
+        reader.buses = Buses(network)
+    buses, supplied = reader.buses, with_supplies(network, shapes)
+    elements = list(supplied.elements.values())
+
+    devices: list[DeviceSet] = []
+    nameless: Counter[str] = Counter()
+    for fleet, rows in zip(case.fleets, fleets, strict=True):
+        devices += reader.read(rows, fleet=give_names(rows, fleet, nameless))
     customers = reader.read(customer_rows(network, shapes, without=replaced))
     for device, where in numbered("device", case.devices):
         devices += reader.read(Rows(device, where, folder))

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from dynsim.base.checking import Table
 from dynsim.base.times import Duration, clock_seconds
@@ -16,7 +16,7 @@ def _clock(written: Any) -> float:
 
 
 def _as_list(written: Any) -> Any:
-    return [written] if isinstance(written, str) else written
+    return [written] if isinstance(written, str | int) else written
 
 
 Texts = Annotated[list[str], BeforeValidator(_as_list)]
@@ -62,17 +62,28 @@ class Record(Table):
 
 
 class Event(Table):
+    model_config = ConfigDict(coerce_numbers_to_str=True)  # many buses have numbers for names
+
     type: Literal["fault", "connect", "disconnect", "set"]
     at: Any
     name: str = ""
 
 
 class Fault(Event):
-    bus: str = key("The faulted nodes; a bare bus means all its phases")
+    bus: str = key("The faulted nodes; a bare bus means all its phases", "")
+    upstream_of: str = key("In place of bus, a device: the primary of the transformer that feeds it", "")
     r_ohm: float = key("From each node to earth, or between each pair; 0 is a bolted fault", ge=0)
     x_ohm: float = key("In series with it", 0.0, ge=0)
     between_phases: bool = key("Between the nodes, not to earth", False)
     duration: Duration | None = key("After which it clears; by default it stays", None, gt=0)
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if bool(self.bus) == bool(self.upstream_of):
+            raise ValueError(
+                "give 'bus' or 'upstream_of', not both" if self.bus else "the key 'bus' is missing"
+            )
+        return self
 
 
 class Switching(Event):

@@ -25,6 +25,8 @@ Globs = Annotated[
     list[str] | None, typer.Option("--channels", metavar="GLOB...", help="Only these channels.")
 ]
 
+_NAMES = ("bus", ".name", ".target", ".among", ".upstream_of", "title")
+
 
 class Allowed:
     """Set by `--allow-code`, which every command takes."""
@@ -52,13 +54,14 @@ def settings_from(settings: list[str] | None) -> dict[str, Any]:
         if not equals:
             raise InputError(f"--set {setting}: write a key and a value, as in --set run.step=0.0005.")
         values.pop(key.strip(), None)  # keys may overlap, so the last one written must act last
-        values[key.strip()] = _value(text.strip())
+        values[key.strip()] = _value(key.strip(), text.strip())
     return values
 
 
-def _value(text: str) -> Any:
-    """As TOML; what is not TOML is text, which saves quoting it from the shell."""
+def _value(key: str, text: str) -> Any:
+    """As TOML; what is not TOML is text, which saves quoting it from the shell. A name is never a number."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
+    return text if key.endswith(_NAMES) and isinstance(value, int | float) else value

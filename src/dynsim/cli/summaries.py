@@ -52,6 +52,7 @@ def case_summary(simulation: Simulation) -> Iterator[str]:
     kinds.update(name.partition(".")[0] for some in scenario.customers for name in some.names)
     kinds += Counter(regulator=len(network.regulators), capcontrol=len(network.capacitor_controls))
     yield f"  {_counted(kinds)}"
+    yield from (f"  {note}" for note in network.notes)
     if scenario.shapes:
         yield f"  following its {scenario.shapes} shapes"
     types = Counter(

@@ -31,6 +31,14 @@ class Parameters(Table):
     # Each branch of a terminal of several phases is an instance of its own, with its share of the rating.
     per_branch: ClassVar[bool] = False
 
+    # For a fleet placed by rule: what its devices are called, its phases where `phases` is 0, and the least
+    # nominal voltage that suits it, over its rated one.
+    short_name: ClassVar[str] = "device"
+    usual_phases: ClassVar[int] = 1
+    least_nominal_pu: ClassVar[float] = 0.85
+    # A preset's keys that keep their per-unit value under `resize`, with the powers of kv and of rating_kva.
+    sized_keys: ClassVar[dict[str, tuple[int, int]]] = {}
+
     # Ports that sense another bus, each with the key that names it.
     remote_port_keys: ClassVar[dict[str, str]] = {}
     role_on_the_grid: ClassVar[GridRole | None] = None  # of a grid-forming type that a transfer can switch

@@ -9,6 +9,7 @@ from dynsim.base.arrays import Indices, Phasors, Reals
 from dynsim.base.profile import Profile
 
 EARTH = -1
+LOW_VOLTAGE_KV = 1.0  # at most, between phases
 METRES = {
     "mm": 1e-3,
     "cm": 1e-2,
@@ -145,6 +146,8 @@ class Network:
     controls_on: bool = True  # false freezes taps and steps where they stand
     coordinates: Reals | None = None  # x and y of each bus; NaN where unknown
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # of what was generated, for `check`
+    homes: dict[str, list[str]] = field(default_factory=dict)  # of each lumped load, the loads split from it
 
     def node_name(self, node: int) -> str:
         return f"{self.buses[self.node_bus[node]]}.{self.node_number[node]}"

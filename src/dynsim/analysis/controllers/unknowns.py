@@ -52,7 +52,7 @@ def unknown(case: Case, key: str, guess: Guess) -> Unknown:
 
 
 def _tables(case: Case, kind: str, rest: str) -> tuple[list[dict[str, Any]], str]:
-    if kind in ("network", "title", "compliance"):
+    if kind in ("network", "title", "compliance", "services"):
         raise InputError(f"{case._origin}: {kind} cannot be fitted. Name a key such as fleet.kp_q.")
     return case._chosen(kind, rest)
 

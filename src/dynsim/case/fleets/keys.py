@@ -14,8 +14,9 @@ from dynsim.base import limits
 from dynsim.base.checking import explain
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.profile import Profile
+from dynsim.case.fleets.resizing import resized
 from dynsim.case.fleets.user_defined import declared_by, is_own
-from dynsim.case.library import read_preset
+from dynsim.case.library import preset_layers, read_preset
 from dynsim.case.profiles.reader import ProfileReader
 from dynsim.case.schema import Run
 from dynsim.case.wiring.device_set import DeviceSet
@@ -41,6 +42,9 @@ class Rows:
     def column(self, key: str) -> list[Any]:
         shared = self.shared.get(key)
         return [shared if cell is None else cell for cell in self.columns.get(key, [None] * self.count)]
+
+    def first(self, count: int) -> "Rows":
+        return replace(self, count=count, columns={key: cells[:count] for key, cells in self.columns.items()})
 
     def place(self, row: int) -> str:
         return self.where_row(row) if self.where_row else self.where
@@ -144,12 +148,10 @@ class DeviceReader:
             rows = replace(rows, shared=keys, columns=rows.columns | {"control": laws})
         shared = defaults_of(declared)
         layers = [
-            (
-                read_preset(name, kind, rows.folder, place_of("preset")),
-                f"{place_of('preset')}, preset {name!r}",
-            )
+            (layer, f"{place_of('preset')}, preset {name!r}")
             for name in dict.fromkeys((declared.default_preset, preset))
             if name is not None
+            for layer in preset_layers(name, kind, rows.folder, place_of("preset"))
         ]
         for written, where in (*layers, (rows.shared, rows.where)):
             for key in (key for key in written if key not in IDENTITY):
@@ -200,8 +202,11 @@ class DeviceReader:
             )
             for part in parts.values()
         ]
-        for devices in sets:
-            devices.check_rules()
+        own = {key: [cell is not None for cell in rows.column(key)] for key in declared.sized_keys}
+        for k, part in enumerate(parts.values()):
+            written = {key: [cells[chosen[row]] for row in part] for key, cells in own.items()}
+            sets[k] = resized(sets[k], [layer for layer, _ in layers], written)
+            sets[k].check_rules()
         return sets
 
     def _column(

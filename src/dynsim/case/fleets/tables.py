@@ -2,11 +2,12 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from dynsim.base.errors import InputError, listing, suggestion
+from dynsim.base.errors import InputError, listing, suggestion, warn
 from dynsim.base.files.tables import Sheet, key_of, read_table
 from dynsim.base.files.text import find_path
 from dynsim.base.times import DAY_S
@@ -14,6 +15,7 @@ from dynsim.case.fleets.keys import IDENTITY, Rows
 from dynsim.case.names import matching
 from dynsim.case.schema import Run
 from dynsim.devices import CUSTOMER_TYPE, TYPES
+from dynsim.modelling import Parameters
 from dynsim.network.circuit import Customer, Network, Shapes
 
 SHORT_RUN_S = 60
@@ -25,9 +27,19 @@ _TRUTH = {
 _HAS_UNIT = re.compile(r"(.*_)?(kw|kvar|kva|kwh|kv|hp|ohm|mh|uf|mf|hz|deg|percent)")
 
 
+class FirstRows(NamedTuple):
+    """In place of a fleet's table, a share of it."""
+
+    table: Any
+    share: float
+
+
 def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
     shared = {key: value for key, value in fleet.items() if key not in ("table", "name")}
     table = fleet.get("table")
+    if isinstance(table, FirstRows):
+        rows = fleet_rows({**fleet, "table": table.table}, folder, where)
+        return rows.first(int(table.share * rows.count + 0.5))
     if isinstance(table, str | os.PathLike):
         rows = _from_file(shared, find_path(str(table), folder), folder, where)
     elif isinstance(table, Sequence) and table and all(isinstance(row, Mapping) for row in table):
@@ -40,9 +52,23 @@ def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
             f"{where}: a fleet needs a 'table'{misspelt}: a CSV file with a row for each device. "
             "To place it by rule, give a 'share' or a 'count' of the customers."
         )
-    if "name" not in rows.columns and "name" in fleet:
-        rows.columns["name"] = [f"{fleet['name']}{row + 1}" for row in range(rows.count)]
+    if not rows.count:
+        warn(f"{where}: {table} has no rows, so the fleet has no device.")
     return rows
+
+
+def give_names(rows: Rows, fleet: Mapping[str, Any], counts: Counter[str]) -> str:
+    """Number the devices where they have no names. `counts` has those of nameless fleets. Gives the fleet's."""
+    name = str(fleet.get("name", ""))
+    if "name" in rows.columns or any(suggestion(key, ["name"]).startswith("Did") for key in rows.columns):
+        return name
+    before = 0
+    if "name" not in fleet:
+        kind = fleet.get("type")
+        name = (TYPES.get(kind, Parameters) if isinstance(kind, str) else Parameters).short_name
+        before, counts[name] = counts[name], counts[name] + rows.count
+    rows.columns["name"] = [f"{name}{before + row + 1}" for row in range(rows.count)]
+    return name
 
 
 def _from_file(shared: dict[str, Any], path: Path, folder: Path, where: str) -> Rows:

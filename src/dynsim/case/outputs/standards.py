@@ -88,7 +88,10 @@ STANDARDS: dict[str, dict[str, Any]] = {
         "title": "ANSI C84.1",
         "drp_percent": 0.0,
         "drc_percent": 0.0,
-        "levels": [_level((114 / 120, 126 / 120), (110 / 120, 127 / 120), 3)],
+        "levels": [
+            _level((114 / 120, 126 / 120), (110 / 120, 127 / 120), 3, (0, 350)),  # up to 600 V between phases
+            _level((117 / 120, 126 / 120), (114 / 120, 127 / 120), 3),
+        ],
     },
     "en50160": {
         "title": "EN 50160",

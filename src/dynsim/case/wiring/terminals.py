@@ -1,6 +1,7 @@
 """From a device's `bus` to the network's nodes, and from those to its ports."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.modelling.batch import Wiring
 from dynsim.network.circuit import EARTH, Network
 from dynsim.network.terminals import NEUTRAL, PHASE_NODES, parse_terminal
+
+if TYPE_CHECKING:
+    from dynsim.network.no_load import NoLoad
 
 _A = np.exp(2j * np.pi / 3)
 SEQUENCES = {"positive": (1, _A, _A**2), "negative": (1, _A**2, _A), "zero": (1, 1, 1)}
@@ -37,6 +41,12 @@ class Buses:
             if numbers and numbers[0] in PHASE_NODES and numbers[-1] > NEUTRAL:
                 neutrals[self.place(bus)] = self.nodes[self.place(bus)][numbers[-1]]
         return neutrals
+
+    @cached_property
+    def no_load(self) -> "NoLoad":
+        from dynsim.network.no_load import NoLoad  # SciPy is slow to import
+
+        return NoLoad(self.network)
 
     def place(self, bus: str) -> int:
         if bus.casefold() not in self._place:

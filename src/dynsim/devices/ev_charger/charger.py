@@ -20,6 +20,8 @@ class Charger(Keys):
     """A grid-following, bidirectional EV charger."""
 
     default_preset = "level1"
+    short_name = "ev"
+    sized_keys: ClassVar = {"dc_kv": (1, 0), "l_ac_mh": (2, -1), "r_ac_ohm": (2, -1)}
     laws: ClassVar[dict[str, Law]] = LAWS
     own_law_place: ClassVar[str] = ""  # its file and line
 
@@ -39,6 +41,11 @@ class Charger(Keys):
             watches_three_phases=self.phases == 3 and self.protection != "none",
         )
         return charger_equations(blocks)
+
+    def cannot_work_with(self, sized_key: str) -> Any:
+        """Whether its bridge falls short of the terminal's voltage, or of its inductor's at rated current."""
+        supports = self.control != "uncontrolled"  # reactive current lifts the bridge's voltage further
+        return self.e_max_pu < np.maximum(np.maximum(self.x_ac_pu, 1), supports * (0.95 + self.x_ac_pu / 2))
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield from super().rules()

@@ -30,6 +30,7 @@ JUMPS = "at v_low_pu, v_min_pu or v_max_pu (OpenDSS's vlowpu, vminpu and vmaxpu)
 class Load(Parameters):
     """A static load; with negative power, a steady injection."""
 
+    short_name = "load"
     per_branch = True
     counts_as_customer = True
 

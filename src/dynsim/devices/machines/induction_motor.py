@@ -20,6 +20,8 @@ class Motor(Parameters):
     """A three-phase squirrel-cage induction motor with its load."""
 
     default_preset = "200hp_460v"
+    short_name = "motor"
+    usual_phases = 3
 
     rating_kva: float = key("The base of its per-unit states; it has no other effect", gt=0)
     r_stator_ohm: float = key("Stator resistance, of a phase of the equivalent wye", ge=0)

@@ -21,6 +21,8 @@ class PvInverter(Keys):
     """A PV array behind a grid-following inverter, of one phase or three."""
 
     default_preset = "pv_single_phase"
+    short_name = "pv"
+    least_nominal_pu = 0.9  # it enters service only above about this
 
     def equations(self) -> Equations:
         return PV_INVERTER

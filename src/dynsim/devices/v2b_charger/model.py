@@ -5,7 +5,7 @@ Here p, q and i are delivered, and i_b discharges the battery.
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from dynsim.devices.blocks import dc_link, session
 from dynsim.devices.blocks.pll import BLIND_PU
@@ -56,6 +56,8 @@ class V2bCharger(session.Keys):
     """A grid-forming charger, or a stationary battery."""
 
     default_preset = "level1_v2b"
+    short_name = "v2b"
+    sized_keys: ClassVar = {"dc_kv": (1, 0), "l_ac_mh": (2, -1), "gamma_v_per_var": (1, -1)}
     role_on_the_grid = _ON_THE_GRID
 
     rating_kva: float = key("Rated apparent power", gt=0)
@@ -86,6 +88,15 @@ class V2bCharger(session.Keys):
     l_dc_s: float = key("Inductance of the DC/DC converter, as a time constant", gt=0)
     t_meter_s: float = key("Time constant of the AC meters", gt=0)
     t_dc_meter_s: float = key("Time constant of the DC-link meter", gt=0)
+    resize: bool | None = key(
+        "Whether the preset's ohms and volts follow kv and rating_kva per unit; by default only if it must",
+        None,
+    )
+
+    def cannot_work_with(self, sized_key: str) -> Any:
+        if sized_key == "dc_kv":
+            return _ON_THE_GRID.fixed["modulation_ratio"] * self.dc_kv < self.kv
+        return self.x_ac_pu > 1
 
     def equations(self) -> Equations:
         return v2b_equations(three_phase if self.phases == 3 else single_phase, self.session)

@@ -1,6 +1,7 @@
 """From a file's tables to a network."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from dynsim.base.errors import InputError, listing
 from dynsim.base.files.text import read_toml
 from dynsim.base.garbage_collection import collector_paused
 from dynsim.network.circuit import Customer, Network
+from dynsim.network.importing import import_network
 from dynsim.network.native import branches, controls, loads, shunts, sources, transformers
 from dynsim.network.native.document import Document, read_document
 from dynsim.network.native.draft import Draft
@@ -33,10 +35,16 @@ def read_native(path: Path) -> Network:
 
 
 @collector_paused()
-def build_native(tables: Mapping[str, Any], origin: str, folder: Path = Path()) -> Network:
-    """`tables` is what a TOML file would hold. `origin` names it in messages; paths start from `folder`."""
+def build_native(
+    tables: Mapping[str, Any], origin: str, folder: Path = Path(), base: Network | None = None
+) -> Network:
+    """`tables` is what a TOML file would hold. `origin` names it in messages; paths start from `folder`.
+
+    The tables add to `base`, or to the network that they extend.
+    """
     document = read_document(tables, origin, folder)
-    draft = Draft(document.header.frequency_hz)
+    base = _base(document, origin, base)
+    draft = Draft.on(base)
 
     feeds = document.each("source", sources.SourceTable, partial(sources.add_source, draft))
     _add_branches(document, draft)
@@ -51,6 +59,8 @@ def build_native(tables: Mapping[str, Any], origin: str, folder: Path = Path()) 
     document.each("earthing", shunts.EarthingTable, partial(shunts.add_earthing, draft))
 
     coordinates = np.full((len(draft.nodes.buses), 2), np.nan)
+    if base.coordinates is not None:
+        coordinates[: len(base.buses)] = base.coordinates
     document.each("bus", BusTable, partial(_describe_bus, draft, coordinates))
     regulators = document.each(
         "regulator", controls.RegulatorTable, partial(controls.regulator, draft, transformers=units)
@@ -61,22 +71,47 @@ def build_native(tables: Mapping[str, Any], origin: str, folder: Path = Path()) 
         partial(controls.capacitor_control, draft, banks=banks),
     )
     _one_control_each([*regulators.values(), *capacitor_controls.values()], origin)
+    _refuse_loads_of(base, document)
 
-    return Network(
+    return replace(
+        base,
         origin=origin,
-        frequency_hz=draft.frequency_hz,
         buses=draft.nodes.buses,
         node_bus=np.array(draft.nodes.node_bus, dtype=int),
         node_number=np.array(draft.nodes.node_number, dtype=int),
         base_volts=_base_volts(draft, origin),
         elements=list(draft.elements.values()),
-        sources=list(feeds.values()),
-        customers=_customers(document, draft),
-        regulators=list(regulators.values()),
-        capacitor_controls=list(capacitor_controls.values()),
-        controls_on=document.header.controls_on,
+        sources=[*base.sources, *feeds.values()],
+        customers=base.customers + _customers(document, draft),
+        regulators=[*base.regulators, *regulators.values()],
+        capacitor_controls=[*base.capacitor_controls, *capacitor_controls.values()],
         coordinates=None if np.isnan(coordinates).all() else coordinates,
     )
+
+
+def _base(document: Document, origin: str, base: Network | None) -> Network:
+    header = document.header
+    base = import_network(document.imported) if document.imported else base
+    if base is None:
+        none = np.zeros(0, int)
+        return Network(
+            origin, header.frequency_hz, [], none, none, np.zeros(0), [], [], controls_on=header.controls_on
+        )
+    if "frequency_hz" in header.model_fields_set and header.frequency_hz != base.frequency_hz:
+        raise InputError(
+            f"{origin}: frequency_hz = {header.frequency_hz:g}, but {base.origin} runs at "
+            f"{base.frequency_hz:g} Hz. Leave the key out."
+        )
+    return replace(base, controls_on=header.controls_on) if "controls_on" in header.model_fields_set else base
+
+
+def _refuse_loads_of(base: Network, document: Document) -> None:
+    for customer in base.customers:
+        kind, _, name = customer.keys["name"].casefold().partition(".")
+        if kind == "load" and (entry := document.entries["load"].get(name)):
+            raise InputError(
+                f"{entry.where}: {base.origin} has this load. Rename it, or use a case's [[edit]]."
+            )
 
 
 def _add_branches(document: Document, draft: Draft) -> None:

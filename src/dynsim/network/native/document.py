@@ -11,6 +11,7 @@ from dynsim.base.checking import Table, check_format_version
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.files.text import find_path, read_toml
 from dynsim.base.paths import library
+from dynsim.network.importing import is_native
 from dynsim.network.native.keys import T, read_keys
 
 Made = TypeVar("Made")
@@ -52,6 +53,7 @@ class Entry(NamedTuple):
 class Document:
     header: Header
     entries: dict[str, dict[str, Entry]]  # by kind, then by name in folded case
+    imported: Path | None = None  # another program's network, which the entries add to
 
     def each(self, kind: str, table: type[T], make: Callable[[T], Made]) -> dict[str, Made]:
         """What `make` makes of each entry of a kind. Its errors gain the file and the element."""
@@ -74,12 +76,15 @@ def read_document(
     if header.extends is None:
         return Document(header, entries)
     path = _extended_file(header.extends, origin, folder)
+    if not is_native(path):
+        return Document(header, entries, path)
     if path in trail:
         raise InputError(f"{origin}: extends = {header.extends!r} makes a loop: a file cannot extend itself.")
     parent = read_document(read_toml(path), str(path), path.parent, (*trail, path))
     return Document(
         parent.header.model_copy(update=header.model_dump(exclude_unset=True)),
         {kind: parent.entries[kind] | entries[kind] for kind in KINDS},
+        parent.imported,
     )
 
 

@@ -16,6 +16,7 @@ from dynsim.simulation.compliance.readings import Readings, State, add_in_order
 INTERRUPTED_PU = 0.1
 UNBALANCE_ALLOWED_PERCENT = 5  # of the readings: the limit is on the 95th percentile
 MOST_NAMED = 10
+UNRATED = "have no rating"
 
 Figures = dict[str, Any]
 Row = dict[str, Any]
@@ -181,9 +182,7 @@ class Loading(Ceiling):
         self._rows = self._choose([row for row in alike if row["rating_a"]], "loading_percent", offered, what)
         self._watch(limits["reading_s"], [limits["loading_percent"]] * len(self._rows))
         if unrated := [row["name"] for row in alike if not row["rating_a"]]:
-            self.gaps.append(
-                f"{what}: {len(unrated):,} of {len(alike):,} have no rating ({listing(unrated, 3)})."
-            )
+            self.gaps.append(f"{what}: {len(unrated):,} of {len(alike):,} {UNRATED} ({listing(unrated, 3)}).")
         if self._has_length and (unknown := sum(not row["length_km"] for row in self._rows)):
             self.gaps.append(f"{what}: {unknown:,} have no length, and count as 0 km.")
 

@@ -10,9 +10,11 @@ from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError, SimulationError, listing, suggestion
 from dynsim.case.case import Case
 from dynsim.case.fleets.placement import is_placed_by_rule
+from dynsim.case.fleets.tables import FirstRows
 from dynsim.case.outputs.inventory import rows_of
-from dynsim.case.scenario import resolve
+from dynsim.case.scenario import Scenario, resolve
 from dynsim.modelling import key
+from dynsim.simulation.compliance.topics import UNRATED
 from dynsim.studies.findings import Findings, Setting
 from dynsim.studies.hosting.breaches import Breach, Limit, breaches
 from dynsim.studies.jobs.runner import Job, run_all, summary_of_run
@@ -22,11 +24,12 @@ if TYPE_CHECKING:
 
 DEFAULT_LIMITS = ("voltage", "unbalance", "transformers", "lines")
 NO_SOLUTION = "no solution"
+HOME_DEVICE_KVA = 25  # at most; a larger device is a plant or a station, of which a bus takes one
 
 
 class Hosting(Table):
-    case: Any = key("A case with a fleet placed by rule")
-    fleet: str | None = key("The name of the fleet that grows; needed if several are placed by rule", None)
+    case: Any = key("A case with a fleet")
+    fleet: str | None = key("The name of the fleet that grows; needed if that is not clear", None)
     laws: list[str] | None = key("Values of its `control` to compare; by default its own", None, min_length=1)
     limits: list[Limit] | None = key(
         "Of `voltage`, `unbalance`, `transformers`, `lines` and `cars`; by default all but `cars`",
@@ -54,16 +57,18 @@ def carry_out(keys: dict[str, Any], setting: Setting) -> Findings:
     case, study.case = setting.case(study.case), None  # the jobs carry their own
     case.compliance, case.record["channels"], case.stops = case.compliance or {}, [], []
     fleet = _growing_fleet(case, study.fleet, setting.origin)
-    if "cars" in (study.limits or ()) and not _a_car_leaves(_at(case, fleet, study.share_max)):
+    fullest = _with_homes(case, fleet, study.share_max)
+    if "cars" in (study.limits or ()) and not _a_car_leaves(fullest):
         raise InputError(
             f"{setting.origin}: limits: no car leaves during the run, so 'cars' cannot be judged. "
             "Give the cars a departure, or run for longer."
         )
-    base = _base(_at(case, fleet, 0.0), study, setting.origin)
+    figures = summary_of_run(_at(case, fleet, 0.0))["compliance"]
+    base = _base(figures, study, setting.origin)
 
     jobs = []
     for law in dict.fromkeys(study.laws or [""]):
-        own = _at(case, fleet, study.share_max)
+        own = case.copy()
         own.fleets[fleet] |= {"control": law} if law else {}
         label = str(own.fleets[fleet].get("control", "default"))
         jobs.append(Job(own, partial(_capacity, study, fleet, base), label))
@@ -78,16 +83,42 @@ def carry_out(keys: dict[str, Any], setting: Setting) -> Findings:
     return Findings(
         {"capacities": capacities, "breaches_without_fleet": existing},
         {"capacities": _columns(capacities), "trials": _columns(trials)},
-        [*map(_sentence, capacities), *_notes(study, base)],
+        [*map(_sentence, capacities), *_notes(study, base), *(n for n in figures["notes"] if UNRATED in n)],
         partial(_draw, capacities, setting.title),
     )
 
 
 def _at(case: Case, fleet: int, share: float) -> Case:
     case = case.copy()
-    case.fleets[fleet].pop("count", None)
-    case.fleets[fleet]["share"] = share
+    keys = case.fleets[fleet]
+    if "table" in keys:
+        keys["table"] = FirstRows(keys["table"], share)
+    else:
+        keys["share"] = share
+        if "bus" not in keys:
+            keys.pop("count", None)
     return case
+
+
+def _with_homes(case: Case, fleet: int, share_max: float) -> Scenario:
+    """Let lumped loads count as homes, all built so that every share has one network. Gives the fullest."""
+    fullest, keys = resolve(_at(case, fleet, share_max)), case.fleets[fleet]
+    if fullest.network.homes:
+        case.services = (case.services or {}) | {"all_homes": True}
+    small = all(kva <= HOME_DEVICE_KVA for kva in _ratings_kva(fullest, fleet))
+    if small and is_placed_by_rule(keys) and "bus" not in keys:
+        keys.setdefault("one_per", "home")
+    return fullest
+
+
+def _ratings_kva(scenario: Scenario, fleet: int) -> list[float]:
+    names = set(map(str, scenario.fleets[fleet].column("name")))
+    return [
+        float(kva)
+        for some in scenario.devices
+        for name, kva in zip(some.names, np.broadcast_to(some.keys.base_kva, len(some.names)), strict=True)
+        if name in names
+    ]
 
 
 def _capacity(study: Hosting, fleet: int, base: dict[str, Breach], case: Case) -> dict[str, Any]:
@@ -106,34 +137,38 @@ def _capacity(study: Hosting, fleet: int, base: dict[str, Breach], case: Case) -
         return verdict
 
     share, broken, verdict = _search(tried, study)
-    name = case.fleets[fleet]["name"]
-    sets = [some for some in resolve(_at(case, fleet, share)).devices if some.fleet == name]
-    kva = [float(one) for some in sets for one in np.broadcast_to(some.keys.base_kva, len(some.names))]
+    kva = _ratings_kva(resolve(_at(case, fleet, share)), fleet)
     capacity = {"share": share, "devices": len(kva), "rating_kva": sum(kva), "breaks_at_share": broken}
     return {"capacity": capacity | verdict._asdict(), "trials": [trials[one] for one in sorted(trials)]}
 
 
 def _growing_fleet(case: Case, name: str | None, origin: str) -> int:
-    placed = {str(fleet.get("name")): k for k, fleet in enumerate(case.fleets) if is_placed_by_rule(fleet)}
-    if not placed:
-        raise InputError(f"{origin}: the case has no fleet placed by rule. Add a [[fleet]] with a 'share'.")
-    if name is None and len(placed) > 1:
-        raise InputError(f"{origin}: {listing(placed)} are all placed by rule. Say which grows, by 'fleet'.")
-    for known, number in placed.items():
-        if name is None or known.casefold() == name.casefold():
-            return number
-    raise InputError(f"{origin}: no fleet {name!r} is placed by rule. {suggestion(str(name), placed)}")
+    """Unless it is named, the one placed by rule, or else the only one."""
+    fleets = {k: str(one.get("name", k + 1)) for k, one in enumerate(case.fleets) if "replaces" not in one}
+    if not fleets:
+        raise InputError(
+            f"{origin}: the case has no fleet to grow. Add a [[fleet]] with a 'share' or a 'table'."
+        )
+    if name is None:
+        chosen = [k for k in fleets if is_placed_by_rule(case.fleets[k])] or list(fleets)
+    else:
+        chosen = [k for k, known in fleets.items() if known.casefold() == name.casefold()]
+    if not chosen:
+        raise InputError(f"{origin}: there is no fleet {name!r}. {suggestion(str(name), fleets.values())}")
+    if chosen[1:]:
+        raise InputError(
+            f"{origin}: {listing(map(fleets.__getitem__, chosen))} could all grow. Say which, by 'fleet'."
+        )
+    return chosen[0]
 
 
-def _a_car_leaves(case: Case) -> bool:
-    scenario = resolve(case)
+def _a_car_leaves(scenario: Scenario) -> bool:
     departures_s = (car["departure_s"] for car in rows_of(scenario.inventory["cars"]))
     return any(at_s and at_s <= scenario.run.duration for at_s in departures_s)
 
 
-def _base(case: Case, study: Hosting, origin: str) -> dict[str, Breach]:
+def _base(figures: dict[str, Any], study: Hosting, origin: str) -> dict[str, Breach]:
     """The limits that count, without the fleet."""
-    figures = summary_of_run(case)["compliance"]
     judged = {"cars": Breach(0, {})} | breaches(figures)  # the cars may be yet to come
     base = {limit: judged[limit] for limit in study.limits or DEFAULT_LIMITS if limit in judged}
     if not base or any(limit not in base for limit in study.limits or ()):

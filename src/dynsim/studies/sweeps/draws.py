@@ -11,7 +11,8 @@ from scipy.special import ndtri
 from dynsim.base.arrays import Reals
 from dynsim.base.checking import Table
 from dynsim.case.case import Case
-from dynsim.case.fleets.placement import is_placed_by_rule, loads_among
+from dynsim.case.fleets.customers import loads_among
+from dynsim.case.fleets.placement import is_placed_by_rule
 from dynsim.case.library import read_network
 from dynsim.modelling import key
 from dynsim.network.circuit import Customer, Network

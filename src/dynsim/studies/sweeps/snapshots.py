@@ -17,7 +17,7 @@ from dynsim.base.profile import Profile
 from dynsim.case.case import Case
 from dynsim.case.fleets.distributions import drawn
 from dynsim.case.fleets.keys import DeviceReader
-from dynsim.case.fleets.placement import Rule, is_placed_by_rule, sites
+from dynsim.case.fleets.placement import Placer, Rule, is_placed_by_rule
 from dynsim.case.names import matcher
 from dynsim.case.scenario import Scenario, resolve
 from dynsim.case.wiring.terminals import Buses
@@ -39,6 +39,7 @@ def draws_at_once(scenario: Scenario, measures: Measures) -> int:
     members = [name for some in scenario.devices for name in some.names]
     if (
         run.duration
+        or network.homes
         or (controlled and (network.regulators or network.capacitor_controls))
         or any((case.devices, case.transfers, case.sheddings, case.events, case.stops))
         or any(scenario.shapes in source.shapes for source in network.sources)
@@ -113,7 +114,7 @@ def held_case(scenario: Scenario, draws: Draws) -> Case:
 def _held_fleet(fleet: Mapping[str, Any], scenario: Scenario, draws: Draws, times_s: Reals) -> dict[str, Any]:
     case, stream = scenario.case, f"fleet {fleet.get('seed', 0)}"
     reader = DeviceReader(scenario.run, Buses(scenario.network), case.allow_code)
-    count, options = sites(fleet, reader, case._folder, case._origin)
+    count, options = Placer(reader, [], None, case._folder, case._origin).sites(fleet, case._origin)
     if not count:
         return {}
     ways = np.array([len(own) for own in options])
