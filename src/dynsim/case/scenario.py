@@ -15,7 +15,8 @@ from dynsim.case.case import Case
 from dynsim.case.events import Action, EventReader
 from dynsim.case.fleets.keys import DeviceReader, Rows
 from dynsim.case.fleets.placement import Placer, is_placed_by_rule
-from dynsim.case.fleets.tables import customer_rows, fleet_rows, give_names, replacing_rows, shapes_in_force
+from dynsim.case.fleets.replacing import replacing_rows
+from dynsim.case.fleets.tables import customer_rows, fleet_rows, give_names, shapes_in_force
 from dynsim.case.fleets.validators import check_sizes, check_terminals, give_warnings, warn_of_customers
 from dynsim.case.library import read_network
 from dynsim.case.names import Names
@@ -24,7 +25,7 @@ from dynsim.case.outputs.inventory import Inventory, inventory_of, judged_channe
 from dynsim.case.outputs.standards import limits_from
 from dynsim.case.schema import Condition, Record, Run
 from dynsim.case.supervisors import Supervisor, SupervisorReader
-from dynsim.case.wiring.controls import control_sets
+from dynsim.case.wiring.controls import Dispatcher, control_sets, dispatchers_of
 from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.case.wiring.metering import network_owners
 from dynsim.case.wiring.sources import SUPPLY, with_supplies
@@ -49,6 +50,7 @@ class Scenario:
     batches: list[Batch]  # of devices, sources and meters
     profiles: list[Profile]  # that the case names, in its events too
     supervisors: list[Supervisor]
+    dispatchers: list[Dispatcher]
     edits: list[Action]  # before the start
     actions: list[Action]
     recorded: list[Probe]
@@ -84,7 +86,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     fleets, replaced = [], set()
     for fleet, where in numbered("fleet", case.fleets):
         if "replaces" in fleet:
-            fleets.append(replacing_rows(fleet, network, shapes, folder, where))
+            fleets.append(replacing_rows(fleet, reader.buses, shapes, folder, where))
             replaced |= set(fleets[-1].columns["name"])
         elif is_placed_by_rule(fleet):
             fleets.append(placer.rows(fleet, where))
@@ -100,7 +102,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     nameless: Counter[str] = Counter()
     for fleet, rows in zip(case.fleets, fleets, strict=True):
         devices += reader.read(rows, fleet=give_names(rows, fleet, nameless))
-    customers = reader.read(customer_rows(network, shapes, without=replaced))
+    customers = reader.read(customer_rows(network, run, shapes, without=replaced))
     for device, where in numbered("device", case.devices):
         devices += reader.read(Rows(device, where, folder))
     for own in devices:
@@ -109,7 +111,9 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         give_warnings(own)
     warn_of_customers(customers)
 
+    dispatchers = dispatchers_of(network, run, supplied.elements, customers)
     of_network = [*customers, *supplied.voltages, *control_sets(network, run, supplied.elements)]
+    of_network += [dispatcher.control for dispatcher in dispatchers]
     names = Names(devices, of_network, elements)
     supervisors = SupervisorReader(names, reader, folder).read(
         numbered("transfer", case.transfers), numbered("shedding", case.sheddings)
@@ -161,6 +165,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         batches=batches + channels.meters(),
         profiles=list(reader.profiles.read.values()),
         supervisors=supervisors,
+        dispatchers=dispatchers,
         edits=edits,
         actions=actions,
         recorded=[*recorded, *more],

@@ -6,9 +6,12 @@ The layers above find a model here: by the `type` that a case names, or by its p
 from dynsim.devices.controls.capacitor_control import BankControl
 from dynsim.devices.controls.load_shedding import Shedding
 from dynsim.devices.controls.regulator import RegulatorControl
+from dynsim.devices.controls.storage_control import StorageControl
 from dynsim.devices.controls.transfer_switch import TransferSwitch
 from dynsim.devices.ev_charger.charger import Charger
+from dynsim.devices.loads.inverter import Inverter
 from dynsim.devices.loads.static_load import Load
+from dynsim.devices.loads.storage import Storage
 from dynsim.devices.machines.induction_motor import Motor
 from dynsim.devices.meters import frequency, network
 from dynsim.devices.pv_inverter.model import PvInverter
@@ -26,12 +29,14 @@ TYPES: dict[str, type[Parameters]] = {
     "load": Load,
 }
 CUSTOMER_TYPE = "load"  # of the loads and injections that come with a network
+NETWORK_TYPES: dict[str, type[Parameters]] = {"inverter": Inverter, "storage": Storage}  # no case names these
 
 # What a network's file, or a case's own tables, bring beside devices.
 PARTS: dict[str, type[Parameters]] = {
     "source": Source,
     "regulator": RegulatorControl,
     "capacitor control": BankControl,
+    "storage control": StorageControl,
     "transfer": TransferSwitch,
     "shedding": Shedding,
     "meter": network.Meter,

@@ -43,7 +43,9 @@ class Parameters(Table):
     remote_port_keys: ClassVar[dict[str, str]] = {}
     role_on_the_grid: ClassVar[GridRole | None] = None  # of a grid-forming type that a transfer can switch
     counts_as_customer: ClassVar[bool] = False  # for compliance
-    # Of a type that `replaces` a feeder's injection: (its keys, its inverter's ratings, the fleet's) to keys.
+    # Of a type that can stand in for a feeder's own units: their class, and a function from (a unit's keys,
+    # its inverter's ratings, the fleet's keys) to keys of this type.
+    replaces: ClassVar[str] = ""
     keys_in_place_of: ClassVar[Any] = None
 
     # Filled in by the simulation.

@@ -44,3 +44,10 @@ class GridRole(NamedTuple):
     kept_keys: tuple[str, ...]
     kept_states: tuple[str, ...]
     offset_key: str  # its key that is added to its frequency
+
+
+class Link(NamedTuple):
+    """A discrete state that a control shares with the devices that it dispatches."""
+
+    state: str
+    gather: Callable[..., float] | None = None  # of theirs, for its own; without it, they are given its own

@@ -38,3 +38,7 @@ def greatest(phases: Phases) -> float:
 
 def least(phases: Phases) -> float:
     return sqrt(min(squared(phases[0]), squared(phases[1]), squared(phases[2])))
+
+
+# Ports that sense each phase of a device whose branches are instances of their own.
+PHASE_PORTS = ("first phase", "second phase", "third phase")

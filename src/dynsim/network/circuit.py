@@ -122,12 +122,36 @@ class CapacitorControl:
 
 
 @dataclass(eq=False)
+class StorageControl:
+    """What dispatches a fleet of batteries, to targets of a monitored power or by the clock."""
+
+    name: str  # "storagecontroller.<own name>"
+    batteries: list[str]
+    monitored: Element
+    monitored_terminal: int
+    measured: list[tuple[int, int]]  # of each phase: its conductor in `monitored`, and EARTH
+    pick: Literal["first", "lowest", "highest", "mean"]
+    high_kw: float
+    high_band_kw: float
+    low_kw: float
+    low_band_kw: float
+    discharge_hour: float  # negative for never
+    charge_hour: float
+    discharge_rate: float  # by the clock, over each battery's rated power
+    charge_rate: float
+    most_kw: float  # the order at which every battery gives its rated power
+
+
+@dataclass(eq=False)
 class Customer:
-    """A load or a generator that comes with the network, in the keys of a case's `load`."""
+    """A load or a generator that comes with the network, in the keys of a `load` unless they name a type."""
 
     keys: dict[str, Any]  # name ("load.<own name>", "pvsystem.…"), bus, kv, kw, kvar, …
     shapes: dict[Shapes, dict[str, Any]] = field(default_factory=dict)  # keys that change under each
-    inverter: dict[str, float] | None = None  # of a PV system: rating_kva, peak_kw, irradiance_pu
+    inverter: dict[str, float] | None = None  # of storage, rating_kva; of PV, peak_kw and irradiance_pu too
+
+    def under(self, shapes: Shapes | None) -> dict[str, Any]:
+        return self.keys | (self.shapes.get(shapes, {}) if shapes else {})
 
 
 @dataclass(eq=False)
@@ -148,6 +172,7 @@ class Network:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # of what was generated, for `check`
     homes: dict[str, list[str]] = field(default_factory=dict)  # of each lumped load, the loads split from it
+    storage_controls: list[StorageControl] = field(default_factory=list)
 
     def node_name(self, node: int) -> str:
         return f"{self.buses[self.node_bus[node]]}.{self.node_number[node]}"

@@ -204,7 +204,7 @@ def _scaled(load: Customer, share: float) -> Customer:
 
 
 def with_services(network: Network, lumps: list[Lump], homes: Collection[str] | None, where: str) -> Network:
-    """The network with the banks that feed any of `homes`, or with all. Each lump keeps the rest of its load."""
+    """The network with the banks that feed any of `homes`, or with all. Each lump keeps its other load."""
     built = [
         (lump, unit)
         for lump in lumps

@@ -54,9 +54,7 @@ class Simulation:
         self.system = system = System(_description(scenario))
         # The journal lists the changes made so far: an action's number, or a supervisor's with its order.
         self.notes: dict[str, Any] = {"actions_done": 0, "journal": [], "switched_s": 0.0}
-        system.supervise = self.supervision = Supervision(
-            system, scenario.supervisors, lambda: self.notes["journal"]
-        )
+        system.supervise = self.supervision = Supervision(system, scenario, lambda: self.notes["journal"])
         for edit in scenario.edits:
             self._apply(edit)
         try:

@@ -21,6 +21,7 @@ from dynsim.case.profiles.reader import ProfileReader
 from dynsim.case.schema import Run
 from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.case.wiring.terminals import Buses
+from dynsim.devices import NETWORK_TYPES
 from dynsim.modelling import Parameters
 from dynsim.modelling.batch import defaults_of, profile_keys
 
@@ -38,6 +39,7 @@ class Rows:
     columns: dict[str, list[Any]] = field(default_factory=dict)
     where_row: Callable[[int], str] | None = None
     columns_folder: Path | None = None
+    of_network: bool = False
 
     def column(self, key: str) -> list[Any]:
         shared = self.shared.get(key)
@@ -141,7 +143,10 @@ class DeviceReader:
         def place_of(key: str) -> str:
             return rows.place(chosen[0]) if key in rows.columns else rows.where
 
-        kind, declared, law = declared_by(kind, own_law, rows.folder, place_of, self._allow_code)
+        if rows.of_network and kind in NETWORK_TYPES:
+            declared, law = NETWORK_TYPES[kind], None
+        else:
+            kind, declared, law = declared_by(kind, own_law, rows.folder, place_of, self._allow_code)
         if law or is_own(rows.shared.get("control")):  # a user's law goes by its name from here
             laws = [law or cell for cell in rows.column("control")]
             keys = {key: value for key, value in rows.shared.items() if key != "control"}
@@ -160,7 +165,7 @@ class DeviceReader:
         columns = {
             key: self._column(declared, key, rows, chosen, shared)
             for key in rows.columns
-            if key not in IDENTITY
+            if key not in IDENTITY and (key in declared.model_fields or not rows.of_network)
         }
         for key, info in declared.model_fields.items():
             if info.is_required() and key not in shared:

@@ -4,19 +4,19 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dynsim.base.errors import InputError, listing, suggestion, warn
+from dynsim.base.errors import InputError, suggestion, warn
 from dynsim.base.files.tables import Sheet, key_of, read_table
 from dynsim.base.files.text import find_path
 from dynsim.base.times import DAY_S
 from dynsim.case.fleets.keys import IDENTITY, Rows
-from dynsim.case.names import matching
 from dynsim.case.schema import Run
 from dynsim.devices import CUSTOMER_TYPE, TYPES
 from dynsim.modelling import Parameters
-from dynsim.network.circuit import Customer, Network, Shapes
+from dynsim.network.circuit import Network, Shapes
 
 SHORT_RUN_S = 60
 _NO_UNITS = ("%", "1", "pu", "p.u.", "h:mm", "hh:mm", "hh:mm:ss", "s")
@@ -43,7 +43,7 @@ def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
     if isinstance(table, str | os.PathLike):
         rows = _from_file(shared, find_path(str(table), folder), folder, where)
     elif isinstance(table, Sequence) and table and all(isinstance(row, Mapping) for row in table):
-        rows = _from_dictionaries(shared, table, folder, where, lambda row: f"{where}, row {row + 1}")
+        rows = from_dictionaries(shared, table, folder, where, lambda row: f"{where}, row {row + 1}")
     else:
         misspelt = (
             next((f", not {key!r}" for key in fleet if key.startswith("ta")), "") if table is None else ""
@@ -58,7 +58,7 @@ def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
 
 
 def give_names(rows: Rows, fleet: Mapping[str, Any], counts: Counter[str]) -> str:
-    """Number the devices where they have no names. `counts` has those of nameless fleets. Gives the fleet's."""
+    """Number the devices that have no names, and give the fleet's. `counts` are of nameless fleets."""
     name = str(fleet.get("name", ""))
     if "name" in rows.columns or any(suggestion(key, ["name"]).startswith("Did") for key in rows.columns):
         return name
@@ -100,7 +100,7 @@ def _values(sheet: Sheet, column: int) -> list[Any]:
     ]
 
 
-def _from_dictionaries(
+def from_dictionaries(
     shared: dict[str, Any],
     table: Sequence[Mapping[str, Any]],
     folder: Path,
@@ -120,42 +120,23 @@ def shapes_in_force(network: Network, run: Run) -> Shapes | None:
     if run.duration <= SHORT_RUN_S and "start" not in run.model_fields_set:
         return None
     given = {mode for source in network.sources for mode in source.shapes}
-    given |= {mode for one in network.customers for mode, keys in one.shapes.items() if "profile" in keys}
+    given |= {
+        mode
+        for one in network.customers
+        for mode, keys in one.shapes.items()
+        if "profile" in keys or "level" in keys
+    }
     order: tuple[Shapes, ...] = (
         ("daily", "yearly", "duty") if run.duration <= DAY_S else ("yearly", "daily", "duty")
     )
     return next((mode for mode in order if mode in given), None)
 
 
-def _keys(customer: Customer, shapes: Shapes | None) -> dict[str, Any]:
-    return customer.keys | (customer.shapes.get(shapes, {}) if shapes else {})
-
-
-def replacing_rows(
-    fleet: Mapping[str, Any], network: Network, shapes: Shapes | None, folder: Path, where: str
-) -> Rows:
-    """Inverters in place of a feeder's PV systems, giving the same power unless the fleet says otherwise."""
-    systems = {one.keys["name"]: one for one in network.customers if one.inverter}
-    written = str(fleet["replaces"])
-    replacing = [type for type, declared in TYPES.items() if declared.keys_in_place_of]
-    if not (names := matching(written, systems)) or fleet.get("type") not in replacing:
-        cause = f"no PV system is named {written!r}. {suggestion(written, systems)}"
-        raise InputError(
-            f"{where}: replaces: {f'the type must be {listing(replacing)}.' if names else cause}"
-        )
-    table = []
-    for name in names:
-        keys = _keys(systems[name], shapes)
-        row = {key: keys.get(key) for key in ("name", "bus", "kv", "phases", "connection")}
-        row |= TYPES[fleet["type"]].keys_in_place_of(keys, systems[name].inverter, fleet)
-        table.append({key: value for key, value in row.items() if key == "name" or key not in fleet})
-    shared = {key: value for key, value in fleet.items() if key not in ("replaces", "name")}
-    return _from_dictionaries(shared, table, folder, where, lambda _: where)
-
-
-def customer_rows(network: Network, shapes: Shapes | None, without: Collection[str]) -> Rows:
-    table = [_keys(one, shapes) for one in network.customers if one.keys["name"] not in without]
+def customer_rows(network: Network, run: Run, shapes: Shapes | None, without: Collection[str]) -> Rows:
+    table = [one.under(shapes) for one in network.customers if one.keys["name"] not in without]
+    table = [keys | {"start_s": float(run.start)} if "type" in keys else keys for keys in table]
     origin = network.origin
-    return _from_dictionaries(
+    rows = from_dictionaries(
         {"type": CUSTOMER_TYPE}, table, Path(), origin, lambda row: f"{origin}, {table[row]['name']}"
     )
+    return replace(rows, of_network=True)

@@ -1,8 +1,8 @@
-"""A network's regulators and capacitor controls as devices."""
+"""A network's regulators, capacitor controls and storage controllers as devices."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from dynsim.case.schema import Run
 from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.devices import PARTS
 from dynsim.modelling.batch import Batch, Declared, Drive, Through, Wiring
-from dynsim.network.circuit import EARTH, CapacitorControl, Element, Network, Regulator
+from dynsim.network.circuit import EARTH, CapacitorControl, Element, Network, Regulator, StorageControl
 
 Pair = tuple[int, int]
 _WATCHED_VOLTS, _WATCHED_AMPERES, _VOLTS, _AMPERES, _OWN_VOLTS = 0, 3, 6, 10, 14  # first ports
@@ -35,6 +35,13 @@ class ControlSet(DeviceSet):
         )
 
 
+class Dispatcher(NamedTuple):
+    """A control, and the devices with which it shares the states of its type's `links`."""
+
+    control: ControlSet
+    devices: list[tuple[str, str]]  # type and name
+
+
 def control_sets(network: Network, run: Run, elements: dict[Element, Element]) -> Iterator[ControlSet]:
     """`elements` gives the simulation's element for each of the network's."""
     acting = network.controls_on if run.controls is None else run.controls
@@ -43,6 +50,20 @@ def control_sets(network: Network, run: Run, elements: dict[Element, Element]) -
         yield _regulator(regulator, network.origin, shared)
     for control in network.capacitor_controls:
         yield _bank(control, elements[control.monitored], network.origin, shared)
+
+
+def dispatchers_of(
+    network: Network, run: Run, elements: dict[Element, Element], customers: Sequence[DeviceSet]
+) -> list[Dispatcher]:
+    types = {name: some.type for some in customers for name in some.names} if network.storage_controls else {}
+    dispatchers = []
+    for control in network.storage_controls:
+        keys = {"connected": True, "start_s": run.start, "watched_phases": len(control.measured)}
+        wires = _monitoring(control, elements[control.monitored])
+        if fleet := [(types[name], name) for name in control.batteries if name in types]:
+            control_set = _set(control, PARTS["storage control"], keys, wires, None, network.origin)
+            dispatchers.append(Dispatcher(control_set, fleet))
+    return dispatchers
 
 
 def _regulator(control: Regulator, origin: str, shared: dict[str, Any]) -> ControlSet:
@@ -71,15 +92,19 @@ def _regulator(control: Regulator, origin: str, shared: dict[str, Any]) -> Contr
 
 def _bank(control: CapacitorControl, monitored: Element, origin: str, shared: dict[str, Any]) -> ControlSet:
     v_min, v_max = control.override_volts or (0.0, NEVER)
-    measured, watched = (control.measured * 3)[:3], min(len(control.measured), 3)
+    watched = min(len(control.measured), 3)
     keys = {"steps": control.steps_on, "steps_max": len(control.steps), "watched_phases": watched}
-    width = len(control.monitored.nodes) // monitored.terminals
-    terminal = range(control.monitored_terminal * width, (control.monitored_terminal + 1) * width)
-    wires = _wires(monitored, _nodes(monitored, measured), measured, terminal, (EARTH, EARTH))
+    wires = _monitoring(control, monitored)
     wait_s = max(control.on_delay_s + control.dead_time_s, control.off_delay_s)
     drive = Drive(control.element, "steps", control.admittance_at, wait_s)
     keys |= {"v_min_volts": v_min, "v_max_volts": min(v_max, NEVER)}  # type: ignore[dict-item]
     return _set(control, PARTS["capacitor control"], shared | keys, wires, drive, origin)
+
+
+def _monitoring(control: CapacitorControl | StorageControl, monitored: Element) -> tuple[Wiring, Through]:
+    measured, width = (control.measured * 3)[:3], len(control.monitored.nodes) // monitored.terminals
+    terminal = range(control.monitored_terminal * width, (control.monitored_terminal + 1) * width)
+    return _wires(monitored, _nodes(monitored, measured), measured, terminal, (EARTH, EARTH))
 
 
 def _set(
@@ -87,7 +112,7 @@ def _set(
     declared: Declared,
     keys: dict[str, Any],
     wires: tuple[Wiring, Through],
-    drive: Drive,
+    drive: Drive | None,
     origin: str,
 ) -> ControlSet:
     alike = {field.name for field in fields(control)} & set(declared.model_fields)

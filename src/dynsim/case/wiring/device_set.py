@@ -10,7 +10,7 @@ from dynsim.base.arrays import Indices, Reals
 from dynsim.base.errors import InputError
 from dynsim.case.wiring.terminals import Buses, wiring
 from dynsim.modelling.batch import Batch, Columns, Declared, Wiring
-from dynsim.modelling.sequences import A
+from dynsim.modelling.sequences import PHASE_PORTS, A
 from dynsim.network.circuit import EARTH
 
 
@@ -69,14 +69,24 @@ class DeviceSet:
         keys = keys.updated(in_delta=in_delta, line_ratio=1 - A if in_delta and each == 1 else 1 + 0j)
         equations = keys.equations()
         remote = self.declared.remote_port_keys
-        ports = tuple(port for port in equations.ports if port not in remote)
+        ports = tuple(port for port in equations.ports if port not in (*remote, *PHASE_PORTS))
         wires = wiring(self.branches.reshape(count * each, -1, 2), ports, base_volts, base_amperes)
         for port, name in enumerate(equations.ports[len(ports) :], len(ports)):
-            sensing = [self._remote(row, port, remote[name]) for row in range(count)]
+            if name in remote:
+                sensing = [self._remote(row, port, remote[name]) for row in range(count)]
+            else:
+                sensing = [self._phase(rows, port, PHASE_PORTS.index(name) % self.phases)]
             wires = Wiring._make(map(np.concatenate, zip(wires, *sensing, strict=True)))
         return Batch(
             self.type, self.names, each, equations, keys.updated(branch=np.arange(len(rows)) % each), wires
         )
+
+    def _phase(self, rows: Indices, port: int, phase: int) -> Wiring:
+        """Wires by which every instance senses one phase of its device."""
+        branches = self.branches[:, phase, None].copy()
+        branches[np.broadcast_to(self.values["senses_to_earth"], len(branches)), :, 1] = EARTH
+        wires = wiring(branches[rows], ("positive",), self.base_volts[rows], np.zeros(len(rows)))
+        return wires._replace(port=wires.port + port)
 
     def _remote(self, row: int, port: int, key: str) -> Wiring:
         """Wires that sense the bus that a device's key names, and draw nothing."""

@@ -58,8 +58,10 @@ def _account(flow: "PowerFlow") -> Iterator[str]:
     if (loading := np.nan_to_num(flow.branches["loading_percent"])).any():
         worst = flow.branches["element"][loading.argmax()]
         yield f"Greatest loading: {loading.max():.0f} % in {worst}; {(loading > 100).sum():,} overloaded"
+    if unrated := sum(element.kind == "line" and not element.rating_a for element in flow._network.elements):
+        yield f"Lines with no stated rating, whose loading is unknown: {unrated:,}"
     for label, positions in (("Taps", flow.taps), ("Capacitor steps", flow.capacitor_steps)):
         if positions:
             yield f"{label}: " + ", ".join(
-                f"{name.partition('.')[2]} {at:g}" for name, at in positions.items()
+                f"{name.partition('.')[2]} {at + 0:g}" for name, at in positions.items()
             )

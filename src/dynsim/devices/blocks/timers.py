@@ -1,5 +1,6 @@
 """A timer is one discrete state: the time at which it runs out, or 0 while it is not running."""
 
+from dynsim.base.times import DAY_S, HOUR_S
 from dynsim.modelling import NEVER
 
 AT_START_S = -1e-12  # stands for time 0, which would mean that it is not running
@@ -20,3 +21,10 @@ def has_run_out(t: float, due_s: float) -> bool:
 
 def when(due_s: float) -> float:
     return due_s if due_s != 0 else NEVER
+
+
+def next_daily(t: float, due_s: float, start_s: float, hour: float) -> float:
+    """A timer that runs out at this hour of each day; never, if the hour is negative."""
+    if hour < 0 or due_s == 0:
+        return NEVER if hour < 0 else started(t, (HOUR_S * hour - start_s - t) % DAY_S)
+    return due_s + DAY_S if has_run_out(t, due_s) else due_s

@@ -12,6 +12,7 @@ from dynsim.devices.ev_charger.keys import Keys
 from dynsim.devices.ev_charger.law import Law
 from dynsim.devices.ev_charger.laws import LAWS
 from dynsim.devices.ev_charger.model import Blocks, charger_equations, state_with
+from dynsim.devices.ev_charger.replacing import keys_in_place_of
 from dynsim.devices.ev_charger.user_law import with_law
 from dynsim.modelling import Equations, Nothing, Parameters, joined
 
@@ -21,6 +22,8 @@ class Charger(Keys):
 
     default_preset = "level1"
     short_name = "ev"
+    replaces = "storage"
+    keys_in_place_of = staticmethod(keys_in_place_of)
     sized_keys: ClassVar = {"dc_kv": (1, 0), "l_ac_mh": (2, -1), "r_ac_ohm": (2, -1)}
     laws: ClassVar[dict[str, Law]] = LAWS
     own_law_place: ClassVar[str] = ""  # its file and line

@@ -37,7 +37,7 @@ class Keys(
     overcurrent_trip: bool = key("Whether it trips when its bridge loses control; otherwise it warns", False)
     bidirectional: bool = key("Whether it can feed the network", True)
     resize: bool | None = key(
-        "Whether the preset's inductor and DC voltage follow kv and rating_kva per unit; by default only if it must",
+        "Whether the preset's ohms and volts follow kv and rating_kva per unit; by default only if they must",
         None,
     )
 

@@ -46,6 +46,9 @@ class Keys(Parameters):
     volt_var_category: Literal["A", "B"] = key("volt_var: whose curve and response time are the default", "B")
     volt_var_v_pu: Points | None = curve("volt_var: voltages of the curve")
     volt_var_q_pu: Points | None = curve("volt_var: reactive power drawn at each of them")
+    volt_var_reference: Literal["rating", "spare"] = key(
+        "volt_var: what the curve's Q is per unit of; 'spare' is the rating that P leaves", "rating"
+    )
     q_response_s: Duration | None = key(
         "Response time of Q; by default the category's for volt_var, otherwise 0.1 s", None, gt=0
     )
@@ -57,6 +60,9 @@ class Keys(Parameters):
     volt_watt: bool = key("Whether a high voltage limits the power", False)
     volt_watt_v_pu: Points = curve("volt_watt: voltages of the curve", (1.06, 1.10))
     volt_watt_p_pu: Points = curve("volt_watt: the most power at each of them", (1.0, 0.0))
+    volt_watt_reference: Literal["rating", "available"] = key(
+        "volt_watt: what the curve's P is per unit of", "rating"
+    )
     volt_watt_response_s: Duration = key("volt_watt: response time", 10.0, gt=0)
     frequency_watt: bool = key("Whether the power droops with the frequency", True)
     deadband_hz: float = key("frequency_watt: no droop this near to nominal", 0.036, ge=0)
@@ -80,6 +86,14 @@ class Keys(Parameters):
     @property
     def follows_voltage(self) -> bool:
         return self.control == "volt_var"
+
+    @property
+    def q_of_spare(self) -> bool:
+        return self.volt_var_reference == "spare"
+
+    @property
+    def p_of_available(self) -> bool:
+        return self.volt_watt_reference == "available"
 
     @property
     def holds_q(self) -> bool:
@@ -140,7 +154,8 @@ def reactive_target(p: Any, v_pu: float, p_wanted: float) -> float:
     q = min(p_wanted / factor, 1.0) * sqrt(1 - factor * factor)
     q = -q if from_unity < 0 else q
     q = p.q_fixed_pu * p.q_profile if p.holds_q else q
-    q = interpolate(v_pu, p.var_curve_v_pu, p.var_curve_q_pu) if p.follows_voltage else q
+    reference = sqrt(max(1 - p_wanted * p_wanted, 0.0)) if p.q_of_spare else 1.0
+    q = reference * interpolate(v_pu, p.var_curve_v_pu, p.var_curve_q_pu) if p.follows_voltage else q
     return clip(q, min(interpolate(p_wanted, p.capability_p_pu, p.capability_q_pu), 1.0))
 
 

@@ -1,6 +1,5 @@
 """A grid-following PV inverter, averaged over the switching period. See docs/pv_inverter.md."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from dynsim.devices.blocks import ac_meters, current_loop, dc_link, limiter, pll, reactive_loop
@@ -9,6 +8,7 @@ from dynsim.devices.blocks.voltage_relay import phase_and_line_voltages
 from dynsim.devices.pv_inverter import grid_support, protection
 from dynsim.devices.pv_inverter.keys import Keys
 from dynsim.devices.pv_inverter.protection import DC_TRIP, OVERCURRENT_TRIP, RUNNING, STATUSES
+from dynsim.devices.pv_inverter.replacing import keys_in_place_of
 from dynsim.modelling import Equations, between, clip, composed, joined, magnitude, pi, updated
 from dynsim.modelling.blocks import fields_of
 from dynsim.modelling.sequences import SEQUENCE_NAMES, Sequences, phases_of
@@ -24,20 +24,11 @@ class PvInverter(Keys):
     short_name = "pv"
     least_nominal_pu = 0.9  # it enters service only above about this
 
+    replaces = "pvsystem"
+    keys_in_place_of = staticmethod(keys_in_place_of)
+
     def equations(self) -> Equations:
         return PV_INVERTER
-
-    @staticmethod
-    def keys_in_place_of(
-        injection: Mapping[str, Any], ratings: Mapping[str, Any], given: Mapping[str, Any]
-    ) -> dict[str, Any]:
-        """It gives the power of a feeder's PV system, unless the fleet chooses another control."""
-        keys = {"profile": injection.get("profile"), **ratings}
-        keys["irradiance_pu"] = max(-injection["kw"], 0) / (ratings["peak_kw"] or 1)
-        if not {"control", "power_factor"} & set(given):
-            q_profile = injection.get("q_profile", keys["profile"])
-            keys |= {"control": "fixed_q", "q_kvar": injection["kvar"], "q_profile": q_profile}
-        return keys
 
 
 class FrequencyMeter(NamedTuple):
@@ -82,7 +73,8 @@ def available_power(p: Any) -> float:
 def most_power(t: float, x: Any, p: Keys) -> float:
     """What the sun, volt-watt and the ramp into service allow."""
     ramp = protection.entry_ramp(t, x.protection, p)
-    return between(min(available_power(p), x.p_volt_watt, ramp), 0.0, 1.0)
+    volt_watt = x.p_volt_watt * (available_power(p) if p.p_of_available else 1.0)
+    return between(min(available_power(p), volt_watt, ramp), 0.0, 1.0)
 
 
 def with_q_priority(p: Keys, v_d: float, i_q_wanted: float) -> tuple[float, float]:

@@ -8,10 +8,19 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.profile import Profile
-from dynsim.network.circuit import CapacitorControl, Customer, Element, Network, Regulator, Source
+from dynsim.network.circuit import (
+    CapacitorControl,
+    Customer,
+    Element,
+    Network,
+    Regulator,
+    Source,
+    StorageControl,
+)
 
 _CLASSES = {
-    kind.__name__: kind for kind in (CapacitorControl, Customer, Element, Network, Profile, Regulator, Source)
+    kind.__name__: kind
+    for kind in (CapacitorControl, Customer, Element, Network, Profile, Regulator, Source, StorageControl)
 }
 _TAG = "$"
 _CHECKSUM_BYTES = 32

@@ -21,9 +21,11 @@ from dynsim.network.opendss.components.capacitors import read_capacitor_controls
 from dynsim.network.opendss.components.elements import make_closable, read_elements, read_sources
 from dynsim.network.opendss.components.generation import read_generation
 from dynsim.network.opendss.components.loads import read_loads
+from dynsim.network.opendss.components.properties import warn_of_missing
 from dynsim.network.opendss.components.regulators import read_regulators
 from dynsim.network.opendss.components.shapes import ShapeLibrary
 from dynsim.network.opendss.components.solving import open_loads, settle
+from dynsim.network.opendss.components.storage import read_storage_controls
 from dynsim.network.opendss.language.engine import Engine, complaint
 from dynsim.network.opendss.language.files import Files
 from dynsim.network.opendss.packing import pack
@@ -35,7 +37,7 @@ _NOT_MODELLED = {
         "fuse recloser relay swtcontrol"
     ),
     "These controls are not modelled; what they control stays as OpenDSS settles it": (
-        "invcontrol expcontrol storagecontroller gendispatcher espvlcontrol upfccontrol"
+        "expcontrol gendispatcher espvlcontrol upfccontrol"
     ),
 }
 
@@ -75,7 +77,9 @@ def _network(engine: Engine) -> Network:
     network.controls_on = controls_on
     elements = read_elements(engine, nodes)
     network.sources = read_sources(engine, elements, library)
-    generation = read_generation(engine, library)
+    generation = read_generation(engine, library, controls_on)
+    network.storage_controls = read_storage_controls(engine, elements, generation) if controls_on else []
+    warn_of_missing(engine)
     # Each of the rest alters the engine's circuit to learn about it.
     network.customers = read_loads(engine, library, opened) + generation
     network.regulators = read_regulators(engine, nodes, elements)

@@ -40,6 +40,7 @@ def draws_at_once(scenario: Scenario, measures: Measures) -> int:
     if (
         run.duration
         or network.homes
+        or any("type" in customer.keys for customer in network.customers)
         or (controlled and (network.regulators or network.capacitor_controls))
         or any((case.devices, case.transfers, case.sheddings, case.events, case.stops))
         or any(scenario.shapes in source.shapes for source in network.sources)

@@ -56,8 +56,6 @@ def _control(engine: Engine, name: str, bank: str, element: Element, monitored: 
         between_phases = delta and width > 1
         measured = [(first + k, first + (k + 1) % max(monitored.phases, 2) if between_phases else EARTH)]
     overrides = engine.flag("voltoverride") and watches != "voltage"
-    if overrides and engine.text("vbus"):
-        engine.warn("Voltage overrides watch the monitored element, not VBus", engine.title(name))
     return CapacitorControl(
         name=engine.title(name),
         element=element,

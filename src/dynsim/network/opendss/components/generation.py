@@ -1,6 +1,7 @@
-"""Generators, PV, storage and other injections, as loads that draw negative power.
+"""Generators, PV, storage and other injections.
 
-Each is held against OpenDSS's solution. Where the load model would give other currents, the solved output
+Storage, and PV under a control, are devices of their own. The rest are loads that draw negative power, and
+each is held against OpenDSS's solution. Where the load model would give other currents, the solved output
 is frozen instead, so that the operating point is OpenDSS's in any case.
 """
 
@@ -13,11 +14,15 @@ from dynsim.base.arrays import Phasors
 from dynsim.network.circuit import Customer
 from dynsim.network.opendss.components import solving
 from dynsim.network.opendss.components.buses import branch_volts
+from dynsim.network.opendss.components.dispatch import levels, while_above
 from dynsim.network.opendss.components.elements import open_conductors
+from dynsim.network.opendss.components.inverters import inverter_keys, read_inverter_controls
 from dynsim.network.opendss.components.loads import shape_keys, terminal_keys
 from dynsim.network.opendss.components.shapes import MODES, STEADY, ShapeLibrary
-from dynsim.network.opendss.components.solar import solar_shapes
+from dynsim.network.opendss.components.solar import as_controlled, solar_shapes
+from dynsim.network.opendss.components.storage import as_storage
 from dynsim.network.opendss.language.engine import Engine
+from dynsim.network.terminals import PHASE_NODES
 
 _MODELLED = ("generator", "pvsystem", "storage")
 _FROZEN = ("isource", "indmach012", "vccs", "vsconverter", "upfc")
@@ -33,14 +38,15 @@ class _Branch:
     kva: complex  # drawn
 
 
-def read_generation(engine: Engine, library: ShapeLibrary) -> list[Customer]:
+def read_generation(engine: Engine, library: ShapeLibrary, controls_on: bool) -> list[Customer]:
+    curves = read_inverter_controls(engine) if controls_on else {}
     present = [kind for kind in _MODELLED + _FROZEN if list(engine.each(kind))]
     solved = bool(present) and solving.refine(engine)
     customers = []
     for kind in present:
         for name in engine.each(kind):
             if kind in _MODELLED:
-                customers += _unit(engine, library, name, solved)
+                customers += _unit(engine, library, name, solved, curves.get(name, {}))
             elif solved:
                 engine.warn("Not modelled, but frozen at the currents OpenDSS solves for", engine.title(name))
                 model = _CONSTANT_CURRENT if kind == "isource" else 1
@@ -52,11 +58,14 @@ def read_generation(engine: Engine, library: ShapeLibrary) -> list[Customer]:
     return customers
 
 
-def _unit(engine: Engine, library: ShapeLibrary, name: str, solved: bool) -> list[Customer]:
+def _unit(
+    engine: Engine, library: ShapeLibrary, name: str, solved: bool, curves: dict[str, Any]
+) -> list[Customer]:
     kind = name.partition(".")[0]
     keys = terminal_keys(engine, name)
     model = int(engine.number("model"))
-    kva = 0j if open_conductors(engine).all() else -_output_kva(engine, name)
+    is_open = open_conductors(engine).all()
+    kva = 0j if is_open else -_output_kva(engine, name)
     keys |= {
         "kw": kva.real + 0.0,
         "kvar": kva.imag + 0.0,
@@ -69,11 +78,22 @@ def _unit(engine: Engine, library: ShapeLibrary, name: str, solved: bool) -> lis
     if kind == "pvsystem":
         ratings = {"rating_kva": "kva", "peak_kw": "pmpp", "irradiance_pu": "irradiance"}
         customer.inverter = {key: engine.number(own) for key, own in ratings.items()}
+    if not is_open and (
+        curves or (kind == "storage" and engine.number("kwhrated") * engine.number("kwrated") > 0)
+    ):
+        if kind == "storage":
+            keys |= inverter_keys(engine, name)
+            customer.inverter = {"rating_kva": keys["rating_kva"]}
+        (as_storage if kind == "storage" else as_controlled)(engine, library, name, customer)
+        _give_curves(engine, customer, curves)
+        return [customer]
     if kind == "generator" and model == 3:
         engine.warn("Generators that hold their voltage keep the kvar OpenDSS solves for", keys["name"])
     branches = _own_branches(engine, keys) if solved else []
-    if kva:
-        _add_shapes(engine, library, name, customer)
+    if kind == "pvsystem" and not is_open:
+        customer.shapes = solar_shapes(engine, library, name)
+    elif kind == "generator" and not is_open:
+        _dispatch(engine, library, name, customer)
     if not branches or _reproduces(keys, branches):
         return [customer]
     engine.warn("Frozen at the output OpenDSS solves for", keys["name"])
@@ -109,23 +129,37 @@ def _output_kva(engine: Engine, full_name: str) -> complex:
     return complex(unit.kW, unit.kvar)
 
 
-def _add_shapes(engine: Engine, library: ShapeLibrary, name: str, customer: Customer) -> None:
-    kind = name.partition(".")[0]
-    if kind == "generator" and engine.text("status") == "fixed":
+def _dispatch(engine: Engine, library: ShapeLibrary, name: str, customer: Customer) -> None:
+    """A generator's shapes, and its stops while the load level or the price is under its `dispvalue`."""
+    engine.select(name)
+    model, fixed = engine.number("model"), engine.text("status") == "fixed"
+    watched, threshold = engine.text("dispmode"), engine.number("dispvalue") * (not engine.flag("forceon"))
+    multiplier = 1.0 if fixed else engine.circuit.Solution.GenMult
+    rated = {"kw": -multiplier * engine.number("kw"), "kvar": -multiplier * engine.number("kvar")}
+    names = {mode: "" if fixed else engine.text(mode) for mode in MODES}
+    shapes = library.of(names)
+    if not names["yearly"]:  # a generator's alone does not fall back on the daily shape
+        shapes.pop("yearly", None)
+    steady_q = {"kvar": customer.keys["kvar"], "q_profile": STEADY} if model in (3, 4, 5) else {}
+    customer.shapes = {mode: shape_keys(shape, sign=-1.0) | steady_q for mode, shape in shapes.items()}
+    if watched == "default" or threshold <= 0:
         return
-    keeps_kvar = kind == "generator" and engine.number("model") in (3, 4, 5)
-    if kind != "storage" and engine.number("dutystart"):
-        engine.warn("DutyStart is not modelled", customer.keys["name"])
-    shapes = library.of({mode: engine.text(mode) for mode in MODES})
-    if kind == "storage":
-        engine.warn("Storage keeps its present power, whatever its charge", customer.keys["name"])
-    elif kind == "pvsystem":
-        customer.shapes = solar_shapes(engine, name, shapes)
-    else:
-        if not engine.ask(name, "yearly"):  # a generator's alone does not fall back on the daily shape
-            shapes.pop("yearly", None)
-        steady_q = {"kvar": customer.keys["kvar"], "q_profile": STEADY} if keeps_kvar else {}
-        customer.shapes = {mode: shape_keys(shape, sign=-1.0) | steady_q for mode, shape in shapes.items()}
+    for mode, level in levels(engine, library, watched).items():
+        if mode:
+            keys = customer.shapes[mode] = rated | {"profile": STEADY} | customer.shapes.get(mode, {})
+            keys |= {key: while_above(keys[key], level, threshold) for key in keys if key.endswith("profile")}
+
+
+def _give_curves(engine: Engine, customer: Customer, curves: dict[str, Any]) -> None:
+    keys = customer.keys
+    keys |= curves
+    if curves and keys["connection"] == "wye":
+        keys["senses_to_earth"] = int(keys["bus"].rpartition(".")[2]) not in PHASE_NODES
+        if not keys["senses_to_earth"]:
+            engine.warn(
+                "Between two phases, inverters read the voltage across them, not to earth as in OpenDSS",
+                keys["name"],
+            )
 
 
 def _reproduces(keys: dict[str, Any], branches: list[_Branch]) -> bool:

@@ -57,8 +57,6 @@ def _load(engine: Engine, library: ShapeLibrary, name: str) -> Customer:
     keys["v_low_pu"] = engine.number("vlowpu")
     if model == 4:
         keys |= {"p_exponent": load.CVRwatts, "q_exponent": load.CVRvars}
-        if load.CVRcurve:
-            engine.warn("CVR curves are not modelled", keys["name"])
     elif model == 8:
         zipv = engine.numbers("zipv")
         keys |= {"zip_p": zipv[:3], "zip_q": zipv[3:6], "v_cutoff_pu": zipv[6]}

@@ -85,16 +85,12 @@ def _regulator(engine: Engine, nodes: Nodes, name: str, transformer: str, elemen
         reverse_kw=number("revthreshold"),
         reverse_delay_s=number("revdelay"),
     )
-    if number("ldc_z") or number("rev_z"):
-        engine.warn("Compensation by LDC_Z is not modelled", regulator.name)
-    if engine.flag("inversetime"):
-        engine.warn("Inverse-time delays are taken as fixed", regulator.name)
     remote = nodes.of_element().tolist() if engine.text("bus") else None
     if remote:
         regulator.v_limit_volts *= regulator.pt_ratio / number("remoteptratio")
         regulator.pt_ratio = number("remoteptratio")
     elif engine.flag("cogen"):
-        regulator.reverse = "cogeneration"
+        regulator.reverse = "neutral" if engine.flag("revneutral") else "cogeneration"
     elif engine.flag("reversible"):
         regulator.reverse = "neutral" if engine.flag("revneutral") else "regulate"
 

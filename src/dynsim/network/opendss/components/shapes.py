@@ -1,5 +1,7 @@
 """Load shapes as profiles that give OpenDSS's value at every instant."""
 
+import functools
+import math
 from dataclasses import dataclass, replace
 from typing import get_args
 
@@ -14,6 +16,10 @@ from dynsim.network.opendss.language.engine import Engine
 MODES: tuple[Shapes, ...] = get_args(Shapes)
 STEADY = Profile(np.zeros(1), np.ones(1), held=True, on_clock=True)
 _JUST_AFTER_S = 1e-6
+_FINE_STEP_S = 60.0
+_LONGEST_PERIOD_S = 400 * 86400
+
+Curve = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +59,10 @@ class ShapeLibrary:
         shape = engine.circuit.LoadShapes
         shape.Name = name
         if shape.Npts == 0:
-            engine.warn("Shapes with no points are taken as 1", engine.title(full_name))
+            engine.warn(
+                "Shapes with no points are taken as 1; OpenDSS reads values only after `npts`",
+                f"{engine.title(full_name)} ({engine.where(full_name)})",
+            )
             return None
         p, q, hours = np.array(shape.Pmult), np.array(shape.Qmult), np.array(shape.TimeArray)
         if len(p) > 1 and shape.HrInterval <= 0 and hours[0] > 0 and not held:
@@ -98,7 +107,8 @@ def profile(values: Reals, interval_h: float, hours: Reals, held: bool = False) 
     times_s = hours * 3600
     for point in np.flatnonzero(np.diff(times_s) <= 0):  # an hour given twice is a jump
         times_s[point + 1] = times_s[point] + _JUST_AFTER_S
-    return Profile(times_s, values, held=held, period_s=float(hours[-1] * 3600), on_clock=True)
+    period_s = float(hours[-1] * 3600) + _JUST_AFTER_S * (not held)  # the last hour still has its own value
+    return Profile(times_s, values, held=held, period_s=period_s, on_clock=True)
 
 
 def _stepped(values: Reals, interval_s: float) -> Profile:
@@ -107,3 +117,48 @@ def _stepped(values: Reals, interval_s: float) -> Profile:
     k = np.arange(count + 1)
     starts_s = np.maximum((k - 0.5) * interval_s + _JUST_AFTER_S * (k % 2), 0)
     return Profile(starts_s, values[(k - 1) % len(values)], True, count * interval_s, on_clock=True)
+
+
+@functools.cache
+def listed_shape(engine: Engine, kind: str, name: str, key: str) -> Profile | None:
+    """Of temperatures or prices."""
+    if not name:
+        return None
+    values, interval_h, hours = (engine.ask_numbers(f"{kind}.{name}", k) for k in (key, "interval", "hour"))
+    return profile(np.array(values), interval_h[0], np.array(hours)) if values else None
+
+
+def aligned(*profiles: Profile) -> list[Profile]:
+    """The profiles on common times, fine enough that a function of their values is a profile too."""
+    moving = [one for one in profiles if len(one.values) > 1] or [STEADY]
+    grid = moving[0]
+    if not all(one.held and np.array_equal(one.times_s, grid.times_s) for one in moving):
+        laps_s = [round(one.period_s) or 1 for one in moving]
+        period_s = math.lcm(*laps_s) if math.lcm(*laps_s) <= _LONGEST_PERIOD_S else max(laps_s)
+        times = [
+            np.add.outer(np.arange(0, period_s, lap_s), one.times_s).ravel()
+            for one, lap_s in zip(moving, laps_s, strict=True)
+        ]
+        held = all(one.held for one in moving)
+        if not held:
+            times += [at_s - _JUST_AFTER_S / 4 for at_s in times] + [np.arange(0, period_s, _FINE_STEP_S)]
+        times_s = np.unique(np.clip(np.concatenate(times), 0, period_s))
+        grid = Profile(times_s, times_s, held, period_s + _JUST_AFTER_S * (not held), on_clock=True)
+    return [replace(grid, values=one.at(grid.times_s + _JUST_AFTER_S / 8)) for one in profiles]
+
+
+@functools.cache
+def curve(engine: Engine, name: str) -> Curve | None:
+    if not name:
+        return None
+    x, y = (tuple(engine.ask_numbers(f"xycurve.{name}", key)) for key in ("xarray", "yarray"))
+    return (x, y) if x else None
+
+
+def along(curve: Curve | None, at: Reals) -> Reals:
+    """Straight lines through a curve's points, carried on past its ends."""
+    if curve is None or len(curve[0]) == 1:
+        return np.full_like(at, curve[1][0] if curve else 1.0)
+    x, y = np.array(curve)
+    k = np.clip(np.searchsorted(x, at), 1, len(x) - 1)
+    return y[k - 1] + (at - x[k - 1]) * (y[k] - y[k - 1]) / np.maximum(x[k] - x[k - 1], 1e-12)

@@ -2,127 +2,123 @@
 proportion: temperature, efficiency, the cut-in and the inverter's rating come between."""
 
 import functools
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from dynsim.base.arrays import Reals
 from dynsim.base.profile import Profile
-from dynsim.network.circuit import Shapes
-from dynsim.network.opendss.components.shapes import MODES, STEADY, Shape, profile
+from dynsim.network.circuit import Customer, Shapes
+from dynsim.network.opendss.components.inverters import inverter_keys
+from dynsim.network.opendss.components.shapes import (
+    MODES,
+    STEADY,
+    Curve,
+    ShapeLibrary,
+    aligned,
+    along,
+    curve,
+    listed_shape,
+)
 from dynsim.network.opendss.language.engine import Engine
 
-Curve = tuple[tuple[float, ...], tuple[float, ...]]
 _NO_KVAR = replace(STEADY, values=np.zeros(1))
 
 
 @dataclass(frozen=True)
-class _Plant:
+class _Array:
     """Powers are per unit of the inverter's rating, so like plants of any size share their profiles."""
 
     panel_pu: float  # at a multiplier of 1, before the temperature curve
-    most_p_pu: float
     cut_in_pu: float
     cut_out_pu: float
     efficiency: Curve | None  # against the panel's power
     derating: Curve | None  # against temperature
     temperature_c: float
-    q_pu: float  # where the script gives kvar
-    q_per_p: float  # where it gives a power factor
-    q_limits_pu: tuple[float, float]
-    q_needs_sun: bool
-    keeps: str  # at the rating: "p", "q" or "pf"
 
 
-def solar_shapes(engine: Engine, name: str, shapes: dict[Shapes, Shape]) -> dict[Shapes, dict[str, Any]]:
+def solar_shapes(engine: Engine, library: ShapeLibrary, name: str) -> dict[Shapes, dict[str, Any]]:
+    """Of a system that no control acts on. Its P and Q do not depend on the voltage, so they are profiles."""
+    keys = _keys(engine, name)
+    kva = keys["rating_kva"]
+    settings = (keys[key] for key in ("p_max_pu", "q_per_p", "q_limits_pu", "q_needs_p", "priority"))
+    limited = functools.partial(_output, -keys["kvar"] / kva, *settings)
+    return {
+        mode: {"kw": -kva, "kvar": -kva} | dict(zip(("profile", "q_profile"), limited(power), strict=True))
+        for mode, power in _available_by_mode(engine, library, name).items()
+        if mode
+    }
+
+
+def as_controlled(engine: Engine, library: ShapeLibrary, name: str, customer: Customer) -> None:
+    """Give a customer the inverter's keys, and the power that is available to it."""
+    customer.keys |= {"type": "inverter"} | _keys(engine, name)
+    kva, available = customer.keys["rating_kva"], _available_by_mode(engine, library, name)
+    customer.keys["kw"] = -kva * float(available[None].values[0]) + 0.0
+    customer.shapes = {mode: {"kw": -kva, "profile": power} for mode, power in available.items() if mode}
+
+
+def _keys(engine: Engine, name: str) -> dict[str, Any]:
+    keys = inverter_keys(engine, name)
+    return keys | {
+        "p_max_pu": round(engine.number("%pmpp") / 100 * engine.number("pmpp") / keys["rating_kva"], 12)
+    }
+
+
+def _available_by_mode(engine: Engine, library: ShapeLibrary, name: str) -> dict[Shapes | None, Profile]:
+    """That of a snapshot is under None."""
     engine.select(name)
-    temperatures = {mode: engine.text(f"t{mode}") or engine.text("tdaily") for mode in MODES}
-    if not shapes and not any(temperatures.values()):
-        return {}
-    if engine.number("%pminnovars") > 0 or engine.number("%pminkvarmax") > 0:
-        engine.warn("%PminNoVars and %PminkvarMax are not applied along shapes", engine.title(name))
-    kva = engine.number("kva")
-    plant = _plant(engine, name, kva)
-    keys: dict[Shapes, dict[str, Any]] = {}
-    for mode in MODES:
-        if mode in shapes or temperatures[mode]:
-            sun = shapes[mode].p if mode in shapes else STEADY
-            p, q = _output(plant, sun, _temperature(engine, temperatures[mode]))
-            keys[mode] = {"kw": -kva, "kvar": -kva, "profile": p, "q_profile": q}
-    return keys
-
-
-def _plant(engine: Engine, name: str, kva: float) -> _Plant:
     number = engine.number
-    pf = number("pf")
+    temperatures = {mode: engine.text(f"t{mode}") or engine.text("tdaily") for mode in MODES}
+    names = {mode: engine.text(mode) for mode in MODES}
     curves = engine.text("effcurve"), engine.text("p-tcurve")
-    plant = _Plant(
-        panel_pu=round(number("irradiance") * number("pmpp") / kva, 12),
-        most_p_pu=round(number("%pmpp") / 100 * number("pmpp") / kva, 12),
+    array = _Array(
+        panel_pu=round(number("irradiance") * number("pmpp") / number("kva"), 12),
         cut_in_pu=number("%cutin") / 100,
         cut_out_pu=number("%cutout") / 100,
         temperature_c=number("temperature"),
-        q_pu=0.0,
-        q_per_p=math.sqrt(max(1 - pf**2, 0)) / pf if pf else 0.0,
-        q_limits_pu=(-number("kvarmaxabs") / kva, number("kvarmax") / kva),
-        q_needs_sun=engine.flag("varfollowinverter"),
-        keeps="pf" if engine.flag("pfpriority") else "p" if engine.flag("wattpriority") else "q",
-        efficiency=_curve(engine, curves[0]),
-        derating=_curve(engine, curves[1]),
+        efficiency=curve(engine, curves[0]),
+        derating=curve(engine, curves[1]),
     )
-    # The engine tells only the kvar that its limits leave. In the dark it tells the kvar asked for, if any.
-    engine.edit(name, "irradiance=0 %cutin=0 %cutout=0 varfollowinverter=no pfpriority=no %pminnovars=0")
-    kvar = float(engine.ask(name, "kvar"))
-    return replace(plant, q_pu=kvar / kva, q_per_p=0.0) if kvar else plant
+    shapes = library.of(names)
+    available: dict[Shapes | None, Profile] = {None: _available(array, STEADY, None)}
+    for mode in (mode for mode in MODES if mode in shapes or temperatures[mode]):
+        celsius = listed_shape(engine, "tshape", temperatures[mode], "temp")
+        available[mode] = _available(array, shapes[mode].p if mode in shapes else STEADY, celsius)
+    return available
 
 
 @functools.cache
-def _output(plant: _Plant, sun: Profile, temperature: Profile | None) -> tuple[Profile, Profile]:
-    """P and Q per unit, on the times of the irradiance, or of the temperature where only that moves."""
-    grid = temperature if temperature and len(sun.values) == 1 else sun
-    celsius = temperature.at(grid.times_s) if temperature else np.array([plant.temperature_c])
-    panel = plant.panel_pu * sun.at(grid.times_s) * _along(plant.derating, celsius)
+def _available(array: _Array, sun: Profile, celsius: Profile | None) -> Profile:
+    sun, celsius = aligned(sun, celsius or replace(STEADY, values=np.array([array.temperature_c])))
+    panel = array.panel_pu * sun.values * along(array.derating, celsius.values)
     # Between the two thresholds the inverter stays as it was.
-    decided = (panel >= plant.cut_in_pu) | (panel < plant.cut_out_pu)
+    decided = (panel >= array.cut_in_pu) | (panel < array.cut_out_pu)
     last_decided = np.maximum.accumulate(np.where(decided, np.arange(len(panel)), 0))
-    on = panel[last_decided] >= plant.cut_out_pu
-    p = np.minimum(panel * _along(plant.efficiency, panel), plant.most_p_pu) * on
-    q = np.clip(plant.q_pu + plant.q_per_p * p, *plant.q_limits_pu) * (on | (not plant.q_needs_sun))
-    if plant.keeps == "pf":
+    on = panel[last_decided] >= array.cut_out_pu
+    return replace(sun, values=panel * along(array.efficiency, panel) * on)
+
+
+@functools.cache
+def _output(
+    q_pu: float,
+    p_max_pu: float,
+    q_per_p: float,
+    q_limits_pu: tuple[float, float],
+    q_needs_p: bool,
+    priority: str,
+    available: Profile,
+) -> tuple[Profile, Profile]:
+    p = np.minimum(available.values, p_max_pu)
+    asked = (q_pu + q_per_p * p) * ((p > 0) | (not q_needs_p))
+    q = np.clip(asked, *q_limits_pu)
+    if priority == "power_factor":
+        p = p * np.divide(q, asked, np.ones_like(p), where=q != asked)
         p, q = np.array([p, q]) / np.maximum(np.hypot(p, q), 1)
-    elif plant.keeps == "p":
+    elif priority == "p":
         p = np.minimum(p, 1)
         q = np.sign(q) * np.minimum(np.abs(q), np.sqrt(1 - p**2))
     else:
         q = np.clip(q, -1, 1)
         p = np.minimum(p, np.sqrt(1 - q**2))
-    return replace(grid, values=p), replace(grid, values=q) if q.any() else _NO_KVAR
-
-
-def _along(curve: Curve | None, at: Reals) -> Reals:
-    """Straight lines through a curve's points, carried on past its ends."""
-    if curve is None or len(curve[0]) == 1:
-        return np.full_like(at, curve[1][0] if curve else 1.0)
-    x, y = np.array(curve)
-    k = np.clip(np.searchsorted(x, at), 1, len(x) - 1)
-    return y[k - 1] + (at - x[k - 1]) * (y[k] - y[k - 1]) / (x[k] - x[k - 1])
-
-
-@functools.cache
-def _curve(engine: Engine, name: str) -> Curve | None:
-    if not name:
-        return None
-    x, y = (tuple(engine.ask_numbers(f"xycurve.{name}", key)) for key in ("xarray", "yarray"))
-    return (x, y) if x else None
-
-
-@functools.cache
-def _temperature(engine: Engine, name: str) -> Profile | None:
-    if not name:
-        return None
-    celsius, interval_h, hours = (
-        engine.ask_numbers(f"tshape.{name}", k) for k in ("temp", "interval", "hour")
-    )
-    return profile(np.array(celsius), interval_h[0], np.array(hours)) if celsius else None
+    return replace(available, values=p), replace(available, values=q) if q.any() else _NO_KVAR

@@ -1,17 +1,19 @@
 """The commands that define objects, checked and cleared of whatever reaches outside the engine."""
 
 import itertools
+import re
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.network.opendss.language.engine import Engine
 from dynsim.network.opendss.language.files import Files, has_decimal_commas, numbered_titles
+from dynsim.network.opendss.language.older_words import SWITCHES, under_todays_names, with_todays_values
 from dynsim.network.opendss.language.syntax import Word, join, split
 
 DECIMAL_COMMAS = "OpenDSS reads no decimal commas, so 0,5 is a 0 and then a 5. Write 0.5"
 
 _LIBRARIES = {"usermodel", "shaftmodel", "dynadll"}
 _LEFT_OUT = {"debugtrace", "memorymapping", "userdata", "shaftdata", "dynadata", "dynout"}
-_SWITCHES = {"swtcontrol", "fuse", "relay", "recloser"}  # any other class's action may save a file
+_RATED = {"line", "linecode", "reactor"}  # the engine would give them a rating that the script never states
 _METERS = {"energymeter", "sensor"}  # kept, because loads are allocated by them
 _SHAPES = {"loadshape", "tshape", "priceshape", "xycurve"}
 _TEXT_FILES = {"csvfile", "pqcsvfile"}
@@ -36,6 +38,7 @@ class Definitions:
         self.duplicates_allowed = False
         self._dynamic: set[tuple[str, str]] = set()  # objects whose equations bring their own properties
         self._points: dict[str, int] = {}  # that each shape was said to have
+        self._early: list[tuple[str, str]] = []  # places and commands, of shapes that come before the circuit
 
     def obey(self, command: str, words: list[Word]) -> None:
         if not words:
@@ -46,6 +49,7 @@ class Definitions:
             if command == "new":
                 self.engine.run(f"new {Word('', f'circuit.{name}')} {join(self._cleared(words[1:]))}")
                 self.engine.places["vsource.source"] = self.engine.place
+                self._define_early_shapes()
         elif command == "new":
             self._new(words[1:])
         elif command != "select":
@@ -98,6 +102,13 @@ class Definitions:
         if self.kind != "circuit" and self.kind not in self.engine.classes:
             raise InputError(f"unknown class {kind!r}. {suggestion(kind, self.engine.classes)}")
 
+    def _define_early_shapes(self) -> None:
+        early, self._early, here = self._early, [], self.engine.place
+        for place, command in early:
+            self.engine.at(place)
+            self.engine.run(command)
+        self.engine.at(here)
+
     def _new(self, words: list[Word]) -> None:
         engine, command = self.engine, "new"
         is_element = engine.classes.index(self.kind) >= engine.classes.index("line")  # the rest is data
@@ -124,7 +135,12 @@ class Definitions:
             return
         try:
             words = self._cleared(words)
-            self.engine.run(f"{command} {target} {join(words)}")
+            unrated = "normamps=0 " if command == "new" and self.kind in _RATED else ""
+            line = f"{command} {target} {unrated}{join(words)}"
+            if self.kind in _SHAPES and not self.engine.has_circuit:
+                self._early.append((self.engine.place, line))
+                return
+            self.engine.run(line)
         except InputError:
             if self.kind not in _METERS:
                 raise
@@ -132,8 +148,23 @@ class Definitions:
             if self._full_name.lower() in self.engine.names(self.kind):
                 self.engine.run(f"disable {target}")
             return
+        if self.kind in ("pvsystem", "storage"):
+            self._note_kvar(command, words)
         if command != "batchedit":
             self._check_lengths(words)
+
+    def _note_kvar(self, command: str, words: list[Word]) -> None:
+        """Whichever of `kvar` and `pf` comes last holds."""
+        asked, names = self.engine.asked_kvar, [self._full_name.lower()]
+        if command == "batchedit":
+            units = self.engine.names(self.kind)
+            names = [name for name in units if re.search(self.name, name.partition(".")[2], re.IGNORECASE)]
+        for word, name in itertools.product(words, names):
+            like = f"{self.kind}.{word.value.lower()}"
+            if word.name == "kvar" or (word.name == "like" and like in asked):
+                asked[name] = self.engine.value_of(word) if word.name == "kvar" else asked[like]
+            elif word.name == "pf":
+                asked.pop(name, None)
 
     def _exists(self) -> bool:
         name = self._full_name.lower()
@@ -148,7 +179,10 @@ class Definitions:
             self._dynamic.add((self.kind, self.name))
         if (self.kind, self.name) in self._dynamic:
             given = [word for word in given if properties.place(word.name) is not None]
-        return [self.with_copied_file(word) for word in properties.named(given) if self._admits(word)]
+        named = properties.named(under_todays_names(self.engine, self.kind, given))
+        words = [with_todays_values(self.engine, self.kind, word) for word in named]
+        self.engine.written.update((self.kind, word.name) for word in words)
+        return [self.with_copied_file(word) for word in words if self._admits(word)]
 
     def _admits(self, word: Word) -> bool:
         key = word.name
@@ -160,7 +194,7 @@ class Definitions:
         elif key in _LIBRARIES or key == "dynamiceq":
             self.engine.warn("User-written models are not loaded", self._full_name)
             return False
-        elif key == "action" and self.kind not in _SWITCHES:
+        elif key == "action" and self.kind not in SWITCHES:  # any other class's action may save a file
             return self.kind == "loadshape" and word.value.lower().startswith("n")  # normalize
         return key not in _LEFT_OUT
 

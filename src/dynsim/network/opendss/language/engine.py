@@ -28,6 +28,9 @@ class Engine:
         self.classes = [name.lower() for name in DSS.Classes]
         self.place = str(master)
         self.places: dict[str, str] = {}  # where each "class.name" was defined
+        self.written: set[tuple[str, str]] = set()  # each class and property that the script has set
+        self.asked_kvar: dict[str, float] = {}  # of inverters; the engine tells only what their limits leave
+        self._firsts: dict[str, str] = {}
         self._spellings: dict[str, str] = {}
         self._properties: dict[str, Vocabulary] = {}
         self._warnings: dict[str, dict[str, None]] = {}
@@ -48,6 +51,10 @@ class Engine:
 
     def where(self, full_name: str) -> str:
         return self.places.get(full_name.lower(), str(self.master))
+
+    def first(self, what: str) -> str:
+        """Where something that may come many times came first."""
+        return self._firsts.setdefault(what, self.place)
 
     def place_of(self, cause: str) -> str:
         """Where to look for the cause of an error. Building the matrix, the engine names only an element."""
@@ -78,6 +85,7 @@ class Engine:
 
     def forget(self) -> None:
         self.places.clear()
+        self.asked_kvar.clear()
         self._spellings.clear()
 
     def run(self, command: str) -> None:
@@ -85,6 +93,16 @@ class Engine:
             DSS.Text.Command = command
         except DSSException as error:
             raise InputError(complaint(error)) from None
+
+    def option(self, name: str) -> str:
+        self.run(f"get {name}")
+        return DSS.Text.Result.lower()
+
+    def value_of(self, word: Word) -> float:
+        """A number, which the script may have written as arithmetic."""
+        self._sample("load")
+        self._apart.Text.Command = f"edit load.sample {word._replace(name='%mean')}"
+        return float(self._sample("load").Properties("%mean").Val)
 
     def edit(self, full_name: str, properties: str) -> None:
         self.run(f"edit {Word('', full_name)} {properties}")
@@ -139,16 +157,23 @@ class Engine:
         self.circuit.Solution.BuildYMatrix(2, True)  # the whole matrix, with room for new nodes
 
     def properties(self, kind: str) -> Vocabulary:
-        """Only an object tells its class's properties, so one is made in an engine apart."""
         if kind not in self._properties:
-            apart = self._apart
+            self._properties[kind] = Vocabulary(f"{kind} property", self._sample(kind).AllPropertyNames)
+        return self._properties[kind]
+
+    def default(self, kind: str, key: str) -> str:
+        return self._sample(kind).Properties(key).Val.lower()
+
+    def _sample(self, kind: str) -> Any:
+        """Only an object tells its class's properties, so one is made in an engine apart."""
+        apart = self._apart
+        apart.SetActiveClass(kind)
+        if not apart.ActiveClass.Count:
             with contextlib.suppress(DSSException):  # a control complains that it controls nothing
                 apart.Text.Command = f"new {kind}.sample"
             apart.SetActiveClass(kind)
-            _ = apart.ActiveClass.First
-            names = apart.ActiveCircuit.ActiveDSSElement.AllPropertyNames
-            self._properties[kind] = Vocabulary(f"{kind} property", names)
-        return self._properties[kind]
+        _ = apart.ActiveClass.First
+        return apart.ActiveCircuit.ActiveDSSElement
 
 
 def _numbers(text: str) -> list[float]:
