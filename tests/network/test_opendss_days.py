@@ -31,7 +31,7 @@ TERMINALS = (
 
 
 def opendss_day(master, names, step_s):
-    """For the end of each step: the kVA that each element draws, a battery's charge, and a regulator's tap."""
+    """For the end of each step: the kVA that each element draws, each battery's charge and each tap."""
     with compiled(master) as engine:
         engine.Text.Command = f"set mode=daily stepsize={step_s}s number=1 maxcontroliter=2000 tolerance=1e-9"
         engine.Text.Command = "set maxiterations=100"
@@ -101,7 +101,8 @@ def controlled_pv(seed, terminals=TERMINALS):
     knee, q = within(1.0, 1.03), within(0.3, 0.9)
     reactive = pick(["", "pf=-0.95", "kvar=100"]) if seed % 3 == 1 else ""
     return f"""
-    new xycurve.vv npts=6 xarray=[.5 .93 .98 {knee} {knee + within(0.04, 0.08)} 1.5] yarray=[{q} {q} 0 0 -{q} -{q}]
+    new xycurve.vv npts=6 xarray=[.5 .93 .98 {knee} {knee + within(0.04, 0.08)} 1.5]
+    ~ yarray=[{q} {q} 0 0 -{q} -{q}]
     new xycurve.vw npts=4 xarray=[.5 {knee} {knee + within(0.08, 0.15)} 1.5] yarray=[1 1 0.1 0.1]
     new pvsystem.p {pick(terminals)} kva=2000 pmpp={within(1300, 1950)} daily=sun vmaxpu=1.2 {reactive}
     ~ kvarmax={within(500, 2000)} kvarmaxabs={within(500, 2000)} wattpriority={pick(["yes", "no"])}
@@ -128,7 +129,8 @@ def test_an_inverter_in_its_place_follows_the_same_curves(run, tmp_path, seed):
 def battery(random, name, dispatch=""):
     within = random.uniform
     return f"""
-    new storage.{name} {random.choice(TERMINALS[:3])} kwrated={within(150, 250)} kva=260 kwhrated={within(500, 1500)}
+    new storage.{name} {random.choice(TERMINALS[:3])} kwrated={within(150, 250)} kva=260
+    ~ kwhrated={within(500, 1500)}
     ~ %stored={within(30, 90)} %reserve={within(5, 25)} %idlingkw={within(0, 2)} %effcharge={within(85, 98)}
     ~ %effdischarge={within(85, 98)} %charge={within(40, 100)} %discharge={within(40, 100)} vminpu=0.8
     ~ {random.choice(["pf=1", "pf=0.97", "kvar=-40"])} {dispatch}"""

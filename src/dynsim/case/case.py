@@ -2,7 +2,6 @@
 
 import copy
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -29,7 +28,7 @@ _KEYS = ("network", "title", "run", "record", "compliance", "services", *_LISTS,
 class Case:
     """What to simulate. Each dictionary has the keys of the case file's table; they are checked when run."""
 
-    network: str | os.PathLike[str] | Mapping[str, Any]  # a library name, a path, or a network file's tables
+    network: Any  # a library name, a path, a network file's tables or a pandapower net
     title: str = ""
     run: dict[str, Any] = field(default_factory=dict)
     record: dict[str, Any] = field(default_factory=dict)
@@ -135,7 +134,7 @@ def load_case(path: str | os.PathLike[str], *, allow_code: bool = False) -> Case
     A case that names a Python file of models runs only with `allow_code`.
     """
     file = find_case(path)
-    if file.suffix.lower() == ".dss":
+    if file.suffix.lower() in (".dss", ".json"):
         raise InputError(
             f"{file}: this is a feeder, not a case. Solve it with `dynsim powerflow`, or write a case with "
             f'network = "{file.name}".'

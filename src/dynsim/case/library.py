@@ -9,7 +9,7 @@ from dynsim.base.errors import InputError, suggestion
 from dynsim.base.files.text import find_path, read_toml
 from dynsim.base.paths import library
 from dynsim.network.circuit import Network
-from dynsim.network.importing import import_network, is_native
+from dynsim.network.importing import import_network, is_native, is_pandapower
 
 GENERATED = "generated_town"
 
@@ -48,6 +48,8 @@ def read_network(network: Any, folder: Path, where: str) -> Network:
 
     if isinstance(network, Network):
         return network
+    if is_pandapower(network):
+        return import_network(network)
     if isinstance(network, Mapping):
         return build_native(network, f"{where}, [network]", folder)
     if not isinstance(network, str | os.PathLike):

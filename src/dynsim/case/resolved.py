@@ -9,6 +9,7 @@ import numpy as np
 from dynsim.base.profile import Profile
 from dynsim.case.case import FORMAT_VERSION
 from dynsim.case.scenario import Scenario
+from dynsim.network.circuit import Network
 
 
 def resolved_json(scenario: Scenario) -> str:
@@ -18,6 +19,8 @@ def resolved_json(scenario: Scenario) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, Profile):
             return {"profile": profiles.setdefault(value, len(profiles))}
+        if isinstance(value, Network):
+            return value.origin
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
         return dict(value) if isinstance(value, Mapping) else getattr(value, "__name__", str(value))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dynsim.base import limits
@@ -32,6 +32,7 @@ from dynsim.case.wiring.sources import SUPPLY, with_supplies
 from dynsim.case.wiring.terminals import Buses
 from dynsim.modelling.batch import Batch, Probe, Stop
 from dynsim.network.circuit import Element, Network, Shapes
+from dynsim.network.importing import is_pandapower
 
 
 @dataclass
@@ -76,6 +77,8 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     mend = "Lengthen the step or record.every, or use the mode auto."
     limits.within(run.duration / min(step_s, record.every or step_s), limits.STEPS, "steps", origin, mend)
     network = read_network(case.network, folder, origin)
+    if is_pandapower(case.network):  # its tables are not plain enough to be kept with a result
+        case = replace(case, network=network)
     limits.within(len(network.node_bus), limits.NODES, "nodes", network.origin)
     for warning in network.warnings:
         warn(warning)

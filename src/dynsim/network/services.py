@@ -96,7 +96,7 @@ def designs(written: Services, frequency_hz: float) -> list[Design]:
     kinds = [("split_phase", 0.24), *(("four_wire", kv) for kv in (0.208, 0.4, 0.48, 0.6, 0.69))]
     given = written.model_dump(exclude={"all_homes"}, exclude_none=True)
     return [
-        Design(**{"kind": kind, **USUAL[kind], "kv": kv} | given)
+        Design(**dict[str, Any](USUAL[kind], kind=kind, kv=kv) | given)
         for kind, kv in [("four_wire", 0.4)] * (frequency_hz < 55) + kinds
         if written.kind in (None, kind)
     ]

@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 Table = dict[str, Any]  # a list or an array for each column
 _NODE_SIGNALS = ("v_volts", "angle_deg", "v_pu", "v_neutral_pu")
 _BRANCH_SIGNALS = ("p_kw", "q_kvar", "i_a", "loading_percent", "loss_kw", "loss_kvar")
+Subject = Case | str | os.PathLike[str] | Mapping[str, Any]
 _SHUNTS = ("source", "capacitor", "fault")
 
 
@@ -49,10 +51,12 @@ class PowerFlow:
         return draw_profile(self._network, self.nodes["v_neutral_pu"], Path(out) if out else None)
 
 
-def as_case(subject: Case | str | os.PathLike[str]) -> Case:
+def as_case(subject: Subject) -> Case:
     """A case, or a network as a case with nothing in it."""
     if isinstance(subject, Case):
         return subject.copy()
+    if isinstance(subject, Mapping):
+        return Case(network=subject, run={"duration": 0})
     path = with_home(subject)
     is_case = path.suffix.lower() == ".toml" and "network" in read_toml(path)
     if is_case or path.is_dir() or (str(subject) in examples() and not path.exists()):
@@ -60,8 +64,8 @@ def as_case(subject: Case | str | os.PathLike[str]) -> Case:
     return Case(network=subject, run={"duration": 0})
 
 
-def powerflow(subject: Case | str | os.PathLike[str], *, controls: bool | None = None) -> PowerFlow:
-    """Solve a network (a library name, a TOML file or an OpenDSS script) or a case.
+def powerflow(subject: Subject, *, controls: bool | None = None) -> PowerFlow:
+    """Solve a network (a library name, a TOML file, an OpenDSS script or a pandapower net) or a case.
 
     With `controls=False` taps and capacitor steps stay where the network's file leaves them.
     """
