@@ -29,10 +29,10 @@ def test_ceasing_at_each_of_many_events_is_no_cycle(run):
     assert (summary["cessations"], summary["cycling"]) == (25, [])
 
 
-def test_a_full_car_is_topped_up_whatever_the_step(run):
+def test_a_full_car_idles_whatever_the_step(run):
     car = charger(soc=0.899, g_dc_pu=0.02)
     soc = run(stiff(car, duration="10 h", channels="ev.soc", mode="quasi_static", slow_step="1 h"))["ev.soc"]
-    assert 0.9 - 5.1e-4 < soc[1:].min() < 0.9 - 1e-4
+    assert soc[1:] == pytest.approx(0.9, abs=1e-6)
 
 
 def test_a_neutral_need_not_be_node_4():

@@ -103,7 +103,7 @@ def test_draws_follow_their_distributions():
         ({"share": 20}, "share = 20"),
         ({"count": 1}, "not both"),
         ({"share": None, "count": 4}, "only 3 of 4"),
-        ({"kv": 0.48}, "0.127, 6.58 kV"),
+        ({"kv": 0.48, "among": "h*"}, "0.127 kV to neutral"),
         ({"bus": "h0.2"}, "'among'"),
         ({"among": "work"}, "no load is named"),
         ({"kv": {"choice": [0.12]}}, "cannot be drawn"),

@@ -52,7 +52,9 @@ def test_a_loaded_motor_under_unbalance_matches_the_equivalent_circuit(run):
     kva = 3e-3 * (v_1 * i_1.conjugate() + v_2 * i_2.conjugate())
     for signal, expected in {"speed_pu": 1 - slip, "p_kw": kva.real, "q_kvar": kva.imag}.items():
         assert results[f"motor.{signal}"] == pytest.approx(expected, rel=1e-6)
-    assert results["motor.i_a"] == pytest.approx(np.hypot(abs(i_1), abs(i_2)), rel=1e-6)
+    turns = np.exp(2j * np.pi / 3 * np.array([0, -1, 1]))
+    phases_a = abs(i_1 * turns - i_2 * turns.conj() * turns[2])  # the sag is in the second phase
+    assert results["motor.i_a"] == pytest.approx(phases_a.max(), rel=1e-6)
 
 
 @pytest.mark.parametrize(("sag_s", "recovers"), [(0.1, True), (1.0, False)])

@@ -82,8 +82,8 @@ def test_too_much_load_ends_in_a_reported_collapse(run, kw):
     assert results.summary["ups"]["ended_by"].startswith("collapse")
     assert results["main.1.v_pu"][-1] == 0 and np.isfinite(results["main.1.v_pu"]).all()
     assert results.events[-1].what == "went dead"
-    with pytest.raises(dynsim.SimulationError, match=r"island's chargers|overloaded"):
-        run(fifty_cars(1, kw))
+    with pytest.warns(dynsim.DynsimWarning, match="more than an island's chargers can carry"):
+        assert run(fifty_cars(10, kw)).summary["ups"]["ended_by"].startswith("collapse")
 
 
 @pytest.mark.parametrize(

@@ -271,10 +271,10 @@ def test_an_equilibrium_is_found_where_a_law_is_steepest(run, source_pu):
 
 
 def test_a_run_that_ends_in_an_oscillation_says_so(run):
-    source = {"name": "grid", "bus": "b.1", "kv": 0.12, "r_ohm": 2.2, "x_ohm": 2.4}
-    case = dynsim.Case(network={"source": [source]}, run={"duration": 5}, record={"channels": "ev.v_pu"})
-    case.devices = [charger(bus="b.1", control="smart")]
-    case.events = [setting(0.2, "grid", v_pu=0.6), setting(0.35, "grid", v_pu=1)]
+    source = {"name": "grid", "bus": "b.1", "kv": 0.24, "r_ohm": 4.0, "x_ohm": 0.43}
+    case = dynsim.Case(network={"source": [source]}, run={"duration": 6}, record={"channels": "ev.v_pu"})
+    case.devices = [charger(bus="b.1", preset="level2_7kw", protection="none")]
+    case.events = [setting(0.2, "grid", v_pu=0.7), setting(0.7, "grid", v_pu=0.96)]
     with pytest.warns(dynsim.DynsimWarning, match=r"ev \(bus b.1, at .* pu\) still oscillates"):
         results = run(case)
     assert np.ptp(results["ev.v_pu"][results.time > 4]) > 0.05

@@ -32,9 +32,8 @@ def test_power_follows_the_model_and_is_an_impedance_when_low(run, model):
 @pytest.mark.parametrize("connection", ["wye", "delta"])
 def test_three_phases_share_the_totals(run, connection):
     results = run(stiff(load(kv=0.4, kw=30, kvar=40, connection=connection), kv=0.4, phases=3, duration=0))
-    branch_volts = 400 / (np.sqrt(3) if connection == "wye" else 1)
     values = [results[f"load.{signal}"][0] for signal in ("p_kw", "q_kvar", "v_pu", "i_a")]
-    assert values == pytest.approx([30, 40, 1, 50e3 / 3 / branch_volts], rel=1e-6)
+    assert values == pytest.approx([30, 40, 1, 50e3 / np.sqrt(3) / 400], rel=1e-6)
 
 
 def test_a_constant_power_load_behind_a_resistance(run):

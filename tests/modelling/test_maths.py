@@ -4,16 +4,15 @@ import numpy as np
 import pytest
 
 from dynsim.engine.codegen.cache import compiled
-from dynsim.engine.codegen.struct import Struct
-from dynsim.engine.storage.workspace import Reals
+from dynsim.engine.codegen.struct import Array, Struct
 from dynsim.modelling import maths
 
 RANDOM = np.random.default_rng(1)
 
 
 class Arguments(Struct):
-    x: Reals
-    y: Reals
+    x = Array(np.float64)
+    y = Array(np.float64)
 
 
 def evaluated(function, x, y=0.0):

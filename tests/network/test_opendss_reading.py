@@ -17,6 +17,7 @@ from opendss_peer import (
     worst_error_pu,
 )
 
+import dynsim
 from dynsim.base.errors import InputError
 from dynsim.network.circuit import EARTH
 from dynsim.network.opendss import read_opendss
@@ -58,6 +59,13 @@ def warned(network, *parts):
 
 def error_pu(network, master, *commands):
     return worst_error_pu(network, plain_power_flow(network), opendss_answer(master, *commands))
+
+
+def solved_error_pu(network, master):
+    """Inverters with controls and batteries have models of their own, which the plain power flow lacks."""
+    nodes = dynsim.powerflow(master).nodes
+    volts = nodes["v_volts"] * np.exp(1j * np.radians(nodes["angle_deg"]))
+    return worst_error_pu(network, volts, opendss_answer(master))
 
 
 def assert_series_match(network, master, mode, times_s):
@@ -177,7 +185,7 @@ def test_generators_pv_and_storage_keep_their_own_models(write):
         + BASES
     )
     network = read_opendss(master)
-    assert error_pu(network, master) < 1e-8
+    assert solved_error_pu(network, master) < 1e-8
     assert not warned(network, "Frozen"), network.warnings
     roof = named(network.customers)["pvsystem.Roof"]
     assert roof.keys["kw"] == pytest.approx(-80)
@@ -192,8 +200,8 @@ def test_what_no_load_model_reproduces_is_frozen_and_named(write):
         New Generator.Limited bus1=Mid kv=15 kw=200 model=7
         New PVSystem.Even bus1=Mid kva=300 pmpp=300 balanced=yes conn=delta
         New PVSystem.Smart bus1=Mid kva=400 pmpp=300
-        New XYcurve.vv npts=4 xarray=[0.5 0.9 1.05 1.5] yarray=[1 1 -1 -1]
-        New InvControl.Vars mode=voltvar vvc_curve1=vv derlist=[pvsystem.Smart]
+        New XYcurve.vv npts=4 xarray=[0 0.2 0.9 1] yarray=[0 0 -0.3 -0.4]
+        New InvControl.Vars mode=wattvar wattvar_curve=vv derlist=[pvsystem.Smart]
         New Isource.Stiff bus1=Mid amps=12 angle=20
         New IndMach012.Pump bus1=Mid kv=12.47 kw=200 kva=250"""
         + BASES

@@ -27,7 +27,12 @@ def public_surface():
         if inspect.isfunction(value) or value is dynsim.Case:
             surface += [f"dynsim.{name}({argument})" for argument in inspect.signature(value).parameters]
         if inspect.isclass(value):
-            members = {*vars(value), *getattr(value, "__annotations__", ())}
+            members = {
+                member
+                for kind in value.__mro__
+                if kind.__module__.startswith("dynsim")
+                for member in (*vars(kind), *getattr(kind, "__annotations__", ()))
+            }
             surface += [f"dynsim.{name}.{member}" for member in members if member[0] != "_"]
     for name, command in typer.main.get_command(app).commands.items():
         surface += [

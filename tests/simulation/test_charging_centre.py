@@ -69,7 +69,8 @@ def test_every_mode_follows_a_new_setpoint(mode):
 def test_a_late_car_takes_its_share_through_the_lag():
     case = station(mode="dynamic", duration=6, v_set_pu=1.1, arrival=1)
     q_kvar = run_in_memory(case).channels["ev1.q_kvar"]
-    assert q_kvar[[0, -1]] == pytest.approx([0, -7.32295 * (1 - np.exp(-1))], abs=0.02)
+    left = np.exp(-1) / (1 - 1 / 12 / 5)  # after the law's 5 s, the reactive loop lags by 1 / ki_q
+    assert q_kvar[[0, -1]] == pytest.approx([0, -7.32295 * (1 - left)], abs=0.02)
 
 
 @pytest.mark.parametrize(

@@ -17,8 +17,8 @@ def test_a_generated_study_keeps_the_invariants(seed):
 def test_the_invariants_notice_a_wrong_current_and_a_wrong_power():
     study = generated_study(4)
     run = Run(study)
-    run["ev0.i_a"][:] *= 3
-    run["ev0.p_kw"][:] *= 1.05
+    run["ev.i_a"][:] *= 3
+    run["ev.p_kw"][:] *= 1.05
     assert list(within_limits(study, run)) and list(power_balances(study, run))
 
 

@@ -226,7 +226,7 @@ def test_a_resumed_run_equals_the_uninterrupted_one(run, tmp_path, name):
 
 
 def test_a_run_resumes_exactly_while_its_loads_are_being_iterated(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("dynsim.simulation.simulation.UNIT_STEPS_AT_ONCE", 100)
+    monkeypatch.setattr("dynsim.simulation.simulation.DEVICE_STEPS_AT_ONCE", 100)
     case = stiff(charger(), load(kw=8), ohm=0.25, duration=0.2, events=[setting(0.1, "ev", control="droop")])
     interrupt(case, tmp_path / "resumed.h5", 0.11)
     assert_identical(dynsim.run(case, tmp_path / "resumed.h5", resume=True), run(case))
@@ -284,6 +284,8 @@ def test_a_killed_run_can_be_read_and_resumed(run, cli, tmp_path, how):
         *(f"--set={k}={v}" for k, v in settings.items()),
     ]
     eager = f"import {running.__name__} as r, dynsim.cli; r.CHECKPOINT_EVERY_WALL_S = 0; dynsim.cli.main()"
+    # A shell starts a job in the background with Ctrl-C ignored.
+    eager = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {eager}"
     with subprocess.Popen([sys.executable, "-c", eager, *words], cwd=tmp_path) as process:
         while not (tmp_path / "fault_smart.h5.checkpoint").exists() and process.poll() is None:
             time.sleep(0.01)

@@ -106,7 +106,7 @@ def test_branch_currents_are_opendss_s(shared):
         for line in engine.ActiveCircuit.Lines:
             i_a = engine.ActiveCircuit.ActiveCktElement.CurrentsMagAng[::2][: line.Phases].max()
             assert ours[f"line.{line.Name}"] == pytest.approx(i_a, abs=1e-4)
-            assert loading[f"line.{line.Name}"] == pytest.approx(100 * i_a / line.NormAmps, abs=1e-4)
+            assert np.isnan(loading[f"line.{line.Name}"])  # the script states no rating
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ def test_the_example_ranks_the_laws():
         (street(), {"limits": ["transformers"]}, "cannot be judged on transformers"),
         (street().set("run.duration", 60), {}, "shorter than one reading"),
         (street(), {"limits": ["cars"]}, "no car leaves"),
-        (street(CARS | {"type": "ev_charger"}), {"laws": ["smrt"]}, "smrt"),
+        (street({"type": "ev_charger", "preset": "level2_7kw", "share": 0.5}), {"laws": ["smrt"]}, "smrt"),
     ],
 )
 def test_bad_input_is_named(case, keys, message):

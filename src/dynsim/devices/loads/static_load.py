@@ -127,7 +127,9 @@ class Load(Parameters):
         """The ratio when low; a and b of the falling current a + b u; the ratio when high."""
         v_low, v_min, v_max = self.band_pu
         if not self.opendss_model:
-            return v_min ** (law[0] - 2) if len(law) == 1 else polynomial(v_min, law), 0.0, 0.0, 0.0
+            low = v_min ** (law[0] - 2) if len(law) == 1 else polynomial(v_min, law)
+            # Without a least voltage of its own, the load would be a short circuit, which always solves.
+            return np.where(self.v_min_pu < v_min, 1.0, low)[()], 0.0, 0.0, 0.0
         if self.opendss_model in (6, 7):
             return (1.0, 0.0, 1.0, 1.0) if reactive else (1.0, 0.0, v_min**-2, v_max**-2)
         shares = _SHARES["power"] if self.opendss_model in (3, 4) else law

@@ -86,7 +86,7 @@ def meet_setpoints(network: Network, grids: list[Grid], generators: list[Regulat
         ]
 
     if live:
-        mvar = root(errors_pu, np.zeros(len(live)), method="lm", options={"eps": 1e-8}).x
+        mvar = root(errors_pu, np.zeros(len(live)), method="lm", options={"eps": 1e-4}).x
         if (worst := np.abs(errors_pu(mvar))).max() > 1e-6:
             raise InputError(
                 f"{network.origin}: {live[worst.argmax()].customer.keys['name']} cannot hold its vm_pu, "
@@ -146,10 +146,11 @@ class _Flow:
             amperes = np.zeros(len(volts) + 1, complex)
             np.add.at(amperes, end, currents)
             np.add.at(amperes, start, -currents)
-            volts, before = self.no_load_volts + self._lu.solve(amperes[:-1]), volts
-            if (change_pu := abs(volts - before) / self._base_volts).max() < 1e-11:
+            volts = self.no_load_volts + self._lu.solve(amperes[:-1])
+            change_pu = abs(volts[start] - np.r_[volts, 0][end] - across) / rated_volts
+            if change_pu.max(initial=0) < 1e-8:
                 return volts
-        worst = self._network.node_name(int(np.nan_to_num(change_pu, nan=np.inf).argmax()))
+        worst = self._network.node_name(start[np.nan_to_num(change_pu, nan=np.inf).argmax()])
         raise InputError(
             f"{self._network.origin}: the net's own power flow does not converge, least of all at "
             f"{worst}. Check the loads there. "

@@ -77,9 +77,8 @@ def _zero_sequence_core(row: Row, short_circuit_pu: complex, windings: list[str]
     """Unless it is given: negligible beside a second path for the current, else a three-limbed core's."""
     usual_percent = 1e4 if sum(winding in ("yn", "d") for winding in windings) > 1 else 500.0
     direction = complex(row.number("mag0_rx", 0.0), 1)
-    return (
-        abs(short_circuit_pu) * row.positive("mag0_percent", usual_percent) / 100 * direction / abs(direction)
-    )
+    size_pu = abs(short_circuit_pu) * row.positive("mag0_percent", usual_percent) / 100
+    return size_pu * direction / abs(direction)
 
 
 def _arms(row: Row, sequence: str) -> Phasors:

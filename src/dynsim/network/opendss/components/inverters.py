@@ -26,6 +26,12 @@ def inverter_keys(engine: Engine, name: str) -> dict[str, Any]:
     }
     kvar = engine.asked_kvar.get(name)
     q_per_p = math.sqrt(max(1 - pf**2, 0)) / pf if pf and kvar is None else 0.0
+    if priority == "p" and (kvar or q_per_p) and engine.number("kvarmax") != engine.number("kvarmaxabs"):
+        what = (
+            "With wattpriority and unequal kvarmax and kvarmaxabs, OpenDSS leaps to the full rating once the "
+            "reactive power passes the lesser; here these keep their setting"
+        )
+        engine.warn(what, engine.title(name))
     return keys | {"kvar": -(kvar or 0.0) + 0.0, "q_per_p": q_per_p}
 
 
