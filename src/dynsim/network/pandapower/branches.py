@@ -43,7 +43,8 @@ class Ends:
 def _add_switch(draft: Draft, row: Row, start: int, end: int, z_ohm: float) -> None:
     ohm = z_ohm * (2 + 1j) / 5**0.5 if z_ohm > 0 else SWITCH_OHM_PER_KV * draft.kv[start]  # pandapower's R/X
     closed = bool(row.cells.get("closed", True)) and not {start, end} & draft.out_of_service
-    switch = draft.add("switch", row.name, [start, end], np.kron(pi_section(ohm), np.eye(3) + 0j), closed)
+    admittance = np.kron(pi_section(ohm), np.eye(3)).astype(complex)
+    switch = draft.add("switch", row.name, [start, end], admittance, closed)
     switch.rating_a = 1e3 * row.number("in_ka", 0.0)
 
 

@@ -19,7 +19,8 @@ _PROJECTIONS = [np.outer(phases, phases.conj()) / 3 for phases in (np.ones(3), P
 def in_phases(zero: Phasors, positive: Phasors, negative: Phasors | None = None) -> Phasors:
     """The admittance among conductors, from that among terminals in each sequence."""
     sequences = (zero, positive, positive.T if negative is None else negative)
-    return sum(np.kron(y, projection) for y, projection in zip(sequences, _PROJECTIONS, strict=True))
+    parts = [np.kron(y, projection) for y, projection in zip(sequences, _PROJECTIONS, strict=True)]
+    return np.sum(parts, axis=0)
 
 
 def pi_section(series_ohm: complex, shunt_siemens: complex = 0) -> Phasors:

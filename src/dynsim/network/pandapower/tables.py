@@ -103,7 +103,7 @@ def _records(table: Any) -> dict[Any, dict[str, Any]]:
     if table.get("orient") == "split":
         rows = zip(frame["index"], frame["data"], strict=True)
         return {index: dict(zip(frame["columns"], cells, strict=True)) for index, cells in rows}
-    indices = next(iter(frame.values()), {})
+    indices: dict[Any, Any] = next(iter(frame.values()), {})
     return {index: {column: cells[index] for column, cells in frame.items()} for index in indices}
 
 

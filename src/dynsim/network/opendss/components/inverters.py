@@ -29,7 +29,7 @@ def inverter_keys(engine: Engine, name: str) -> dict[str, Any]:
     if priority == "p" and (kvar or q_per_p) and engine.number("kvarmax") != engine.number("kvarmaxabs"):
         what = (
             "With wattpriority and unequal kvarmax and kvarmaxabs, OpenDSS leaps to the full rating once the "
-            "reactive power passes the lesser; here these keep their setting"
+            "reactive power passes the lesser; under a shape these keep their setting"
         )
         engine.warn(what, engine.title(name))
     return keys | {"kvar": -(kvar or 0.0) + 0.0, "q_per_p": q_per_p}
