@@ -128,14 +128,13 @@ def test_an_inverter_in_its_place_follows_the_same_curves(run, tmp_path, seed):
     assert abs(ours["pvsystem.p"] - theirs["pvsystem.p"]).max() < 0.025 * 2000  # the control's own tolerance
 
 
-def test_opendss_s_leap_to_the_rating_is_named(tmp_path):
-    more = "new pvsystem.p bus1=b kv=12.47 kva=2000 pmpp=1680 pf=-0.95 wattpriority=y"
-    more += " kvarmax=500 kvarmaxabs=1700"
+def test_opendss_s_leap_to_the_rating_is_named(run, tmp_path):
+    more = "new pvsystem.p bus1=b kv=12.47 kva=2000 pmpp=1680 pf=-0.95 wattpriority=y daily=sun"
+    network = str(feeder(tmp_path, f"{more} kvarmax=500 kvarmaxabs=1700"))
+    noon = {"duration": 1, "start": "12:00", "mode": "quasi_static"}
     with pytest.warns(dynsim.DynsimWarning, match="leaps to the full rating"):
-        devices = dynsim.powerflow(feeder(tmp_path, more)).devices
-    assert devices["q_kvar"][devices["device"].index("pvsystem.p")] == pytest.approx(
-        1680 * np.tan(np.arccos(0.95))
-    )
+        results = run(dynsim.Case(network=network, run=noon, record={"channels": ["pvsystem.p.q_kvar"]}))
+    assert results["pvsystem.p.q_kvar"][0] == pytest.approx(1680 * np.tan(np.arccos(0.95)))
 
 
 def battery(random, name, dispatch=""):
@@ -203,7 +202,9 @@ def test_a_charger_in_place_of_storage_follows_its_dispatch(run, tmp_path, dispa
 
 def test_storage_and_controlled_pv_rest_in_a_dynamic_run_and_return_after_a_fault(run, tmp_path):
     script = controlled_pv(2) + battery(np.random.default_rng(0), "s")
-    script += "\nnew storagecontroller.c element=line.l1 kwtarget=1400 monphase=avg"
+    script += (
+        "\nnew storagecontroller.c element=line.l1 kwtarget=1500 monphase=avg"  # within the battery's reach
+    )
     case = dynsim.Case(
         network=str(feeder(tmp_path, script)),
         run={"duration": 30, "step": 0.01, "start": "20:00"},
@@ -212,5 +213,5 @@ def test_storage_and_controlled_pv_rest_in_a_dynamic_run_and_return_after_a_faul
     )
     results = run(case)
     reading = results["storagecontroller.c.reading_kw"]
-    assert results["storage.s.p_kw"][0] < -50 and abs(reading[[0, -1]] - 1400).max() <= 14
+    assert results["storage.s.p_kw"][0] < -50 and abs(reading[[0, -1]] - 1500).max() <= 15
     assert np.ptp(reading[results.time < 1]) < 1e-3

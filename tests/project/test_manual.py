@@ -1,12 +1,14 @@
 """Every command and code block of the manual runs, each page's in their order, in a folder of its own."""
 
 import gc
+import json
 import re
 import shlex
 import shutil
 import sys
 import tomllib
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -69,20 +71,42 @@ def command(line, monkeypatch):
     assert ending.value.code in ((0, 1) if words[1] == "compare" else (0,)), line
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_its_blocks_run(page, users_files, tmp_path, monkeypatch):
-    shutil.copytree(users_files, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
+def blocks(page):
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+def follow(steps, monkeypatch):
     monkeypatch.setattr("dynsim.cli.options.Allowed.code", False)
     names = {"dynsim": dynsim, "__name__": __name__}
-    for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
+    for language, title, text in steps:
         if title:
-            (tmp_path / title).write_text(text, encoding="utf-8")
+            Path(title).write_text(text, encoding="utf-8")
         if language == "toml":
             assert tomllib.loads(text)
         elif language == "python":
-            exec(compile(text, page.name, "exec"), names)
+            exec(compile(text, "<manual>", "exec"), names)
         elif language == "sh":
             for line in text.replace("\\\n", " ").splitlines():
                 if not NOT_RUN.match(line):
                     command(line, monkeypatch)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_its_blocks_run(page, users_files, tmp_path, monkeypatch):
+    shutil.copytree(users_files, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    follow(blocks(page), monkeypatch)
+
+
+@pytest.mark.parametrize(
+    "feeder", ["ieee13", "ieee34", "ieee123", "european_lv", "brazil_ulas628", "brazil_alpe"]
+)
+def test_the_tutorial_runs_on_published_feeders(feeder, shared, tmp_path, monkeypatch):
+    index = json.loads((shared / "feeders/index.json").read_text())
+    master = shared.resolve() / "feeders" / next(one["master"] for one in index if one["name"] == feeder)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "Master.dss").write_text(f'compile "{master}"')
+    follow([block for block in blocks(ROOT / "docs/tutorial.md") if block[1] != "Master.dss"], monkeypatch)
+    smart, night = dynsim.open_results("smart.h5"), dynsim.open_results("night.h5")
+    assert smart["ev1.v_pu"].min() < smart["ev1.v_pu"][0] - 0.001
+    assert all(night[f"ev{k}.soc"][-1] > night[f"ev{k}.soc"][0] + 0.1 for k in (1, 2, 3))

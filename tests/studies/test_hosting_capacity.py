@@ -58,6 +58,27 @@ def test_the_capacity_is_that_of_the_closed_form(case, devices, limit, where):
     assert 0 < found["breaks_at_share"] - found["share"] <= 0.004
 
 
+def test_a_fleet_from_a_table_grows_by_its_first_rows():
+    rows = [{"bus": f"h{k}.1"} for k in range(HOUSES)]
+    fleet = {key: value for key, value in CARS.items() if key != "share"} | {"table": rows}
+    [found] = hosting(street(fleet)).summary["capacities"]
+    assert found["devices"] == kw_at(0.95) // 7
+
+
+def test_a_lumped_load_takes_many_cars_and_an_unstated_rating_binds_none(tmp_path):
+    (tmp_path / "Master.dss").write_text(
+        """new circuit.c basekv=4.16 bus1=s mvasc3=1e6 mvasc1=1e6
+        new line.l bus1=s bus2=b r1=0.1 x1=0 r0=0.1 x0=0 c1=0 c0=0
+        new load.a bus1=b kv=4.16 kw=3000 pf=1 vminpu=0.8"""
+    )
+    case = street({"type": "load", "share": 1, "kv": 4.16, "phases": 3, "kw": 11})
+    case.network = str(tmp_path / "Master.dss")
+    findings = hosting(case, share_tolerance=0.001)
+    [found] = findings.summary["capacities"]
+    assert found["devices"] == (0.95 * 0.05 * 4160**2 / 0.1 / 1e3 - 3000) // 11
+    assert any("1 of 1 have no rating" in line for line in findings.account)
+
+
 def test_no_limit_is_reached(tmp_path):
     findings = hosting(street(), tmp_path, share_max=0.2)
     [found] = json.loads((tmp_path / "summary.json").read_text())["capacities"]
