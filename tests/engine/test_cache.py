@@ -1,7 +1,12 @@
 import os
 import subprocess
 import sys
+from collections import namedtuple
 from pathlib import Path
+
+import numba
+import pytest
+from samples import charger, stiff
 
 import dynsim
 from dynsim.base.paths import cache_folder
@@ -46,3 +51,25 @@ def test_the_package_works_through_a_link(tmp_path):
         [sys.executable, tmp_path / "small.py"], env=environment, capture_output=True, text=True
     )
     assert done.stdout == "True False\n20\n", done.stderr
+
+
+def test_other_named_tuples_in_the_process_gain_no_methods(run):
+    run(stiff(charger(), duration=0))
+    with pytest.raises(numba.TypingError, match="_replace"):
+        numba.njit(lambda point: point._replace(x=2.0))(namedtuple("Point", "x y")(0.0, 1.0))
+
+
+def test_the_ordinary_compiler_serves_where_a_private_hook_of_numba_s_is_missing(tmp_path):
+    (tmp_path / "small.py").write_text(
+        "from numba import types\n"
+        "from dynsim.engine.codegen import linking\n"
+        "from dynsim.engine.codegen.cache import compiled\n"
+        "linking._CODEGEN_HOOKS += ('_gone',)\n"
+        "def helper(n):\n    return 3 * n\n"
+        "def triple(n):\n    return helper(n)\n"
+        "print(compiled(triple, (types.int64,), 'a test', inline=False).call(14))\n"
+        "print(linking.helper_compiler().__name__)\n"
+    )
+    env = os.environ | {"DYNSIM_CACHE": str(tmp_path / "cache")}
+    output = subprocess.run([sys.executable, tmp_path / "small.py"], capture_output=True, text=True, env=env)
+    assert output.stdout.split() == ["42", "Compiler"]

@@ -157,3 +157,18 @@ def test_chargers_scattered_through_a_group_beyond_the_cache_match_the_reference
     case.set("fleet.table", cars)
     assert max(len(group.struct.states) for group in Simulation(resolve(case)).system.groups) > CACHED_NUMBERS
     assert_within(run(case), reference("fault_smart"), tolerances("fault_smart"))
+
+
+def test_an_altered_pivot_is_counted_and_currents_that_do_not_balance_are_named(run, tmp_path):
+    """A delta secondary with nothing to earth cannot return a charger's current from earth."""
+    (tmp_path / "Master.dss").write_text(
+        """new circuit.c basekv=4.16 bus1=s
+        new transformer.t buses=[s b] conns=[delta delta] kvs=[4.16 0.208] kvas=[50 50] ppm=0
+        set voltagebases=[4.16 0.208]
+        calcv"""
+    )
+    case = dynsim.Case(network=str(tmp_path / "Master.dss"), run={"duration": 0})
+    assert run(case).summary["altered_pivots"] == 1
+    case.devices = [charger(bus="b.1")]
+    with pytest.warns(dynsim.DynsimWarning, match=r"currents at b\.\d miss their balance"):
+        run(case)

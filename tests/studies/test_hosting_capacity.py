@@ -69,7 +69,9 @@ def test_a_lumped_load_takes_many_cars_and_an_unstated_rating_binds_none(tmp_pat
     (tmp_path / "Master.dss").write_text(
         """new circuit.c basekv=4.16 bus1=s mvasc3=1e6 mvasc1=1e6
         new line.l bus1=s bus2=b r1=0.1 x1=0 r0=0.1 x0=0 c1=0 c0=0
-        new load.a bus1=b kv=4.16 kw=3000 pf=1 vminpu=0.8"""
+        new load.a bus1=b kv=4.16 kw=3000 pf=1 vminpu=0.8
+        set voltagebases=[4.16]
+        calcv"""
     )
     case = street({"type": "load", "share": 1, "kv": 4.16, "phases": 3, "kw": 11})
     case.network = str(tmp_path / "Master.dss")

@@ -41,7 +41,9 @@ class System(Assembly):
         self.disturbed: Callable[[], None] = lambda: None  # may end the quasi-static steps
         self.equilibrium_lost: Callable[[], None] = lambda: None  # must end them, or the run fails
         self.status_changed: Callable[[DeviceGroup, str, float], None] = lambda group, name, status: None
+        self.chatters: Callable[[], None] = lambda: None  # the last device in the log does
         self.started_at_rest = True
+        self._unresolved_s = -NEVER
 
     @property
     def is_quasi_static(self) -> bool:
@@ -133,9 +135,13 @@ class System(Assembly):
                 self._initialise()
             elif not self.is_quasi_static:
                 self._solve(SOLVE_NETWORK)
-            # What still chatters in the last round must let time pass before it switches again.
-            if round == MOST_SWITCHINGS - 1 or self.ask(SWITCH) == DONE:
+            if round < MOST_SWITCHINGS - 1 and self.ask(SWITCH) == DONE:
                 return
+        # What still chatters at a second attempt must let time pass before it switches again.
+        if self._unresolved_s == self.t:
+            self.w.clock.must_step = True
+            self.chatters()
+        self._unresolved_s = self.t
 
     def _solve(self, request: int) -> None:
         """Where a jump in some current leaves no solution, the jumps become steep ramps from then on."""

@@ -77,6 +77,8 @@ class Simulation:
             self.observers.append(ComplianceObserver(scenario, lambda: self.controls.operations))
         self.log: list[tuple[float, str, str]] = []  # the caller takes entries out
         system.moved, system.log, system.status_changed = self.controls.note, self._log, self._note_status
+        self._last_logged = ""
+        system.chatters = lambda: self.warnings.note_chatter(self._last_logged)
         self.warnings.look()
         network, (nodes, _) = scenario.network, terminal_voltages(system, scenario)
         self.extremes = system.watch_voltages(nodes, network.base_volts[network.node_bus[nodes]])
@@ -91,7 +93,7 @@ class Simulation:
 
     def _log(self, time_s: float, target: str, what: str) -> None:
         self.log.append((time_s, target, what))
-        self.notes["switched_s"] = time_s
+        self.notes["switched_s"], self._last_logged = time_s, target
 
     def _note_status(self, group: DeviceGroup, name: str, status: float) -> None:
         self.ups.note(group, name, status)

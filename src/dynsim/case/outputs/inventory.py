@@ -91,7 +91,7 @@ def _cars(devices: Sequence[DeviceSet]) -> dict[str, list[Any]]:
         columns = (keys.soc_wanted, keys.departure_s, cars.values.get("daily", False))
         each = (np.broadcast_to(column, len(cars.names)).tolist() for column in columns)
         for name, target, departure_s, daily in zip(cars.names, *each, strict=True):
-            if daily:  # yesterday's stay may reach into the run
+            if daily:  # yesterday's session may reach into the run
                 rows.append((name, target, departure_s % DAY_S or DAY_S, DAY_S))
             else:
                 rows.append((name, target, departure_s if departure_s < NEVER else None, None))

@@ -31,7 +31,7 @@ class Keys(Parameters):
         yield self.arrival_s < self.departure_s, "departure must be later than arrival"
         yield (
             np.logical_not(self.daily) | (self.departure_s - self.arrival_s < DAY_S),
-            "a daily stay needs a departure less than 24 h after its arrival",
+            "a daily session needs a departure less than 24 h after its arrival",
         )
 
     def doubts(self) -> Iterator[tuple[Any, str]]:

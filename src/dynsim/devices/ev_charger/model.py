@@ -19,7 +19,7 @@ from dynsim.devices.blocks.voltage_relay import VoltageRange, one_voltage, phase
 from dynsim.devices.ev_charger import dc_dc, power_loop, schedule
 from dynsim.devices.ev_charger.keys import Keys
 from dynsim.devices.ev_charger.law import Law
-from dynsim.modelling import Equations, Status, between, clip, composed, joined, magnitude, pi, updated
+from dynsim.modelling import NEVER, Equations, Status, between, clip, composed, joined, magnitude, pi, updated
 from dynsim.modelling.blocks import fields_of
 from dynsim.modelling.sequences import SEQUENCE_NAMES, three_phase
 
@@ -47,6 +47,7 @@ LOST_CONTROL = (
 
 class Operation(NamedTuple):
     status: float
+    filled: float = 0.0  # from soc_max until the charge has fallen a little: it takes no power
 
 
 def state_with(law_state: Any) -> Any:
@@ -112,7 +113,7 @@ def charger_equations(blocks: Blocks) -> Equations:
         p_ref, q_ref = asked_for(session(t, x.soc, p)[0], x, p)
         ramp = protection(t, x.ride_through, p, VoltageRange(x.v_m, x.v_m), True, False)[2]
         share = holding(x.v_m, p) * ramp if x.status == RUNNING else 0.0
-        return share * max(p_ref, p.p_min_pu), share * q_ref
+        return share * between(p_ref, p.p_min_pu, 0.0 if x.filled else NEVER), share * q_ref
 
     def link_conductance(x: Any, p: Keys) -> float:
         """A full or empty car's converter idles, with no loss."""
@@ -252,9 +253,11 @@ def charger_equations(blocks: Blocks) -> Equations:
         lost = limiter.has_lost_control(x.current_loop, p, min(magnitude(v), x.v_m), size_of(x.i_d, x.i_q))
         lost &= (was > 0) & (not p.settling)
 
+        filled = (x.soc >= p.soc_max and p_ref > 0) or (x.filled > 0 and x.soc > p.soc_max - TOP_UP)
+
         # Later lines overrule earlier ones.
         status = RUNNING
-        if (x.soc >= p.soc_max and p_ref > 0) or (was == FULL and p_ref >= 0 and x.soc > p.soc_max - TOP_UP):
+        if filled and (p_ref >= 0 if was == FULL else not (x.filled and was > 0)):
             status = FULL
         if x.soc <= p.soc_min and p_ref < p.g_dc_pu + p.r_ac_pu * q_ref**2:  # the battery would feed a loss
             status = EMPTY
@@ -271,12 +274,13 @@ def charger_equations(blocks: Blocks) -> Equations:
         if not parked:
             status = AWAY
         warned = limiter.State(lost_control=1.0 if lost and not p.overcurrent_trip else x.lost_control)
-        return updated(x if status > 0 and was > 0 else at_rest(x, p, v), Operation(status), timers, warned)
+        operation = Operation(status, 1.0 * filled)
+        return updated(x if status > 0 and was > 0 else at_rest(x, p, v), operation, timers, warned)
 
     def due(t: float, x: Any, p: Keys, ports: Any) -> float:
         soc_rate = cell(x.soc, p)[0] * x.i_b * p.soc_per_pu_s
         by_the_clock_s = min(session(t, x.soc, p)[2], law_due(t, p), ride_through.due(x.ride_through))
-        return min(by_the_clock_s, charge_limit_s(t, x.soc, soc_rate, x.status == FULL, p))
+        return min(by_the_clock_s, charge_limit_s(t, x.soc, soc_rate, x.filled > 0, p))
 
     return Equations(
         State,

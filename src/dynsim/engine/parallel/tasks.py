@@ -111,7 +111,7 @@ def extrapolate(w: Workspace, first: int, last: int, since_s: float) -> None:
 
 
 def update_slope(w: Workspace, first: int, last: int, per_s: float) -> None:
-    """With `per_s` 0 the trend is flat, even after an anchor that is NaN."""
+    """With `per_s` 0 the extrapolation is flat, even after an anchor that is NaN."""
     for part in range(first, last):
         solution, anchor, slope = _part(w, part)
         for k in range(len(solution)):

@@ -1,4 +1,4 @@
-"""Compiled: carrying the last solution of the network forward along its trend.
+"""Compiled: extrapolating the last solution of the network in a straight line.
 
 The network is linear, so extrapolated voltages answer exactly to extrapolated currents. While the devices'
 currents stay within the tolerance of those, there is nothing to solve.

@@ -88,7 +88,7 @@ def advance(w: Workspace) -> int:
         if clock.t >= clock.until_s - slack_s:
             clock.t = max(clock.t, clock.until_s)
             return DONE
-        if clock.t >= clock.due_s - slack_s:
+        if clock.t >= clock.due_s - slack_s and not clock.must_step:
             clock.t = max(clock.t, clock.due_s)
             if switch(w):
                 return SWITCHED
@@ -101,7 +101,7 @@ def advance(w: Workspace) -> int:
             sample(w)
             plan_sample(w, clock.t + 2 * slack_s)
 
-        landmark_s = min(clock.until_s, clock.due_s, stop_s)
+        landmark_s = min(clock.until_s, clock.due_s if clock.due_s > clock.t + slack_s else NEVER, stop_s)
         outcome = step_towards(
             w, w.channels.next_sample_s if w.channels.next_sample_s < landmark_s - slack_s else landmark_s
         )
@@ -138,7 +138,7 @@ def step_towards(w: Workspace, landmark_s: float) -> int:
             clock.last_step_s, clock.t = t_next - clock.t, t_next
             if w.counts.solves != solves:
                 update_extrapolation(w)
-            w.counts.steps += 1
+            w.counts.steps, clock.must_step = w.counts.steps + 1, 0
             clock.calm_steps += 1
             w.counts.halved_steps += clock.halvings > 0
             if clock.halvings and clock.calm_steps >= (2 if clock.quasi_static else CALM_STEPS):

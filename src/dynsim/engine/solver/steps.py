@@ -86,7 +86,7 @@ def predict(w: Workspace, t_next: float) -> bool:
     for address in w.groups.moving:
         group = group_at(address)
         switching += sweep(w, group, group.predict)
-    if switching:
+    if switching and not w.clock.must_step:
         return False
     step.t = t_next
     follow_profiles(w, t_next)

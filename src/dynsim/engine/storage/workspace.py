@@ -243,6 +243,7 @@ class Clock(Struct):
     last_step_s = Number(float, saved="last_step_s")  # 0 after a discontinuity
     halvings = Number(int, saved="cuts")  # of the step now
     calm_steps = Number(int, saved="calm_steps")
+    must_step = Number(int)  # past a device that switches back and forth without end
     budget = Number(int)  # steps before the loop gives way to Python
 
 

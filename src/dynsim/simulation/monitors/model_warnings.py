@@ -20,7 +20,7 @@ class ModelWarnings:
         self._system, self._locator, self._origin = system, locator, origin
         self._watched = [(group, state) for group in system.groups for state in group.equations.warnings]
         self._jumping = [group for group in system.groups if group.equations.jumps]
-        self.notes: dict[str, Any] = {"devices": {}, "jumps": False, "deep": False}
+        self.notes: dict[str, Any] = {"devices": {}, "jumps": False, "deep": False, "chatter": False}
 
     def look(self) -> None:
         """After anything has switched."""
@@ -42,6 +42,15 @@ class ModelWarnings:
                     f"{opening} the network has no solution, since the power of a {group.type} jumps "
                     f"{group.equations.jumps}. From here on each jump is a ramp {JUMP_WIDTH_PU} pu wide."
                 )
+
+    def note_chatter(self, name: str) -> None:
+        if not self.notes["chatter"]:
+            self.notes["chatter"] = True
+            warn(
+                f"{self._origin}: at t = {spoken(self._system.t)} {self._locator.named(name)} switches back "
+                "and forth without end, since each switching undoes its own cause. The run goes on with "
+                "either state, so its power is not to be trusted. Give the switching a delay or a dead band."
+            )
 
     def check_synchronism(self) -> None:
         """After an event in quasi-static steps."""

@@ -30,7 +30,7 @@ class Programme:
         sessions = player.sessions
         self._kwh_per_kw = sessions.parked_h * sessions.efficiency[:, None]
         self._need_kwh = np.maximum(sessions.need_kwh, 0)
-        # Each stay starts from nothing; unplugging needs no ramp.
+        # Each session starts from nothing; unplugging needs no ramp.
         self._parked = self._kwh_per_kw > 0
         ramped_kw = np.maximum(self._parked.cumsum(axis=1), 1) * ramp_kw
         self._most_kw = np.minimum(sessions.rating_kw[:, None], ramped_kw) * self._parked
@@ -98,5 +98,5 @@ class Programme:
         return InputError(
             f"{self._origin}: no plan fills every car: at least {short_kwh.sum():.3g} kWh are lacking, for "
             f"{listing(cars)}. In the way: {listing(blamed, 3) or 'ramp_kw, with the taper'}. "
-            "Ease that, lengthen the stays, or lower soc_target."
+            "Ease that, lengthen the sessions, or lower soc_target."
         )

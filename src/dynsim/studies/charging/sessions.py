@@ -1,4 +1,4 @@
-"""A case's cars as a planner sees them: stays, on a grid of periods."""
+"""A case's cars as a planner sees them: charging sessions, on a grid of periods."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ class Sessions:
 
     @property
     def parked_h(self) -> Reals:
-        """[session, period]. A period that two stays of one car share is the earlier one's."""
+        """[session, period]. A period that two sessions of one car share is the earlier one's."""
         within_s = np.clip(self.edges_s, self.arrival_s[:, None], self.departure_s[:, None])
         hours = np.diff(within_s) / HOUR_S
         hours[1:][(hours[:-1] > 0) & (np.diff(self.car) == 0)[:, None]] = 0
@@ -76,7 +76,7 @@ class Sessions:
                 f"{origin}: no plan fills {self.names[self.car[k]]}: it needs {need_kwh[k]:.2f} kWh, and "
                 f"can take {most_kwh[k]:.2f} kWh from {self.clock(self.arrival_s[k])} to "
                 f"{self.clock(self.departure_s[k])} {how}.{others} "
-                "Lengthen its stay or the run, or lower its soc_target."
+                "Lengthen its session or the run, or lower its soc_target."
             )
 
 
@@ -141,7 +141,7 @@ def _stays(car: dict[str, Any], duration_s: float) -> list[dict[str, Any]]:
         drained = car["g_dc_pu"] * car["rating_kva"] * (departure_s - arrival_s) / HOUR_S / car["battery_kwh"]
         # A full car that waits loses a little, and no plan can charge beyond soc_max to make up for it.
         wanted = min(car["soc_wanted"], max(car["soc_max"], soc) - drained)
-        if duration_s < goes_s < NEVER:  # the rest of its stay does its share
+        if duration_s < goes_s < NEVER:  # the rest of its session does its share
             wanted = min(wanted, soc + (wanted - soc) * (departure_s - arrival_s) / (goes_s - arrival_s))
         sessions.append(
             {key: car[key] for key in ("battery_kwh", "soc_min", "soc_max", "bidirectional")}
