@@ -1,9 +1,13 @@
 """The keys of a case's tables, but for the devices', which each model declares."""
 
+import re
+from collections.abc import Mapping
+from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from dynsim.base.calendar import Calendar, zone_named
 from dynsim.base.checking import Table
 from dynsim.base.times import Duration, clock_seconds
 from dynsim.modelling import key
@@ -11,8 +15,12 @@ from dynsim.modelling import key
 
 def _clock(written: Any) -> float:
     if (clock_s := 0.0 if written == 0 else clock_seconds(written)) is None:
-        raise ValueError('it should be a clock time, such as "08:00"')
+        raise ValueError('it should be a clock time, such as "08:00", or a date, such as "2030-03-04 08:00"')
     return clock_s
+
+
+def _known_zone(name: str | None) -> str | None:
+    return name and str(zone_named(name))
 
 
 def _as_list(written: Any) -> Any:
@@ -25,7 +33,11 @@ Texts = Annotated[list[str], BeforeValidator(_as_list)]
 class Run(Table):
     duration: Duration = key("How long to simulate")
     start: Annotated[float, BeforeValidator(_clock)] = key(
-        "The clock time at which the run starts; by default midnight", 0.0
+        "The clock time, or the date and clock time, at which the run starts; by default midnight", 0.0
+    )
+    start_date: date | None = key("The date on which the run starts, if start has none", None)
+    time_zone: Annotated[str | None, AfterValidator(_known_zone)] = key(
+        'The zone of the run and of dates that state none, such as "Europe/Oslo" or "-03:00"', None
     )
     mode: Literal["dynamic", "quasi_static", "auto"] = key("How time is stepped", "dynamic")
     step: Duration = key("The longest step of the dynamic mode", 1e-3, ge=1e-7)
@@ -46,6 +58,28 @@ class Run(Table):
     tolerance_pu: float | None = key(
         "How far a current may move before the network is solved", None, gt=0, le=1e-2
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_date_apart(cls, written: Any) -> Any:
+        if not isinstance(written, Mapping) or not re.match(r"\d{4}-\d\d-\d\d", str(written.get("start"))):
+            return written
+        try:
+            start = datetime.fromisoformat(re.sub(r" (\d:)", r" 0\1", str(written["start"])))
+        except ValueError as error:
+            raise ValueError(
+                f'start = {written["start"]!r} is not like "2030-03-04 08:00": {error}'
+            ) from None
+        if "start_date" in written:
+            raise ValueError("start has a date already. Leave start_date out")
+        zone = written.get("time_zone") or (start.tzinfo and str(start.tzinfo))
+        if start.tzinfo and zone:
+            start = start.astimezone(zone_named(str(zone)))
+        return {**written, "start": str(start.time()), "start_date": start.date(), "time_zone": zone}
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.start, self.start_date, zone_named(self.time_zone) if self.time_zone else None)
 
     @property
     def network_tolerance_pu(self) -> float:
