@@ -89,8 +89,8 @@ class Calendar:
             own_offset_s = offset_s[nearest]
             if self.day and not offset_s[stated].any():
                 warn(
-                    f"{where(nearest)}: the times are in UTC and the run names no time zone, so its own times "
-                    'are taken as UTC too. Give run.time_zone, such as "America/Sao_Paulo" or "UTC".'
+                    f"{where(nearest)}: the times are in UTC and the run names no time zone, so its own "
+                    'times are taken as UTC too. Give run.time_zone, such as "America/Sao_Paulo" or "UTC".'
                 )
             offset_s = np.where(stated, offset_s, own_offset_s)
         else:
@@ -111,7 +111,7 @@ def _zone_offsets_s(local_s: Reals, zone: tzinfo, where: Callable[[int], str], i
     for row in np.flatnonzero(before_s < after_s)[:1].tolist():
         raise InputError(
             f"{where(row)}: there is no {EPOCH + timedelta(seconds=local_s[row]):%Y-%m-%d %H:%M} in {zone}, "
-            "because the clock goes forward then. If these times ignore summer time, state their offset from UTC."
+            "because the clock goes forward then. If the times ignore summer time, state their offset."
         )
     repeated = np.flatnonzero(before_s > after_s).tolist() if in_order else []
     for row in repeated:
