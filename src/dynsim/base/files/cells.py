@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from dynsim.base import limits
 from dynsim.base.errors import InputError
-from dynsim.base.files.text import decode, read_bytes
+from dynsim.base.files.text import decode, decode_as, read_bytes
 from dynsim.base.files.workbooks import workbook_rows
 
 _WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -23,7 +23,7 @@ class Line(NamedTuple):
     number: int
 
 
-def read_cells(path: Path, one_column: bool = False) -> tuple[list[Line], str]:
+def read_cells(path: Path, one_column: bool = False, encoding: str | None = None) -> tuple[list[Line], str]:
     """The lines that hold anything, and the separator; a comma for a workbook, whose numbers have points.
 
     Where `one_column` is expected, a lone `0,5` is a number and not two.
@@ -33,7 +33,9 @@ def read_cells(path: Path, one_column: bool = False) -> tuple[list[Line], str]:
         raise InputError(f"{path}: an old or locked Excel file. Save it as .xlsx or CSV.")
     if raw.startswith(_WORKBOOK):
         return list(_filled(workbook_rows(path, raw))), ","
-    text = decode(raw).replace("\0", "").removesuffix("\x1a")
+    text = (
+        (decode_as(raw, encoding, path) if encoding else decode(raw)).replace("\0", "").removesuffix("\x1a")
+    )
     text, separator = _separated(_with_hashed_header(text), one_column)
     limits.within(text.count(separator) + text.count("\n"), limits.TABLE_CELLS, "cells", path)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)

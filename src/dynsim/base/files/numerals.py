@@ -8,6 +8,11 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 _TIDY = str.maketrans({"−": "-", "．": ".", "，": ",", "％": "%"})
 _SWAP = str.maketrans(",.", ".,")
 _GAPS = re.compile(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))")
+_MISSING = {"", "na", "n/a", "#n/a", "#nv", "#n/d", "nan", "nat", "null", "none", "-", "--", "---", "–", "?"}
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in _MISSING
 
 
 def number(text: str, mark: str = ".") -> float | None:

@@ -1,32 +1,27 @@
 """The one reader of tables: fleets, profiles and waveforms. See docs/tables.md."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
 from dynsim.base.arrays import Reals
-from dynsim.base.errors import InputError
+from dynsim.base.calendar import Stamps
+from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.base.files.cells import Line, read_cells
-from dynsim.base.files.numerals import is_number, marks_shown, number
-from dynsim.base.files.time_columns import is_clock, is_date, timeline
+from dynsim.base.files.dates import is_stamp, stamps_of
+from dynsim.base.files.extent import are_units, is_datum, parted, without_footer
+from dynsim.base.files.headings import is_time, key_of, name_and_unit, words_of
+from dynsim.base.files.joined_times import joined_times
+from dynsim.base.files.numerals import is_missing, marks_shown, number
+from dynsim.base.files.time_columns import from_first_midnight, is_clock, timeline
 from dynsim.base.garbage_collection import collector_paused
 from dynsim.base.times import UNITS_S
 
-_WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")  # such as "Va (kV)"
-_OVER_UNIT = re.compile(
-    r"(\w+) ?(?:/| in |(?=%)) ?([mµμu]?s|min|h|[kM]?(?:V|A|W|var)|Hz|%)"
-)  # such as "Zeit/ms"
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[-–%°1]?|°[cf]|[kmµμu]?(v|a|w|va|var|wh|hz|s|h)|p\.?u\.?|min|deg|rad|rpm|ohms?|h?h:mm(:ss)?|volts?|seconds?",
-    re.IGNORECASE,
-)
-_TIME_NAMES = {
-    "t", "time", "timestamp", "datetime", "date", "when", "tempo", "data", "zeit", "uhrzeit", "datum",
-    "temps", "tiempo", "fecha", *(unit for unit in UNITS_S if len(unit) > 3),
-}  # fmt: skip
 _DOTTED_CLOCK = re.compile(r"([01]\d|2[0-4])\.[0-5]\d")
 _REMARK = re.compile(r"notes?|notas?|comments?|remarks?|obs|observa[çc]\w+|bemerkung(en)?")
 _LINES_TO_JUDGE = 200
@@ -36,25 +31,85 @@ _SPREADSHEET_DAYS = (36_000, 60_000)  # the years 1998 to 2064
 @dataclass(frozen=True)
 class Sheet:
     path: Path
-    header: list[str]  # empty where the file has none
+    header: list[str]  # the columns' names, without their units; empty where the file has none
     units: list[str]  # of each column, from its heading or a row of units; "" where none is given
     rows: list[list[str]]
     lines: list[int]  # of each row, in the file
     separator: str
+    headings: list[str] = field(default_factory=list)  # as they are written
+    time_parts: dict[int, list[str]] = field(default_factory=dict)  # the headings joined into a column
 
     def where(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
 
     def name(self, column: int) -> str:
-        return repr(self.header[column]) if self.header else str(column + 1)
+        headings = self.time_parts.get(column) or (self.headings or self.header)[column:][:1]
+        return " + ".join(map(repr, headings)) or str(column + 1)
+
+    def column(self, name: str) -> int:
+        """A heading as it is written, or else a name that fits one column only."""
+        for spelling, columns in self._spellings:
+            found = columns.get(spelling(name), [])
+            if len(found) > 1:
+                choices = listing(map(self.name, found), 12)
+                raise InputError(
+                    f"{self.path}: {name!r} fits several columns: {choices}. "
+                    "Give a whole heading that no other column has."
+                )
+            if found:
+                return found[0]
+        raise InputError(f"{self.path}: no column {name!r}. {suggestion(name, self.headings)}")
+
+    @cached_property
+    def _spellings(self) -> list[tuple[Callable[[str], str], dict[str, list[int]]]]:
+        """From the strictest to the most forgiving, each with the columns that answer to a name."""
+        whole = [(k, one) for k, own in enumerate(self.headings) for one in self.time_parts.get(k, [own])]
+        named = whole + [(k, name_and_unit(heading)[0]) for k, heading in whole]
+        named += [(k, f"{name} ({self.units[k]})") for k, name in enumerate(self.header) if self.units[k]]
+        ways: list[tuple[Callable[[str], str], list[tuple[int, str]]]] = [
+            (lambda name: normalize("NFC", name.strip()), whole),
+            (key_of, named),
+            (lambda name: " ".join(words_of(name)), named),
+        ]
+        spellings = []
+        for spelling, names in ways:
+            columns: dict[str, list[int]] = {}
+            for text, k in sorted({(spelling(name), k) for k, name in names}):
+                columns.setdefault(text, []).append(k)
+            spellings.append((spelling, {text: found for text, found in columns.items() if text}))
+        return spellings
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 
-    @property
+    def _first(self, column: int) -> str:
+        return next((row[column] for row in self.rows if not is_missing(row[column])), "")
+
+    @cached_property
     def clock(self) -> int:
-        """The column of time: by its name, or else the first."""
-        return next((k for k, name in enumerate(self.header) if is_time(name)), 0)
+        """The column of time: by its name, or by what it holds, or else the first."""
+        first = self.rows[0]
+        named = [k for k, name in enumerate(self.header) if is_time(name) and is_datum(first[k])]
+        dated = [k for k, cell in enumerate(first) if is_stamp(cell)]
+        clocked = [k for k, cell in enumerate(first) if is_clock(cell)]
+        # A column such as "Day" or "Year" may stand before the whole time.
+        varied = [k for k in named if k in dated or any(row[k] != first[k] for row in self.rows[1:3])]
+        return [*varied, *dated, *named, *clocked, 0][0]
+
+    def stamps(self, column: int, rising: bool = False, relative: bool = False) -> Stamps | None:
+        """Dates with their clock times, if the column holds any. They need not rise, and may be missing."""
+        if not is_stamp(self._first(column)):
+            return None
+        others = (
+            row[k]
+            for k in range(len(self.units))
+            if k != column and is_stamp(self._first(k))
+            for row in self.rows
+        )
+        heading = " ".join(self.time_parts.get(column) or self.headings[column:][:1])
+        if self.units[column] not in heading:
+            heading += f" ({self.units[column]})"
+        return stamps_of(self.texts(column), self.where, heading, others, rising, relative)
 
     def values(self, column: int) -> list[float | str | None]:
         """Each cell as a number where it is one, None where it is empty, and otherwise its text."""
@@ -77,19 +132,23 @@ class Sheet:
 
     def times(self, column: int) -> tuple[Reals, bool]:
         """Seconds, and whether they count from the first midnight. A number has the column's unit."""
-        cells = [
-            text if value is None else value
-            for text, value in zip(self.texts(column), self.values(column), strict=True)
-        ]
-        times_s, on_clock = timeline(cells, self.where)
+        texts = self.texts(column)
+        cells: Sequence[float | str] = texts
+        if stamps := self.stamps(column, rising=True, relative=True):
+            times_s, on_clock = from_first_midnight(stamps, texts, self.where), True
+        else:
+            cells = [
+                text if value is None else value
+                for text, value in zip(texts, self.values(column), strict=True)
+            ]
+            times_s, on_clock = timeline(cells, self.where)
         if len(repeats := np.flatnonzero(np.diff(times_s) == 0)) > max(len(times_s) / 2, 1):
             raise InputError(
-                f"{self.where(repeats[0] + 1)}: most rows repeat the time before them. Give each its own; "
-                "a table of values alone needs its interval."
+                f"{self.where(repeats[0] + 1)}: most rows repeat the time before them, in column "
+                f"{self.name(column)}. Give each its own; a table of values alone needs its interval."
             )
         if not isinstance(cells[0], float):
             return times_s, on_clock
-        texts = self.texts(column)
         if all(map(_DOTTED_CLOCK.fullmatch, texts)) and any(re.match("0[1-9]", text) for text in texts):
             raise InputError(f"{self.where(0)}: {texts[0]!r} could be a number or a clock time. Write 08:00.")
         suffix = key_of(self.header[column]).rpartition("_")[2] if self.header else ""
@@ -119,8 +178,8 @@ class Sheet:
         others = marks_shown(cell for row in self.rows[:_LINES_TO_JUDGE] for cell in row)
         # 950 beside 1.250 is as likely to be 1250, though a semicolon shows that commas are decimal.
         doubtful = any(re.fullmatch(r"[-+]?\d{3}", other) for other in texts)
-        parted = self.separator == ";" and (len(self.units) > 1 or not doubtful)
-        if parted and "," in text and "." not in others:
+        told = self.separator == ";" and (len(self.units) > 1 or not doubtful)
+        if told and "," in text and "." not in others:
             return ","
         if "," in others and self.separator != ",":
             return ","
@@ -136,19 +195,20 @@ class Sheet:
 
 
 @collector_paused()
-def read_table(path: Path, one_column: bool = False) -> Sheet:
+def read_table(path: Path, one_column: bool = False, encoding: str | None = None) -> Sheet:
     try:
-        return _with_dates_joined(_sheet(path, *read_cells(path, one_column)))
+        return _with_times_joined(_sheet(path, *read_cells(path, one_column, encoding)))
     except MemoryError:
         raise InputError(f"{path}: the table does not fit into memory. Use fewer rows or columns.") from None
 
 
 def _sheet(path: Path, lines: list[Line], separator: str) -> Sheet:
-    above, body = _parted(lines)
+    above, body = parted(lines)
     if not body:
         raise InputError(f"{path}: the table has no rows.")
-    given_units = above.pop().cells if len(above) > 1 and _are_units(above[-1], above[-2]) else []
+    given_units = above.pop().cells if len(above) > 1 and are_units(above[-1], above[-2]) else []
     headings = above[-1].cells if above else []
+    body = without_footer(body, headings)
     width = len(headings) or len(body[0].cells)
     for cells, line in body:
         if len(cells) > width:
@@ -157,7 +217,7 @@ def _sheet(path: Path, lines: list[Line], separator: str) -> Sheet:
                 f"{path}, line {line}: {len(cells)} cells, where the table has {width} columns.{hint}"
             )
 
-    named = [_name_and_unit(heading) for heading in headings]
+    named = [name_and_unit(heading) for heading in headings]
     units = [unit.strip("()[]-– ") for unit in (given_units + [""] * width)[:width]]
     units = [own or unit for (_, own), unit in zip(named, units, strict=True)] if named else units
     rows = [cells + [""] * (width - len(cells)) for cells, _ in body]
@@ -165,82 +225,22 @@ def _sheet(path: Path, lines: list[Line], separator: str) -> Sheet:
     remarks = [k for k, name in enumerate(header) if _REMARK.fullmatch(key_of(name))]
     blank = [k for k in range(width) if not any(header[k : k + 1]) and not any(row[k] for row in rows)]
     for column in sorted(remarks + blank, reverse=True):
-        for row in (header, units, *rows):
+        for row in (header, headings, units, *rows):
             del row[column : column + 1]
     if not rows[0]:
         raise InputError(f"{path}: the table has nothing but remarks.")
-    return Sheet(path, header, units, rows, [line for _, line in body], separator)
+    return Sheet(path, header, units, rows, [line for _, line in body], separator, headings)
 
 
-def _with_dates_joined(sheet: Sheet) -> Sheet:
-    """Loggers put the date in one column, and the clock time or the hour in the next."""
-    first = sheet.rows[0]
-    if len(first) < 3 or not is_date(first[0]):
-        return sheet
-    by_hour = first[1].isdecimal() and bool(sheet.header) and is_time(sheet.header[1])
-    if not by_hour and not is_clock(first[1]):
-        return sheet
-    rows = [[f"{day} {clock}{':00' * by_hour}", *rest] for day, clock, *rest in sheet.rows]
-    return replace(sheet, header=sheet.header[:1] + sheet.header[2:], units=sheet.units[1:], rows=rows)
-
-
-def _are_units(line: Line, above: Line) -> bool:
-    """One that is not known may be among them, if they lie under a header."""
-    known = [bool(_UNIT.fullmatch(cell)) for cell in line.cells]
-    timed = line.cells[0].casefold() in UNITS_S and is_time(above.cells[0])
-    return all(known) or (
-        (timed or (known[0] and 2 * sum(known) > len(known))) and len(above.cells) >= len(known)
-    )
-
-
-def _parted(lines: list[Line]) -> tuple[list[Line], list[Line]]:
-    """What stands above the data, ending in the header and any row of units; and the data."""
-    judged = lines[:_LINES_TO_JUDGE]
-    widths = Counter(len(line.cells) for line in judged if _holds_data(line))
-    width = max(widths, key=lambda width: (widths[width], width), default=0)
-    named = [
-        k
-        for k, line in enumerate(judged[:-1])
-        if not _holds_data(line)
-        and len(line.cells) >= max(width, 2)
-        and any(is_time(_name_and_unit(cell)[0]) or key_of(cell) == "bus" for cell in line.cells)
-        and not (k and _are_units(line, judged[k - 1]))
-    ]
-    if named:
-        start = named[-1] + 1
-        start += not _holds_data(lines[start]) and _are_units(lines[start], lines[start - 1])
-        return lines[:start], lines[start:]
-    # Where no name tells, the header is the last line of words, as wide as the data, before a line of data.
-    header = None
-    for k, line in enumerate(judged):
-        if _holds_data(line) and (header is not None or all(map(_is_datum, line.cells))):
-            return (lines[:k] if header is not None or len(judged[k - 1].cells) > 1 else []), lines[k:]
-        if not _holds_data(line) and len(line.cells) >= width:
-            header = k
-    return lines[:1], lines[1:]  # nothing but words
-
-
-def _is_datum(cell: str) -> bool:
-    return is_number(cell) or (cell[:1].isdigit() and bool(re.search(r"\d[-/.:]\d|\d\d\d\d", cell)))
-
-
-def _holds_data(line: Line) -> bool:
-    if all(map(_UNIT.fullmatch, line.cells)) and not all(map(is_number, line.cells)):
-        return False
-    return any(_is_datum(cell) or re.fullmatch(r"\w+(\.\d+)+", cell) for cell in line.cells)
-
-
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    heading = re.sub(r"^'(?=[-=+@])", "", heading)  # the guard that an export puts before a formula
-    parts = _WITH_UNIT.fullmatch(heading) or _OVER_UNIT.fullmatch(heading)
-    # SPICE writes "V(out)", where the brackets hold a node.
-    return (parts[1], parts[2].strip()) if parts and parts[1].upper() not in ("V", "I") else (heading, "")
-
-
-def key_of(heading: str) -> str:
-    """The key that a column's heading stands for."""
-    return re.sub(r"[\s-]+", "_", heading.strip().casefold())
-
-
-def is_time(heading: str) -> bool:
-    return key_of(heading).partition("_")[0] in _TIME_NAMES
+def _with_times_joined(sheet: Sheet) -> Sheet:
+    """The first column of each time holds all of it, and answers to the headings of the others."""
+    parts, gone = dict(sheet.time_parts), set()
+    for columns, times in list(joined_times(sheet.headings, sheet.rows)):
+        for row, time in zip(sheet.rows, times, strict=True):
+            row[columns[0]] = time
+        parts[columns[0]] = [sheet.headings[k] for k in columns if sheet.headings]
+        gone.update(columns[1:])
+    kept = [k for k in range(len(sheet.units)) if k not in gone]
+    for row in (sheet.header, sheet.headings, sheet.units, *sheet.rows) if gone else ():
+        row[:] = [row[k] for k in kept if row]
+    return replace(sheet, time_parts={kept.index(k): headings for k, headings in parts.items()})
