@@ -1,4 +1,4 @@
-"""Compliance, trips and an island, in words. An indented line belongs to the one above."""
+"""Compliance, trips, charging sessions and an island, in words. An indented line belongs to the one above."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -28,7 +28,9 @@ _HEADLINES = {
 }
 
 
-def compliance_summary(figures: dict[str, Any], brief: bool = False) -> Iterator[str]:
+def compliance_summary(
+    figures: dict[str, Any], brief: bool = False, when: Callable[[float], str] = spoken
+) -> Iterator[str]:
     limits = figures["limits"]
     title = STANDARDS[limits["standard"]]["title"]
     yield f"Compliance with {title}: {figures['readings']:,} readings of {spoken(limits['reading_s'])}"
@@ -40,7 +42,7 @@ def compliance_summary(figures: dict[str, Any], brief: bool = False) -> Iterator
             continue
         for end in ("lowest", "highest"):
             if at := topic.get(end):
-                yield f"    {end.title()}: {at['v_pu']:.4f} pu at {at['node']}, t = {spoken(at['time_s'])}"
+                yield f"    {end.title()}: {at['v_pu']:.4f} pu at {at['node']}, t = {when(at['time_s'])}"
         if topic["worst"]:
             yield f"    Worst: {listing(_WORST[name].format(**place) for place in topic['worst'][:3])}"
     for note in figures["notes"]:
@@ -68,6 +70,26 @@ def device_summary(summary: dict[str, Any], when: Callable[[float], str]) -> Ite
         yield "Waiting to return at the end", f"{waiting:,}, first {listing(first)}"
     for what, names in summary.get("device_warnings", {}).items():
         yield what.replace("_", " ").capitalize(), f"{len(names):,}, first {listing(names[:3])}"
+
+
+def sessions_summary(sessions: dict[str, Any], when: Callable[[float], str]) -> Iterator[str]:
+    yield (
+        "Charging sessions: {count:,}, which asked for {asked_kwh:,.2f} kWh; "
+        "{delivered_kwh:,.2f} kWh were delivered"
+    ).format(**sessions)
+    if sessions["short"]:
+        worst = listing(
+            f"{one['name']} from {when(one['arrival_s'])} "
+            f"({one['delivered_kwh']:.2f} of {one['asked_kwh']:.2f} kWh)"
+            for one in sessions["worst"][:3]
+        )
+        yield f"  Left short: {sessions['short']:,}, by {sessions['short_kwh']:,.2f} kWh; most {worst}"
+    for name, heading in (
+        ("overlaps", "Ended early by the next arrival"),
+        ("unfinished", "Still plugged in"),
+    ):
+        if sessions[name]:
+            yield f"  {heading}: {sessions[name]:,}"
 
 
 def island_summary(ups: dict[str, Any]) -> Iterator[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, suggestion, warn
-from dynsim.base.times import DAY_S
+from dynsim.base.times import DAY_S, moment_text
 
 EPOCH = datetime(1970, 1, 1)
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
@@ -23,6 +23,12 @@ class Stamps(NamedTuple):
 
     local_s: Reals  # since 1970-01-01 00:00, on the clock as written; NaN for an empty cell
     offset_s: Reals  # of that clock from UTC; NaN where none is stated
+
+    def in_zone(self, zone: tzinfo, where: Callable[[int], str], in_order: bool = False) -> "Stamps":
+        """With that zone's offsets where none is stated."""
+        stated = ~np.isnan(self.offset_s) | np.isnan(self.local_s)
+        unstated_s = _zone_offsets_s(np.where(stated, np.nan, self.local_s), zone, where, in_order)
+        return Stamps(self.local_s, np.where(stated, self.offset_s, unstated_s))
 
 
 def zone_named(name: str) -> tzinfo:
@@ -68,6 +74,21 @@ class Calendar:
             return self.start + timedelta(seconds=float(time_s))
         return (self.start.astimezone(UTC) + timedelta(seconds=float(time_s))).astimezone(self.zone)
 
+    def dates(self, times_s: Reals) -> tuple[Any, Reals]:
+        """NumPy's dates on the run's own clock, and that clock's offsets from UTC in seconds."""
+        quarters, places = np.unique((self.start_s + times_s) // _OFFSET_HOLDS_S, return_inverse=True)
+        offsets = (self.date_at(k * _OFFSET_HOLDS_S - self.start_s).utcoffset() for k in quarters.tolist())
+        offsets_s = np.array([(offset or timedelta()).total_seconds() for offset in offsets])[places]
+        since_s = times_s + offsets_s - (self.start.utcoffset() or timedelta()).total_seconds()
+        start = np.datetime64(self.start.replace(tzinfo=None), "us")
+        return start + np.rint(1e6 * since_s).astype("timedelta64[us]"), offsets_s
+
+    def text(self, time_s: float) -> str:
+        """A time of the run, for a message: its date if it has one, and seconds if it is early."""
+        if self.day is None or 0 < time_s < 600:
+            return moment_text(time_s, self.start_s)
+        return f"{self.date_at(round(time_s)):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+
     def run_seconds(self, stamps: Stamps, where: Callable[[int], str], in_order: bool = False) -> Reals:
         """Seconds from the run's start. A run without a date starts on the day of the earliest stamp.
 
@@ -82,8 +103,7 @@ class Calendar:
         start_s, stated = midnight_s + self.start_s, ~np.isnan(offset_s)
         if self.zone is not None:
             own_offset_s = _offsets_s(np.array([start_s]), self.zone, fold=0)[0]
-            unstated_s = _zone_offsets_s(np.where(stated, np.nan, local_s), self.zone, where, in_order)
-            offset_s = np.where(stated, offset_s, unstated_s)
+            offset_s = stamps.in_zone(self.zone, where, in_order).offset_s
         elif stated.any():
             nearest = int(np.where(stated, abs(local_s - start_s), np.inf).argmin())
             own_offset_s = offset_s[nearest]

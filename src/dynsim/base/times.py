@@ -62,7 +62,10 @@ def moment(written: Any, start_s: float) -> float:
 
 
 def _moment(written: Any, info: ValidationInfo) -> float:
-    return moment(written, (info.context or {}).get("start_s", 0.0))
+    """The context gives the clock at the run's start, and the function that places a date."""
+    context = info.context or {}
+    dated_s = context["seconds_of_date"](written) if "seconds_of_date" in context else None
+    return moment(written, context.get("start_s", 0.0)) if dated_s is None else dated_s
 
 
 Duration = Annotated[float, BeforeValidator(seconds)]
@@ -74,6 +77,8 @@ def spoken(time_s: float) -> str:
     if time_s < 600:
         return f"{time_s:.6g} s"
     minutes = int(time_s // 60)
+    if time_s >= 10 * DAY_S:
+        return f"{minutes // 1440:,} d {minutes // 60 % 24} h {minutes % 60:02d} min"
     return f"{time_s:,.1f} s ({minutes // 60} h {minutes % 60:02d} min)"
 
 

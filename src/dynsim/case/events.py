@@ -11,6 +11,7 @@ import numpy as np
 from dynsim.base.checking import checked
 from dynsim.base.errors import InputError, listing, suggestion, warn
 from dynsim.base.times import DAY_S, moment, spoken
+from dynsim.case.dates import seconds_of_date
 from dynsim.case.fleets.keys import IDENTITY, DeviceReader
 from dynsim.case.fleets.validators import check_terminals, give_warnings
 from dynsim.case.names import Names, is_glob
@@ -83,7 +84,8 @@ class EventReader:
 
     def _time_s(self, written: Any, where: str) -> float:
         try:
-            at_s = moment(written, self._run.start)
+            dated_s = seconds_of_date(written, self._run.calendar, where)
+            at_s = moment(written, self._run.start) if dated_s is None else dated_s
         except ValueError as error:
             raise InputError(f"{where}: at = {written!r}: {error}.") from None
         return at_s + DAY_S * (at_s < 0)

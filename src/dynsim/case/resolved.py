@@ -35,6 +35,7 @@ def resolved_json(scenario: Scenario) -> str:
             {"type": some.type, "name": some.names, "bus": some.buses, **some.values, "phases": some.phases}
             for some in scenario.devices
         ],
+        "sessions": [log.note for log in scenario.session_logs],
         "transfer": case.transfers,
         "shedding": case.sheddings,
         "edit": case.edits,

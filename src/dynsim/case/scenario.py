@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from dynsim.base import limits
 from dynsim.base.arrays import Indices
 from dynsim.base.checking import checked
@@ -12,9 +14,11 @@ from dynsim.base.errors import InputError, listing, warn
 from dynsim.base.garbage_collection import collector_paused
 from dynsim.base.profile import Profile
 from dynsim.case.case import Case
+from dynsim.case.dates import warn_of_clock_changes
 from dynsim.case.events import Action, EventReader
 from dynsim.case.fleets.keys import DeviceReader, Rows
 from dynsim.case.fleets.placement import Placer, is_placed_by_rule
+from dynsim.case.fleets.plug_times import with_plug_times_read
 from dynsim.case.fleets.replacing import replacing_rows
 from dynsim.case.fleets.tables import customer_rows, fleet_rows, give_names, shapes_in_force
 from dynsim.case.fleets.validators import check_sizes, check_terminals, give_warnings, warn_of_customers
@@ -24,6 +28,8 @@ from dynsim.case.outputs.channels import Channels, default_interval_s, device_ow
 from dynsim.case.outputs.inventory import Inventory, inventory_of, judged_channels
 from dynsim.case.outputs.standards import limits_from
 from dynsim.case.schema import Condition, Record, Run
+from dynsim.case.sessions.charge_points import SessionLog, name_after_points, sized_for, with_sessions
+from dynsim.case.sessions.table import SessionTable, read_sessions
 from dynsim.case.supervisors import Supervisor, SupervisorReader
 from dynsim.case.wiring.controls import Dispatcher, control_sets, dispatchers_of
 from dynsim.case.wiring.device_set import DeviceSet
@@ -47,6 +53,7 @@ class Scenario:
     elements: list[Element]
     devices: list[DeviceSet]  # the case's own
     fleets: list[Rows]  # each of its fleets, as a table
+    session_logs: list[SessionLog]
     customers: list[DeviceSet]  # the network's
     batches: list[Batch]  # of devices, sources and meters
     profiles: list[Profile]  # that the case names, in its events too
@@ -85,9 +92,18 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     shapes = shapes_in_force(network, run)
 
     reader = DeviceReader(run, Buses(network), case.allow_code)
-    placer = Placer(reader, numbered("fleet", case.fleets), case.services, folder, origin)
+    written = [*numbered("fleet", case.fleets), *numbered("device", case.devices)]
+    session_tables = [
+        read_sessions(keys["sessions"], run, folder, f"{where}, sessions") if "sessions" in keys else None
+        for keys, where in written
+    ]
+    sized = [
+        (sized_for(fleet, table), where)
+        for (fleet, where), table in zip(written[: len(case.fleets)], session_tables, strict=False)
+    ]
+    placer = Placer(reader, sized, case.services, folder, origin)
     fleets, replaced = [], set()
-    for fleet, where in numbered("fleet", case.fleets):
+    for fleet, where in sized:
         if "replaces" in fleet:
             fleets.append(replacing_rows(fleet, reader.buses, shapes, folder, where))
             replaced |= set(fleets[-1].columns["name"])
@@ -103,16 +119,30 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
 
     devices: list[DeviceSet] = []
     nameless: Counter[str] = Counter()
-    for fleet, rows in zip(case.fleets, fleets, strict=True):
-        devices += reader.read(rows, fleet=give_names(rows, fleet, nameless))
+    session_logs: list[SessionLog] = []
+
+    def read(rows: Rows, fleet: Mapping[str, Any] | None, table: SessionTable | None) -> list[DeviceSet]:
+        if fleet and table:
+            name_after_points(rows, fleet, table)
+        name = give_names(rows, fleet, nameless) if fleet else ""
+        sets = reader.read(with_plug_times_read(rows, run), fleet=name)
+        if table:
+            sets, logs = with_sessions(sets, fleet or {}, rows, table, run)
+            session_logs.extend(logs)
+        return sets
+
+    for (fleet, _), rows, table in zip(sized, fleets, session_tables, strict=False):
+        devices += read(rows, fleet, table)
     customers = reader.read(customer_rows(network, run, shapes, without=replaced))
-    for device, where in numbered("device", case.devices):
-        devices += reader.read(Rows(device, where, folder))
+    for (device, where), table in zip(written[len(sized) :], session_tables[len(sized) :], strict=True):
+        devices += read(Rows(sized_for(device, None), where, folder), None, table)
     for own in devices:
         check_terminals(own, buses)
         check_sizes(own)
         give_warnings(own)
     warn_of_customers(customers)
+    if any(p.period_s for p in reader.profiles.read.values()) or any(map(_repeats_daily, devices)):
+        warn_of_clock_changes(run, origin)
 
     dispatchers = dispatchers_of(network, run, supplied.elements, customers)
     of_network = [*customers, *supplied.voltages, *control_sets(network, run, supplied.elements)]
@@ -164,6 +194,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         elements=elements + events.faults,
         devices=devices,
         fleets=fleets,
+        session_logs=session_logs,
         customers=customers,
         batches=batches + channels.meters(),
         profiles=list(reader.profiles.read.values()),
@@ -177,6 +208,10 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         limits=standard,
         watched=watched,
     )
+
+
+def _repeats_daily(devices: DeviceSet) -> bool:
+    return any(np.any(value) for key, value in devices.values.items() if key == "daily" or "_windows" in key)
 
 
 def _stops(written: Any, channels: Channels, where: str) -> list[Stop]:

@@ -27,6 +27,7 @@ def _as_list(written: Any) -> Any:
     return [written] if isinstance(written, str | int) else written
 
 
+TimeZone = Annotated[str | None, AfterValidator(_known_zone)]
 Texts = Annotated[list[str], BeforeValidator(_as_list)]
 
 
@@ -36,7 +37,7 @@ class Run(Table):
         "The clock time, or the date and clock time, at which the run starts; by default midnight", 0.0
     )
     start_date: date | None = key("The date on which the run starts, if start has none", None)
-    time_zone: Annotated[str | None, AfterValidator(_known_zone)] = key(
+    time_zone: TimeZone = key(
         'The zone of the run and of dates that state none, such as "Europe/Oslo" or "-03:00"', None
     )
     mode: Literal["dynamic", "quasi_static", "auto"] = key("How time is stepped", "dynamic")

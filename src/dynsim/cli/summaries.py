@@ -2,13 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
-from dynsim.analysis.summaries import compliance_summary, device_summary, island_summary
+from dynsim.analysis.summaries import compliance_summary, device_summary, island_summary, sessions_summary
 from dynsim.base.errors import listing
-from dynsim.base.times import moment_text, spoken
+from dynsim.base.times import spoken
 from dynsim.results import Results
 from dynsim.simulation.simulation import Simulation
 from dynsim.simulation.terminals import terminal_voltages
@@ -18,7 +17,7 @@ MOST_EVENTS_LISTED = 12
 
 def run_summary(results: Results) -> Iterator[str]:
     summary = results.summary
-    when = partial(moment_text, start_s=results.details["start_s"])
+    when = results._calendar.text
     ending = f"Stopped at {when(summary['simulated_s'])}: {results.message}"
     yield ending if results.status == "stopped" else f"Simulated {spoken(summary['simulated_s'])}"
     for end in ("lowest", "highest"):
@@ -31,10 +30,12 @@ def run_summary(results: Results) -> Iterator[str]:
     if windows := summary.get("windows"):
         spans = listing((f"{a:.6g} to {b:.6g} s" for a, b in windows), 3)
         yield f"Dynamic windows: {len(windows):,} ({spans})"
+    if sessions := summary.get("sessions"):
+        yield from sessions_summary(sessions, when)
     if ups := summary.get("ups"):
         yield from island_summary(ups)
     if figures := summary.get("compliance"):
-        yield from compliance_summary(figures, brief=True)
+        yield from compliance_summary(figures, brief=True, when=when)
     cut = f", {summary['cut_steps']:,} of them cut short" if summary["cut_steps"] else ""
     yield (
         f"Wall time: {summary['set_up_wall_s']:.2f} s to set up, "
@@ -61,12 +62,15 @@ def case_summary(simulation: Simulation) -> Iterator[str]:
         for _ in some.names
     )
     yield f"Devices: {_counted(types) or 'none'}"
+    yield from (f"  {log.note}" for log in scenario.session_logs)
     steps_s = {"dynamic": [run.step], "quasi_static": [run.slow_step], "auto": [run.step, run.slow_step]}
     steps = " or ".join(map(spoken, steps_s[run.mode]))
-    yield f"Run: {spoken(run.duration)}, {run.mode}, in steps of {steps}"
+    calendar = run.calendar
+    dates = f", from {calendar.text(0)} to {calendar.text(run.duration)}" if calendar.day else ""
+    yield f"Run: {spoken(run.duration)}{dates}, {run.mode}, in steps of {steps}"
     yield f"Events: {len(scenario.actions) or 'none'}"
     for action in scenario.actions[:MOST_EVENTS_LISTED]:
-        yield f"  {spoken(action.at_s)}: {action.target}: {action.what}"
+        yield f"  {(calendar.text if calendar.day else spoken)(action.at_s)}: {action.target}: {action.what}"
     channels = sum(len(probe.names) for probe in scenario.recorded)
     size_mb = 8e-6 * (channels + 1) * (run.duration / scenario.every_s + 1)
     yield f"Record: {channels:,} channels every {spoken(scenario.every_s)}, about {size_mb:,.1f} MB"

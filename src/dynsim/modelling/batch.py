@@ -125,6 +125,7 @@ class Batch:
     has_terminal: bool = True  # false for meters and controls, which only sense
     through: Through | None = None
     drives: Sequence[Drive] = ()  # of each device
+    changing: tuple[str, ...] = ()  # parameters that the run will set for each device
 
     @property
     def instances(self) -> int:

@@ -9,7 +9,7 @@ from pydantic_core import PydanticUndefined
 from dynsim.base.checking import Table
 from dynsim.base.profile import Profile
 from dynsim.modelling.equations import Equations
-from dynsim.modelling.roles import GridRole
+from dynsim.modelling.roles import ChargePoint, GridRole
 
 # A key of this type names a file of time and value. The equations see its value now, or 1 without one.
 ProfileKey = InstanceOf[Profile] | None
@@ -42,6 +42,7 @@ class Parameters(Table):
     # Ports that sense another bus, each with the key that names it.
     remote_port_keys: ClassVar[dict[str, str]] = {}
     role_on_the_grid: ClassVar[GridRole | None] = None  # of a grid-forming type that a transfer can switch
+    charge_point: ClassVar[ChargePoint | None] = None  # of a type that takes a log of sessions
     counts_as_customer: ClassVar[bool] = False  # for compliance
     # Of a type that can stand in for a feeder's own units: their class, and a function from (a unit's keys,
     # its inverter's ratings, the fleet's keys) to keys of this type.

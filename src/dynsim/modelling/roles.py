@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
+from dynsim.base.arrays import Reals
+
 
 class Ending(NamedTuple):
     """How the summary explains an island's end, when its last grid-forming device takes a status."""
@@ -44,6 +46,34 @@ class GridRole(NamedTuple):
     kept_keys: tuple[str, ...]
     kept_states: tuple[str, ...]
     offset_key: str  # its key that is added to its frequency
+
+
+class LoggedSessions(NamedTuple):
+    """Charging sessions as a log gives them, with NaN for what it leaves out."""
+
+    arrival_s: Reals
+    departure_s: Reals
+    share_before: Reals  # of the session that lies before the run's start
+    energy_kwh: Reals
+    soc: Reals
+    soc_target: Reals
+    battery_kwh: Reals
+    p_max_kw: Reals
+
+    def taken(self, rows: Any) -> "LoggedSessions":
+        return LoggedSessions._make(column[rows] for column in self)
+
+
+class ChargePoint(NamedTuple):
+    """Of a model that can serve one logged session after another. Its functions are given arrays."""
+
+    fixed: Mapping[str, Any]  # keys that choose the equations which every session needs
+    session_keys: Callable[..., dict[str, Any]]  # of (LoggedSessions, the charge point's keys)
+    parameters: tuple[str, ...]  # that follow from those keys
+    asked_kwh: Callable[..., Reals]  # of the keys
+    most_kw: Callable[..., Reals]  # of the keys
+    delivered_kwh: Callable[..., Reals]  # of (x, p)
+    vacant_status: float
 
 
 class Link(NamedTuple):

@@ -54,8 +54,8 @@ def save(simulation: Simulation, identity: Identity, path: Path, written: Writte
             stored.attrs["type"] = group.type
             stored.create_dataset("name", data=names, dtype=h5py.string_dtype())
             stored.update({f"states/{state}": group.state(state)[instances] for state in group.state_row})
-        for number, observer in enumerate(simulation.observers):
-            file.create_group(f"observers/{number}").update(observer.state)
+        for number, arrays in enumerate(simulation.arrays):
+            file.create_group(f"observers/{number}").update(arrays)
         file.create_group("workspace").update(simulation.system.snapshot())
         file.flush()
         image = file.id.get_file_image()
@@ -78,9 +78,9 @@ def load(simulation: Simulation, identity: Identity, path: Path) -> Written:
             simulation.noting[name].notes.update(notes)
         simulation.repeat_changes()
         _load_states(simulation, file)
-        for number, observer in enumerate(simulation.observers):
+        for number, arrays in enumerate(simulation.arrays):
             for name, values in file[f"observers/{number}"].items():
-                observer.state[name][...] = values[()]
+                arrays[name][...] = values[()]
 
         saved = {name: values[()] for name, values in file["workspace"].items()}
         same_layout = file.attrs.get("vector") == VECTOR and simulation.system.fits(saved)

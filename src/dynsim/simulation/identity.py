@@ -40,6 +40,7 @@ def _case(scenario: Scenario) -> str:
     tables["run"] = {key: value for key, value in case.run.items() if key != "threads"}
     written = json.dumps(tables, sort_keys=True, default=_plain)
     devices = [(some.names, some.buses, _from_files(some.values)) for some in scenario.devices]
+    devices += [([], [], _rounded(np.nansum(log.sessions, axis=1))) for log in scenario.session_logs]
     feeder = [network.buses, _rounded([abs(e.admittance).sum() for e in network.elements])]
     loads = _rounded([customer.keys.get(key, 0) for customer in network.customers for key in ("kw", "kvar")])
     sources = [_rounded(abs(source.v_pu * source.volts)) for source in network.sources]
@@ -50,7 +51,7 @@ def _plain(value: Any) -> Any:
     """What stands for a value that JSON lacks."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    if isinstance(value, datetime.time):  # TOML's own, written without quotes
+    if isinstance(value, datetime.time | datetime.date):  # TOML's own, written without quotes
         return value.isoformat()
     return getattr(value, "__name__", type(value).__name__)
 
@@ -88,6 +89,7 @@ def _inputs(scenario: Scenario) -> str:
         repr([(element.name, element.closed, element.rating_a) for element in elements]),
         (network.frequency_hz, network.controls_on, network.base_volts),
         (network.sources, network.regulators, network.capacitor_controls, devices, scenario.profiles),
+        [log.sessions for log in scenario.session_logs],
     )
     digest = hashlib.sha256()
     for part in _bytes(parts):

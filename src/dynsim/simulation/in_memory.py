@@ -29,6 +29,7 @@ class Trace:
     summary: dict[str, Any]
     status: str  # complete, stopped or failed
     message: str
+    delivered_kwh: dict[str, Reals]  # to each logged session, by charge point
 
 
 def run_in_memory(case: Case, *, keep_failed: bool = False) -> Trace:
@@ -62,4 +63,9 @@ def run_in_memory(case: Case, *, keep_failed: bool = False) -> Trace:
     units = {channel: units_of(probe.signal) for probe in recorded for channel in probe.channels}
     summary = summary_of(simulation, started_s - began_s, time.perf_counter() - started_s, message or status)
     events = [Event(*entry) for entry in simulation.log]
-    return Trace(times, dict(zip(units, columns, strict=True)), units, events, summary, status, message)
+    channels = dict(zip(units, columns, strict=True))
+    delivered_kwh: dict[str, Reals] = {}
+    for points in simulation.charge_points:
+        parts = np.split(points.energies_kwh()[1], points.log.first[1:-1])
+        delivered_kwh |= dict(zip(points.log.names, parts, strict=True))
+    return Trace(times, channels, units, events, summary, status, message, delivered_kwh)

@@ -81,7 +81,7 @@ def _writer(scenario: Scenario, identity: Identity, path: Path, written: Written
         case=resolved_json(scenario),
         details={
             "title": case.title or case._name,
-            "start_s": run.start,
+            **run.calendar.details(),
             "frequency_hz": scenario.network.frequency_hz,
             **{f"{name}_identity": digest for name, digest in identity.hashes.items()},
         },

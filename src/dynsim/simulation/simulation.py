@@ -24,6 +24,7 @@ from dynsim.engine import (
     find_operating_point,
 )
 from dynsim.simulation import failures
+from dynsim.simulation.charge_points import ChargePoints
 from dynsim.simulation.compliance.assessment import ComplianceObserver
 from dynsim.simulation.dynamic_windows import DynamicWindows
 from dynsim.simulation.monitors.model_warnings import ModelWarnings
@@ -54,7 +55,9 @@ class Simulation:
         self.system = system = System(_description(scenario))
         # The journal lists the changes made so far: an action's number, or a supervisor's with its order.
         self.notes: dict[str, Any] = {"actions_done": 0, "journal": [], "switched_s": 0.0}
-        system.supervise = self.supervision = Supervision(system, scenario, lambda: self.notes["journal"])
+        self.supervision = Supervision(system, scenario, lambda: self.notes["journal"])
+        self.charge_points = [ChargePoints(system, log, scenario.batches) for log in scenario.session_logs]
+        system.supervise = self._supervise
         for edit in scenario.edits:
             self._apply(edit)
         try:
@@ -90,6 +93,16 @@ class Simulation:
             name: getattr(self, name) for name in ("supervision", "controls", "ups", "warnings", "windows")
         }
         return parts | {"course": self, "tally": self.trip_counter}
+
+    @property
+    def arrays(self) -> list[dict[str, Any]]:
+        """Those that a checkpoint keeps beside the notes."""
+        return [one.state for one in self.observers] + [one.state for one in self.charge_points]
+
+    def _supervise(self) -> None:
+        self.supervision()
+        for points in self.charge_points:
+            points.look()
 
     def _log(self, time_s: float, target: str, what: str) -> None:
         self.log.append((time_s, target, what))
@@ -175,6 +188,8 @@ class Simulation:
             system.connect(type, name, action.closed)
         for batch in action.batches:
             system.replace(batch, action.given)
+            for points in self.charge_points:
+                points.adopt(batch, action.given)
 
     def repeat_changes(self) -> None:
         """Make the journal's changes again, on a simulation that has just been built."""
@@ -187,6 +202,8 @@ class Simulation:
     def restore(self, saved: Mapping[str, Any], exactly: bool) -> None:
         """Go on from a checkpoint, whose notes and states have been put in place."""
         self._begun = True
+        for points in self.charge_points:
+            points.reload()
         self.system.equilibrium_lost = self.windows.lose_equilibrium
         self.system.resume(saved, exactly)
         self.windows.listen()

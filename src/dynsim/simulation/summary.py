@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from dynsim.simulation.charge_points import session_figures
 from dynsim.simulation.simulation import Simulation
 
 
@@ -25,6 +26,8 @@ def summary_of(simulation: Simulation, set_up_s: float, stepping_s: float, endin
     summary["device_warnings"] = {
         what: list(names) for what, names in simulation.warnings.notes["devices"].items()
     }
+    if simulation.charge_points:
+        summary["sessions"] = session_figures(simulation.charge_points, time_s)
     if ups := simulation.ups.summary("the end of the run" if ending == "complete" else ending):
         summary["ups"] = ups
     if simulation.scenario.run.mode == "auto" or simulation.windows.notes["windows"]:

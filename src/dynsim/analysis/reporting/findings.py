@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from dynsim.analysis.reporting.sags import beyond_itic, sags_of
-from dynsim.analysis.summaries import compliance_summary, device_summary, island_summary
+from dynsim.analysis.summaries import compliance_summary, device_summary, island_summary, sessions_summary
 from dynsim.base.errors import listing
 from dynsim.base.times import spoken
 from dynsim.results import Event, Results
@@ -28,8 +28,11 @@ class Findings:
 
     def when(self, time_s: float) -> str:
         """Seconds from the start, with the clock where the run has a start or is long."""
-        start_s = self.results.details.get("start_s") or 0
+        calendar = self.results._calendar
+        start_s = calendar.start_s
         seconds = f"{time_s:,.3f}".rstrip("0").rstrip(".") + " s"
+        if calendar.day:
+            return f"{calendar.date_at(time_s):%Y-%m-%d %H:%M:%S} ({seconds})"
         if not start_s and self.results.end_s < 3600:
             return seconds
         day, clock_s = divmod(int(start_s + time_s), 86400)
@@ -58,6 +61,8 @@ class Findings:
         if operations := summary.get("control_operations"):
             hunting = f"; hunting: {listing(summary['hunting'])}" if summary.get("hunting") else ""
             yield "Tap and capacitor operations", f"{sum(operations.values()):,}{hunting}"
+        if sessions := summary.get("sessions"):
+            yield from map(_split, sessions_summary(sessions, self.results._calendar.text))
         if self.ups:
             yield _split(next(island_summary(self.ups)))
         if self.compliance:
@@ -96,7 +101,9 @@ class Findings:
             yield channel, start, duration, f"{one['v_pu']:.3f}", kind, "beyond" if beyond else "within"
 
     def compliance_rows(self) -> list[tuple[str, str]]:
-        return list(map(_split, compliance_summary(self.compliance))) if self.compliance else []
+        return (
+            list(map(_split, compliance_summary(self.compliance, when=self.when))) if self.compliance else []
+        )
 
     def island_rows(self) -> list[tuple[str, str]]:
         return list(map(_split, island_summary(self.ups))) if self.ups else []

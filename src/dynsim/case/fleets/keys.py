@@ -14,6 +14,7 @@ from dynsim.base import limits
 from dynsim.base.checking import explain
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.profile import Profile
+from dynsim.case.dates import seconds_of_date
 from dynsim.case.fleets.resizing import resized
 from dynsim.case.fleets.user_defined import declared_by, is_own
 from dynsim.case.library import preset_layers, read_preset
@@ -87,8 +88,12 @@ class DeviceReader:
                 [self.profiles(one, folder, f"{where(k)}, {key}") for one in w] if isinstance(w, list) else w
                 for k, w in enumerate(written)
             ]
+        context = {
+            "start_s": self._run.start,
+            "seconds_of_date": lambda one: seconds_of_date(one, self._run.calendar, where(0)),
+        }
         try:
-            values = _adapter(declared, key).validate_python(written, context={"start_s": self._run.start})
+            values = _adapter(declared, key).validate_python(written, context=context)
         except ValidationError as failure:
             error = failure.errors()[0]
             row = int(error["loc"][0])

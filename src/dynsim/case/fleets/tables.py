@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 from dynsim.base.errors import InputError, suggestion, warn
 from dynsim.base.files.tables import Sheet, key_of, read_table
 from dynsim.base.files.text import find_path
-from dynsim.base.times import DAY_S
+from dynsim.base.times import DAY_S, UNITS_S
+from dynsim.case.dates import in_iso_format
 from dynsim.case.fleets.keys import IDENTITY, Rows
+from dynsim.case.fleets.plug_times import PLUG_TIMES
 from dynsim.case.schema import Run
 from dynsim.devices import CUSTOMER_TYPE, TYPES
 from dynsim.modelling import Parameters
@@ -35,13 +37,13 @@ class FirstRows(NamedTuple):
 
 
 def fleet_rows(fleet: Mapping[str, Any], folder: Path, where: str) -> Rows:
-    shared = {key: value for key, value in fleet.items() if key not in ("table", "name")}
+    shared = {key: value for key, value in fleet.items() if key not in ("table", "name", "encoding")}
     table = fleet.get("table")
     if isinstance(table, FirstRows):
         rows = fleet_rows({**fleet, "table": table.table}, folder, where)
         return rows.first(int(table.share * rows.count + 0.5))
     if isinstance(table, str | os.PathLike):
-        rows = _from_file(shared, find_path(str(table), folder), folder, where)
+        rows = _from_file(shared, find_path(str(table), folder), fleet.get("encoding"), folder, where)
     elif isinstance(table, Sequence) and table and all(isinstance(row, Mapping) for row in table):
         rows = from_dictionaries(shared, table, folder, where, lambda row: f"{where}, row {row + 1}")
     else:
@@ -71,8 +73,8 @@ def give_names(rows: Rows, fleet: Mapping[str, Any], counts: Counter[str]) -> st
     return name
 
 
-def _from_file(shared: dict[str, Any], path: Path, folder: Path, where: str) -> Rows:
-    sheet = read_table(path)
+def _from_file(shared: dict[str, Any], path: Path, encoding: Any, folder: Path, where: str) -> Rows:
+    sheet = read_table(path, encoding=encoding and str(encoding))
     keys = [key_of(heading) for heading in sheet.header]
     if not keys:
         raise InputError(f"{path}: the first line should name the columns, such as name, bus, soc.")
@@ -82,6 +84,9 @@ def _from_file(shared: dict[str, Any], path: Path, folder: Path, where: str) -> 
         if key in columns or (not key and any(texts)):
             raise InputError(f"{path}: column {column + 1} needs a heading of its own, not {key!r}.")
         unit = sheet.units[column]
+        if key in PLUG_TIMES and (times := _plug_times(sheet, column)):
+            columns[key] = times
+            continue
         if unit.casefold() not in ("", *key.split("_"), *(() if _HAS_UNIT.fullmatch(key) else _NO_UNITS)):
             raise InputError(f"{path}: the column {key!r} cannot be in {unit!r}. A key's suffix is its unit.")
         if ":" in unit and any(text and ":" not in text for text in texts):
@@ -91,6 +96,16 @@ def _from_file(shared: dict[str, Any], path: Path, folder: Path, where: str) -> 
         if key:
             columns[key] = [text or None for text in texts] if key in IDENTITY else _values(sheet, column)
     return Rows(shared, where, folder, len(sheet.rows), columns, sheet.where, path.parent)
+
+
+def _plug_times(sheet: Sheet, column: int) -> list[Any] | None:
+    """Dates, or numbers in the heading's unit, as a case would write them."""
+    if stamps := sheet.stamps(column):
+        return in_iso_format(stamps)
+    unit = sheet.units[column].casefold()
+    if not unit or unit not in UNITS_S:
+        return None
+    return [f"{cell} {unit}" if isinstance(cell, float) else cell for cell in sheet.values(column)]
 
 
 def _values(sheet: Sheet, column: int) -> list[Any]:

@@ -85,8 +85,9 @@ def _customers(network: Network, devices: Sequence[DeviceSet]) -> dict[str, list
 
 
 def _cars(devices: Sequence[DeviceSet]) -> dict[str, list[Any]]:
+    """Not the charge points that follow a log: the summary judges their sessions."""
     rows: list[tuple[Any, ...]] = []
-    for cars in (some for some in devices if hasattr(some.declared, "soc_wanted")):
+    for cars in (some for some in devices if hasattr(some.declared, "soc_wanted") and not some.changing):
         keys = cars.keys
         columns = (keys.soc_wanted, keys.departure_s, cars.values.get("daily", False))
         each = (np.broadcast_to(column, len(cars.names)).tolist() for column in columns)

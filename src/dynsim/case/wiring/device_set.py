@@ -25,6 +25,7 @@ class DeviceSet:
     where: Callable[[int], str]  # the place in the user's files that a device comes from
     fleet: str = ""
     network_buses: Buses | None = None  # for devices that sense beyond their terminal
+    changing: tuple[str, ...] = ()  # parameters that the run will set for each device
 
     @property
     def phases(self) -> int:
@@ -77,9 +78,8 @@ class DeviceSet:
             else:
                 sensing = [self._phase(rows, port, PHASE_PORTS.index(name) % self.phases)]
             wires = Wiring._make(map(np.concatenate, zip(wires, *sensing, strict=True)))
-        return Batch(
-            self.type, self.names, each, equations, keys.updated(branch=np.arange(len(rows)) % each), wires
-        )
+        keys = keys.updated(branch=np.arange(len(rows)) % each)
+        return Batch(self.type, self.names, each, equations, keys, wires, changing=self.changing)
 
     def _phase(self, rows: Indices, port: int, phase: int) -> Wiring:
         """Wires by which every instance senses one phase of its device."""

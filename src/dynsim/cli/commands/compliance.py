@@ -28,7 +28,7 @@ def compliance(
         raise InputError(f"{out}: the figures are JSON, not a result. Name a .json file.")
     with opened(result) as results:
         figures = compliance(results, standard, **({"reading": reading} if reading else {}))
-    print("\n".join(compliance_summary(figures)))
+    print("\n".join(compliance_summary(figures, when=results._calendar.text)))
     if out:
         write_json(out, figures)
         print(f"Wrote {out}")

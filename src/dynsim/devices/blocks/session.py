@@ -80,6 +80,11 @@ def once(t: float, soc: float, p: Keys) -> tuple[float, float, float]:
     return t, soc, p.arrival_s if t < p.arrival_s else p.departure_s if t < p.departure_s else NEVER
 
 
+def in_turn(t: float, soc: float, p: Keys) -> tuple[float, float, float]:
+    """For keys that pass from one car to the next, each of which brings its own charge."""
+    return t, p.soc_on_arrival, once(t, soc, p)[2]
+
+
 def every_day(t: float, soc: float, p: Keys) -> tuple[float, float, float]:
     if not p.daily:  # a table may mix both kinds
         return once(t, soc, p)
@@ -89,8 +94,7 @@ def every_day(t: float, soc: float, p: Keys) -> tuple[float, float, float]:
     return t_session, p.soc_on_arrival, days_s + move_s
 
 
-def charge_limit_s(t: float, soc: float, soc_rate: float, full: bool, p: Keys) -> float:
+def charge_limit_s(t: float, soc: float, soc_rate: float, soc_least: float, p: Keys) -> float:
     """When the charge has just passed the limit it is heading for, at its present rate."""
-    least = p.soc_max - TOP_UP if full else p.soc_min
-    wait_s = ((p.soc_max if soc_rate > 0 else least) - soc) / soc_rate
+    wait_s = ((p.soc_max if soc_rate > 0 else soc_least) - soc) / soc_rate
     return t + wait_s + 1e-6 if 0 < wait_s < NEVER else NEVER

@@ -7,10 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dynsim.devices.blocks import battery, limiter, ride_through
+from dynsim.devices.blocks import battery, limiter, ride_through, session
+from dynsim.devices.ev_charger.energy_limit import METERED, UNLIMITED
 from dynsim.devices.ev_charger.keys import Keys
 from dynsim.devices.ev_charger.law import Law
 from dynsim.devices.ev_charger.laws import LAWS
+from dynsim.devices.ev_charger.logged_sessions import CHARGE_POINT
 from dynsim.devices.ev_charger.model import Blocks, charger_equations, state_with
 from dynsim.devices.ev_charger.replacing import keys_in_place_of
 from dynsim.devices.ev_charger.user_law import with_law
@@ -24,6 +26,7 @@ class Charger(Keys):
     short_name = "ev"
     replaces = "storage"
     keys_in_place_of = staticmethod(keys_in_place_of)
+    charge_point = CHARGE_POINT
     sized_keys: ClassVar = {"dc_kv": (1, 0), "l_ac_mh": (2, -1), "r_ac_ohm": (2, -1)}
     laws: ClassVar[dict[str, Law]] = LAWS
     own_law_place: ClassVar[str] = ""  # its file and line
@@ -39,7 +42,8 @@ class Charger(Keys):
             limiter.LIMITERS[self.current_limit],
             ride_through.HOLDS[self.holds],
             ride_through.unprotected if self.protection == "none" else ride_through.protected,
-            self.session,
+            session.in_turn if self.is_metered and self.session is session.once else self.session,
+            METERED if self.is_metered else UNLIMITED,
             may_trip_on_overcurrent=bool(np.any(self.overcurrent_trip)),
             watches_three_phases=self.phases == 3 and self.protection != "none",
         )
@@ -72,6 +76,6 @@ class Charger(Keys):
         """What a user's law gives for the first of these chargers, at a few voltages and charges."""
         first = self.taken([0]) if self.control not in LAWS else None  # type: ignore[attr-defined]
         for v_pu, soc in product((0.85, 1.0, 1.1), (0.2, 0.8)) if first else ():
-            x = joined(state_with(Nothing))._replace(v_m=v_pu, soc=soc, vdc=1.0, vdc_m=1.0)
+            x = joined(state_with(Nothing, METERED.state))._replace(v_m=v_pu, soc=soc, vdc=1.0, vdc_m=1.0)
             with suppress(Exception):  # outside a run it may lack something; compiling names a true fault
                 yield self.laws[self.control].references(0.0, x, first)

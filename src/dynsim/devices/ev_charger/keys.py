@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+import numpy as np
+
 from dynsim.devices.blocks import (
     ac_meters,
     battery,
@@ -12,7 +14,7 @@ from dynsim.devices.blocks import (
     ride_through,
     session,
 )
-from dynsim.devices.ev_charger import dc_dc, laws, power_loop, schedule, voltage_law
+from dynsim.devices.ev_charger import dc_dc, energy_limit, laws, power_loop, schedule, voltage_law
 from dynsim.modelling import key
 
 
@@ -29,6 +31,7 @@ class Keys(
     pll.Keys,
     ac_meters.Keys,
     limiter.Keys,
+    energy_limit.Keys,
     session.Keys,
 ):
     current_limit: Literal["each_axis", "p_priority", "q_priority"] = key(
@@ -43,7 +46,8 @@ class Keys(
 
     @property
     def soc_wanted(self) -> float:
-        return self.soc_max if self.soc_target is None else self.soc_target
+        target = self.soc_max if self.soc_target is None else self.soc_target
+        return np.minimum(target, self.soc_on_arrival + self.energy_limit_kwh / self.battery_kwh)
 
     @property
     def p_min_pu(self) -> float:

@@ -17,9 +17,10 @@ from dynsim.devices.blocks import (
 from dynsim.devices.blocks.session import TOP_UP, Session, charge_limit_s, is_parked
 from dynsim.devices.blocks.voltage_relay import VoltageRange, one_voltage, phase_and_line_voltages
 from dynsim.devices.ev_charger import dc_dc, power_loop, schedule
+from dynsim.devices.ev_charger.energy_limit import EnergyLimit
 from dynsim.devices.ev_charger.keys import Keys
 from dynsim.devices.ev_charger.law import Law
-from dynsim.modelling import NEVER, Equations, Status, between, clip, composed, joined, magnitude, pi, updated
+from dynsim.modelling import Equations, Status, between, clip, composed, joined, magnitude, pi, updated
 from dynsim.modelling.blocks import fields_of
 from dynsim.modelling.sequences import SEQUENCE_NAMES, three_phase
 
@@ -39,6 +40,7 @@ STATUSES = {
     TRIPPED_BY_VOLTAGE: Status("tripped: voltage beyond its limit", "tripped", returns=True),
     TRIPPED_BY_CURRENT: Status("tripped: overcurrent", "tripped"),
 }
+SESSION_MET = Status("stopped charging at energy_kwh or soc_max")
 LOST_CONTROL = (
     "the voltage is beyond the modulation limit, so the bridge has lost control and i_max_pu may not hold. "
     "A real charger would trip on overcurrent: set overcurrent_trip = true, or raise dc_kv"
@@ -50,7 +52,7 @@ class Operation(NamedTuple):
     filled: float = 0.0  # from soc_max until the charge has fallen a little: it takes no power
 
 
-def state_with(law_state: Any) -> Any:
+def state_with(law_state: Any, energy_state: Any) -> Any:
     return composed(
         law=law_state,
         pll=pll.State,
@@ -61,6 +63,7 @@ def state_with(law_state: Any) -> Any:
         reactive_loop=reactive_loop.State,
         current_loop=current_loop.State,
         battery=battery.State,
+        energy_limit=energy_state,
         operation=Operation,
         ride_through=ride_through.State,
         schedule=schedule.State,
@@ -92,15 +95,18 @@ class Blocks(NamedTuple):
     holding: Callable[..., float]
     protection: Callable[..., tuple[ride_through.State, bool, float]]
     session: Session
+    energy: EnergyLimit
     may_trip_on_overcurrent: bool
     watches_three_phases: bool
 
 
 @cache
 def charger_equations(blocks: Blocks) -> Equations:
-    law, cell, (current_limits, size_of, published), holding, protection, session, may_trip, on_three = blocks
+    law, cell, limits, holding, protection, session, energy, may_trip, on_three = blocks
+    current_limits, size_of, published = limits
+    meter_state, meter_rates, meter_on_arrival, soc_when_full, p_max_pu, energy_due = energy
     asked_for, law_state, law_rates, law_steady, law_switch, law_due, law_ports = law
-    State = state_with(law_state)
+    State = state_with(law_state, meter_state)
     port_names = (SEQUENCE_NAMES if on_three else ("positive",)) + law_ports
     positive = (lambda ports: ports[0]) if len(port_names) > 1 else (lambda ports: ports)
 
@@ -113,7 +119,7 @@ def charger_equations(blocks: Blocks) -> Equations:
         p_ref, q_ref = asked_for(session(t, x.soc, p)[0], x, p)
         ramp = protection(t, x.ride_through, p, VoltageRange(x.v_m, x.v_m), True, False)[2]
         share = holding(x.v_m, p) * ramp if x.status == RUNNING else 0.0
-        return share * between(p_ref, p.p_min_pu, 0.0 if x.filled else NEVER), share * q_ref
+        return share * between(p_ref, p.p_min_pu, 0.0 if x.filled else p_max_pu(p)), share * q_ref
 
     def link_conductance(x: Any, p: Keys) -> float:
         """A full or empty car's converter idles, with no loss."""
@@ -169,6 +175,7 @@ def charger_equations(blocks: Blocks) -> Equations:
             reactive_loop.rates(p, q_ref - x.q_m, cut_off(i_q_ref, i_q_wanted)),
             current_loop.rates(x.current_loop, p, v_dq, i_d_ref, i_q_ref, x.vdc),
             battery.State(soc=ocv * x.i_b * p.soc_per_pu_s),
+            meter_rates(x, p, p_ac),
         )
         return d_x, Signals(
             f_hz=(p.omega_rad_s + d_x.theta) / (2 * pi),
@@ -245,7 +252,9 @@ def charger_equations(blocks: Blocks) -> Equations:
         v, was = positive(ports), x.status
         t_session, soc_on_arrival, _ = session(t, x.soc, p)
         parked = is_parked(t_session, p)
-        x = law_switch(t, x, p)._replace(soc=soc_on_arrival if parked and was == AWAY else x.soc)
+        arrives = parked and was == AWAY
+        x = law_switch(t, x, p)._replace(soc=soc_on_arrival if arrives else x.soc)
+        x = updated(x, meter_on_arrival(x, arrives))
         p_ref, q_ref = asked_for(t_session, x, p)
         p_ref = max(p_ref, p.p_min_pu)
         was_out = was in (CEASED, TRIPPED_BY_VOLTAGE)
@@ -253,7 +262,10 @@ def charger_equations(blocks: Blocks) -> Equations:
         lost = limiter.has_lost_control(x.current_loop, p, min(magnitude(v), x.v_m), size_of(x.i_d, x.i_q))
         lost &= (was > 0) & (not p.settling)
 
-        filled = (x.soc >= p.soc_max and p_ref > 0) or (x.filled > 0 and x.soc > p.soc_max - TOP_UP)
+        soc_full = soc_when_full(x, p)
+        filled = parked and (
+            (x.soc >= soc_full and p_ref > 0) or (x.filled > 0 and x.soc > soc_full - TOP_UP)
+        )
 
         # Later lines overrule earlier ones.
         status = RUNNING
@@ -280,7 +292,9 @@ def charger_equations(blocks: Blocks) -> Equations:
     def due(t: float, x: Any, p: Keys, ports: Any) -> float:
         soc_rate = cell(x.soc, p)[0] * x.i_b * p.soc_per_pu_s
         by_the_clock_s = min(session(t, x.soc, p)[2], law_due(t, p), ride_through.due(x.ride_through))
-        return min(by_the_clock_s, charge_limit_s(t, x.soc, soc_rate, x.filled > 0, p))
+        soc_least = soc_when_full(x, p) - TOP_UP if x.filled else p.soc_min
+        by_charge_s = charge_limit_s(t, x.soc, soc_rate, soc_least, p)
+        return min(by_the_clock_s, by_charge_s, energy_due(t, x, p, x.v_m * x.i_d))
 
     return Equations(
         State,
@@ -291,9 +305,9 @@ def charger_equations(blocks: Blocks) -> Equations:
         switch,
         due,
         limit,
-        slow=("soc",),
+        slow=("soc", *meter_state._fields),
         discrete=DISCRETE,
-        statuses=STATUSES,
+        statuses=STATUSES | ({FULL: SESSION_MET} if meter_state._fields else {}),
         angles=("theta",),
         ports=port_names,
         algebraic=False,

@@ -1,7 +1,6 @@
 """The storage of all instances that share one model's kernels."""
 
-from collections.abc import Iterable
-from types import SimpleNamespace
+from collections.abc import Callable, Container, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,18 @@ from dynsim.modelling.sequences import SEQUENCE_NAMES, phases_of
 
 AT_LIMIT = 0.9999
 COLLAPSED_PU = 0.1  # under this voltage a converter's limit may be less than its key says
+
+
+class _Fields:
+    """Attributes that are read when they are asked for."""
+
+    def __init__(self, names: Container[str], read: Callable[[str], Reals]) -> None:
+        self._names, self._read = names, read
+
+    def __getattr__(self, name: str) -> Reals:
+        if name not in self._names:
+            raise AttributeError(name)
+        return self._read(name)
 
 
 class DeviceGroup:
@@ -51,7 +62,8 @@ class DeviceGroup:
             for profile in dict.fromkeys(np.ravel(np.asarray(given, object)))
             if profile is not None
         ]
-        followed = [self.rows.first_row[key] for key in (*SET_BY_ENGINE, *self.profiles)]
+        changing = {name for batch, _ in batches for name in batch.changing if name in self.rows.first_row}
+        followed = [self.rows.first_row[key] for key in (*SET_BY_ENGINE, *self.profiles, *changing)]
         self._varies = [
             row in followed or any(np.any(rows.rows[row] != np.ravel(value)[0]) for _, rows in batches)
             for row, value in enumerate(self.rows.rows)
@@ -174,10 +186,12 @@ class DeviceGroup:
     def set_state(self, name: str, instances: Any, values: Any) -> None:
         self.memory[self.state_places(name)[instances]] = values
 
-    def as_arguments(self) -> tuple[Any, Any]:
+    def as_arguments(self, instances: Indices | slice = slice(None)) -> tuple[Any, Any]:
         """`x` and `p` for the model's equations, with an array in place of each number."""
-        x = SimpleNamespace(**{name: self.state(name) for name in self.state_row})
-        return x, SimpleNamespace(**{name: self.parameter(name) for name in self.rows.first_row})
+        return (
+            _Fields(self.state_row, lambda name: self.memory[self.state_places(name)[instances]]),
+            _Fields(self.rows.first_row, lambda name: self.parameter(name)[instances]),
+        )
 
     def sampled(self, signal: str) -> Reals:
         """A signal of every instance, as it was at the last sample."""

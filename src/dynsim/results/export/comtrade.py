@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from dynsim.results.storage.reader import ResultFile
 
 _FULL_SCALE = 2**31 - 1
 _MISSING = -(2**31)
-_DAY = datetime(2000, 1, 1)  # a run has a clock but no date
+_DAY = date(2000, 1, 1)  # of a run that has no date
 
 
 def export_comtrade(results: ResultFile, path: Path, globs: str | Sequence[str] | None) -> None:
@@ -40,7 +41,7 @@ def export_comtrade(results: ResultFile, path: Path, globs: str | Sequence[str] 
         _stamp(results, next((event.time_s for event in results.events), time[0])),
         "BINARY32",
         f"{multiplier:g}",
-        "0,0",
+        f"{_time_code(results)},{_time_code(results)}",
         "F,0",  # the clock is not a real one
     ]
     row = np.dtype([("number", "<u4"), ("stamp", "<u4"), ("values", "<i4", (len(names),))])
@@ -78,8 +79,15 @@ def _rates(time: Reals) -> list[str]:
 
 
 def _stamp(results: ResultFile, time_s: float) -> str:
-    moment = _DAY + timedelta(seconds=(results.details.get("start_s") or 0) + float(time_s))
-    return f"{moment:%d/%m/%Y,%H:%M:%S.%f}"
+    calendar = replace(results._calendar, day=results._calendar.day or _DAY)
+    return f"{calendar.start + timedelta(seconds=float(time_s)):%d/%m/%Y,%H:%M:%S.%f}"
+
+
+def _time_code(results: ResultFile) -> str:
+    """The offset of the stamps from UTC, as in -3 or +5h30."""
+    calendar = results._calendar
+    offset = calendar.start.strftime("%z") if calendar.day and calendar.zone else "+0000"
+    return "0" if offset == "+0000" else f"{offset[0]}{int(offset[1:3])}h{offset[3:5]}".removesuffix("h00")
 
 
 def _field(text: str) -> str:

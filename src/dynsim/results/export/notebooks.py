@@ -18,6 +18,9 @@ _MOST_SIGNALS_SHOWN = 30
 def data_frame(results: ResultFile, channels: Sequence[Channel]) -> Any:
     pandas = _extra("pandas")
     index, names = pandas.Index(results.time, name="time_s"), [channel.name for channel in channels]
+    if results._calendar.day:
+        since = pandas.to_timedelta(np.rint(1e6 * results.time).astype(np.int64), unit="us")
+        index = (pandas.Timestamp(results._calendar.start) + since).rename("datetime")
     frame = pandas.DataFrame(_values(results, channels), index, names, copy=False)
     frame.attrs["units"] = {channel.name: channel.units for channel in channels}
     return frame
@@ -37,6 +40,8 @@ def data_tree(results: ResultFile, channels: Sequence[Channel]) -> Any:
         coords={"time": ("time", results.time, {"units": "s"})},
         attrs={"title": results.details.get("title") or "", "status": results.status},
     )
+    if results._calendar.day:
+        root = root.assign_coords(datetime=("time", results.dates))
     nodes = {
         group: xarray.merge([signals], join="outer", combine_attrs="no_conflicts")
         for group, signals in groups.items()
@@ -59,7 +64,8 @@ def display(results: ResultFile) -> str:
         f"{results._event_count:,} events",
     ]
     if lowest := results.summary.get("lowest_voltage"):
-        lines.append("Lowest voltage: {v_pu:.4f} pu at {node}, t = {time_s:g} s".format(**lowest))
+        when = results._calendar.text(lowest["time_s"])
+        lines.append(f"Lowest voltage: {lowest['v_pu']:.4f} pu at {lowest['node']}, t = {when}")
     title = escape(str(results.details.get("title") or results.path.stem))
     table = _row("th", ("Group", "Signal", "Units", "Names")) + "".join(_row("td", row) for row in rows)
     return f"<p><b>{title}</b><br>{'<br>'.join(map(escape, lines))}</p><table>{table}</table>"

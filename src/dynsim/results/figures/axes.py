@@ -3,12 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import UTC
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import MultipleLocator
 
+from dynsim.base.calendar import Calendar
 from dynsim.base.times import DAY_S, HOUR_S, time_of_day
 
 # In the order of their panels.
@@ -54,26 +57,44 @@ def label_quantity(axes: Axes, signal: str, units: str, count: int) -> None:
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """Seconds for a short span, the clock for hours, days beyond three."""
+    """Seconds for a short span, the clock for hours, days beyond three. Dated runs show their dates."""
 
     length_s: float
-    start_s: float  # on the clock, if all runs share it; otherwise 0
+    calendars: Sequence[Calendar]  # of the runs
+
+    @property
+    def start_s(self) -> float:
+        """On the clock, if all runs share it; otherwise 0."""
+        starts_s = {calendar.start_s for calendar in self.calendars}
+        return starts_s.pop() if len(starts_s) == 1 else 0.0
+
+    @property
+    def _dated(self) -> bool:
+        """Runs that begin on different days are laid over each other, and not side by side."""
+        days = {(calendar.day, calendar.zone) for calendar in self.calendars}
+        return len(days) == 1 and self.calendars[0].day is not None
 
     @property
     def _in_seconds(self) -> bool:
-        return self.length_s < (600 if self.start_s else HOUR_S)
+        return self.length_s < (600 if self.start_s or self._dated else HOUR_S)
 
-    def position(self, time_s: Any, start_s: float) -> Any:
+    def position(self, time_s: Any, calendar: Calendar) -> Any:
         if self._in_seconds:
             return time_s
-        return (time_s + start_s) / (HOUR_S if self.length_s <= 3 * DAY_S else DAY_S)
+        if self._dated:
+            return date2num(calendar.start) + time_s / DAY_S
+        return (time_s + calendar.start_s) / (HOUR_S if self.length_s <= 3 * DAY_S else DAY_S)
 
     def label(self, axes: Axes) -> None:
         if self._in_seconds:
-            axes.set_xlabel(
-                f"Time (s) from {time_of_day(self.start_s / HOUR_S)}" if self.start_s else "Time (s)"
-            )
+            start = self.calendars[0].text(0) if self._dated else time_of_day(self.start_s / HOUR_S)
+            axes.set_xlabel(f"Time (s) from {start}" if self.start_s or self._dated else "Time (s)")
             axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+        elif self._dated:
+            zone = self.calendars[0].zone
+            axes.set_xlabel(f"Date ({zone})" if zone else "Date")
+            axes.xaxis.set_major_locator(locator := AutoDateLocator(zone or UTC))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone or UTC))
         elif self.length_s <= 3 * DAY_S:
             axes.set_xlabel("Time of day")
             tick_minutes = next(step for step in _TICK_MINUTES if self.length_s <= 12 * 60 * step)

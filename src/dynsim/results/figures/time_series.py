@@ -71,11 +71,10 @@ def _draw_panels(
     chosen: dict[Quantity, list[list[Channel]]],
     span_s: tuple[float, float],
 ) -> None:
-    starts_s = {_start_s(run) for run in runs}
-    clock = TimeAxis(span_s[1] - span_s[0], starts_s.pop() if len(starts_s) == 1 else 0.0)
+    clock = TimeAxis(span_s[1] - span_s[0], [run._calendar for run in runs])
     panels = list(figure.subplots(len(chosen), sharex=True, squeeze=False)[:, 0])
     # From the span's start, not the first sample in it, or an event at that start would be out of view.
-    panels[0].update_datalim([(clock.position(span_s[0], _start_s(run)), 0) for run in runs], updatey=False)
+    panels[0].update_datalim([(clock.position(span_s[0], run._calendar), 0) for run in runs], updatey=False)
     painter = _Painter(runs, clock, span_s)
     keys = []
     for axes, ((signal, units), by_run) in zip(panels, chosen.items(), strict=True):
@@ -83,7 +82,7 @@ def _draw_panels(
         keys += mark_limits(axes, signal, runs)
     clock.label(panels[-1])
     windows = [
-        (clock.position(opens_s, _start_s(run)), clock.position(closes_s, _start_s(run)))
+        (clock.position(opens_s, run._calendar), clock.position(closes_s, run._calendar))
         for run in runs
         for opens_s, closes_s in run.summary.get("windows", ())
     ]
@@ -188,7 +187,7 @@ class _Painter:
         self._banded = True
 
     def _position(self, run: ResultFile, curves: Curves) -> Reals:
-        return self._clock.position(curves.time_s, _start_s(run))
+        return self._clock.position(curves.time_s, run._calendar)
 
     def _style(self, name: str) -> dict[str, Any]:
         turn, colour = divmod(len(self._names), len(_COLOURS))
@@ -225,15 +224,11 @@ class _Painter:
             text.set_text(label)  # given at first, one that starts with "_" would be dropped
 
 
-def _start_s(run: ResultFile) -> float:
-    return run.details.get("start_s") or 0.0
-
-
 def _events(run: ResultFile, clock: TimeAxis) -> Iterator[tuple[float, str]]:
     shaded = "windows" in run.summary
     for time_s, target, what in run.iter_events():
         if not (shaded and target == "run" and what.startswith("dynamic window")):
-            yield clock.position(time_s, _start_s(run)), f"{target}: {what}" if target else what
+            yield clock.position(time_s, run._calendar), f"{target}: {what}" if target else what
 
 
 def _run_labels(runs: Sequence[ResultFile]) -> list[str]:

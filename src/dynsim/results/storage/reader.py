@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from dynsim.base.arrays import Reals
+from dynsim.base.calendar import Calendar
 from dynsim.base.errors import InputError
 from dynsim.base.files.text import with_home
 from dynsim.results.storage import disk
@@ -73,6 +74,15 @@ class ResultFile:
         """The samples' times, in seconds from the start of the run."""
         with self._reading() as file:
             return file["time"][: self._rows]
+
+    @property
+    def dates(self) -> Any:
+        """Of a dated run, the samples' dates on its own clock, as `numpy.datetime64`. Otherwise None."""
+        return self._calendar.dates(self.time)[0] if self._calendar.day else None
+
+    @cached_property
+    def _calendar(self) -> Calendar:
+        return Calendar.of_details(self.details)
 
     @cached_property
     def case(self) -> dict[str, Any]:

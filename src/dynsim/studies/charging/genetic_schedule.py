@@ -58,7 +58,7 @@ class _Planner:
 
 def carry_out(written: dict[str, Any], setting: Setting) -> Findings:
     keys = checked(GeneticSchedule, written, setting.origin)
-    player = player_for(keys, setting)
+    player = player_for(keys, setting, whole_periods=True)
     idle = player.play(np.zeros(player.sessions.parked_h.shape))
     load = _load(player, idle)
     planner = _Planner(keys, player, load, setting.origin)

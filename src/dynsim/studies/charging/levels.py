@@ -49,7 +49,7 @@ def levels_of(sessions: Sessions, spare_kwh: Reals, origin: str) -> Levels:
     """`spare_kwh` is added to each need, for losses that only a replay shows."""
     period_h, need_kwh = sessions.period_h[0], sessions.need_kwh + spare_kwh
     parked = sessions.parked_h > period_h - 1e-9
-    step_kwh = sessions.rating_kw * sessions.efficiency * period_h
+    step_kwh = sessions.most_kw * sessions.efficiency * period_h
     how = "in the whole periods that it is there"
     sessions.require_time(need_kwh, step_kwh * parked.sum(axis=1), how, origin)
     needed = np.ceil(need_kwh / step_kwh - 1e-9)
@@ -60,8 +60,8 @@ def levels_of(sessions: Sessions, spare_kwh: Reals, origin: str) -> Levels:
     reserve_kwh = np.maximum(sessions.soc - sessions.soc_min - sessions.soc_drained, 0) * sessions.battery_kwh
     return Levels(
         parked,
-        charge_kw=sessions.rating_kw * share,
-        feed_kw=sessions.rating_kw * share * sessions.efficiency**2 * sessions.bidirectional,
+        charge_kw=sessions.most_kw * share,
+        feed_kw=sessions.most_kw * share * sessions.efficiency**2 * sessions.bidirectional,
         lowest=-np.floor(reserve_kwh / step_kwh + 1e-9).astype(int),
         highest=np.floor(room_kwh / step_kwh + 1e-9).astype(int),
         needed=needed.astype(int),

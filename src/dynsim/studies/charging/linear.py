@@ -25,7 +25,7 @@ class Programme:
     def __init__(
         self, player: Player, ramp_kw: float, taper_soc: float, taper_kw: float, origin: str
     ) -> None:
-        self._player, self._stays, self._origin = player, player.sessions, origin
+        self._player, self._sessions, self._origin = player, player.sessions, origin
         self._ramp_kw, self._taper_soc, self._taper_kw = ramp_kw, taper_soc, taper_kw
         sessions = player.sessions
         self._kwh_per_kw = sessions.parked_h * sessions.efficiency[:, None]
@@ -33,13 +33,15 @@ class Programme:
         # Each session starts from nothing; unplugging needs no ramp.
         self._parked = self._kwh_per_kw > 0
         ramped_kw = np.maximum(self._parked.cumsum(axis=1), 1) * ramp_kw
-        self._most_kw = np.minimum(sessions.rating_kw[:, None], ramped_kw) * self._parked
+        self._most_kw = np.minimum(sessions.most_kw[:, None], ramped_kw) * self._parked
 
     def plan(self, cuts: Sequence[Cut]) -> Reals:
         """Each car has a shortfall, at a price so high that only an infeasible problem uses it."""
         count, periods = self._most_kw.shape
         most_kwh = (self._most_kw * self._kwh_per_kw).sum(axis=1)
-        self._stays.require_time(self._need_kwh, most_kwh, "within its rating, ramp and taper", self._origin)
+        self._sessions.require_time(
+            self._need_kwh, most_kwh, "within its rating, ramp and taper", self._origin
+        )
         limits, room = cut_rows(cuts, count, periods)
         for k in np.flatnonzero(limits.minimum(0) @ self._most_kw.ravel() > room)[:1]:
             raise InputError(
@@ -72,7 +74,7 @@ class Programme:
 
     def amend(self, plan_kw: Reals, replay: Replay) -> str:
         """The taper is not convex, so it is laid on a car from where a replay shows that it applies."""
-        sessions, wrong = self._stays, ""
+        sessions, wrong = self._sessions, ""
         ends = np.searchsorted(replay.time_s, sessions.edges_s[1:] - 1e-6)
         tapered = np.fmax.accumulate(replay.soc, axis=1)[:, ends] > self._taper_soc
         for k in np.flatnonzero((tapered & (plan_kw > self._taper_kw + 1e-6)).any(axis=1)):
@@ -93,7 +95,7 @@ class Programme:
 
     def _shortfall(self, short_kwh: Reals, cuts: Sequence[Cut], prices: Reals) -> InputError:
         """The limits to blame are those whose easing would give the cars most."""
-        cars = dict.fromkeys(self._stays.names[car] for car in self._stays.car[short_kwh > 1e-6])
+        cars = dict.fromkeys(self._sessions.names[car] for car in self._sessions.car[short_kwh > 1e-6])
         blamed = dict.fromkeys(cuts[k].limit for k in np.argsort(-prices) if prices[k] > 1e-3 * prices.max())
         return InputError(
             f"{self._origin}: no plan fills every car: at least {short_kwh.sum():.3g} kWh are lacking, for "

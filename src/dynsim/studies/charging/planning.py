@@ -24,6 +24,7 @@ from dynsim.studies.findings import Setting
 
 MOST_ROUNDS = 40
 MARGIN = 5e-4  # of a limit: a tangent aims this far inside it, or the rounds would only approach it
+SPARE = 2e-3  # of the energy that a session has time for
 DEAD_PU = 0.1
 SOC_TOLERANCE = 1e-3
 LOADING = ".loading_percent"
@@ -62,9 +63,13 @@ class Outcome:
     rounds: int
 
 
-def player_for(keys: Planning, setting: Setting) -> Player:
+def player_for(keys: Planning, setting: Setting, whole_periods: bool = False) -> Player:
     scenario = resolve(setting.case(keys.case))
     sessions = sessions_of(scenario, keys.cars, keys.period, setting.origin)
+    parked_h = sessions.parked_h
+    parked_h = parked_h * (parked_h > sessions.period_h[0] - 1e-9) if whole_periods else parked_h
+    most_kwh = (1 - SPARE) * sessions.most_kw * sessions.efficiency * parked_h.sum(axis=1)
+    sessions = sessions.cut_to(most_kwh, setting.origin)
     names, through = [element.name for element in scenario.elements], []
     for written in keys.load_through:
         found = matching(written, names)

@@ -85,10 +85,11 @@ class Player:
     def _run(self, values: dict[str, Any]) -> Replay:
         sessions, case = self.sessions, self._case(values)
         powers, charges = ([f"{name}.{signal}" for name in sessions.names] for signal in ("p_kw", "soc"))
+        meters = {f"{sessions.names[car]}.session_kwh" for car in sessions.car[sessions.metered]}
         period_s = sessions.edges_s[1]
         case.record = {
             "every": period_s / np.ceil(period_s / self.scenario.run.slow_step),
-            "channels": [*self.channels, *self.load_channels, *powers, *charges],
+            "channels": [*self.channels, *self.load_channels, *powers, *charges, *meters],
         }
         trace = run_in_memory(case)
 
@@ -99,13 +100,22 @@ class Player:
         last = np.searchsorted(trace.time, sessions.departure_s - 1e-6)
         soc = rows(charges)[sessions.car]
         parked = (trace.time >= sessions.arrival_s[:, None]) & (np.arange(len(trace.time)) <= last[:, None])
+        soc_leaving = soc[np.arange(len(last)), last]
+        # At a charge point the next car may have come by then, and its meter tells instead.
+        for k in np.flatnonzero(sessions.logged >= 0):
+            delivered_kwh = trace.delivered_kwh[sessions.names[sessions.car[k]]][sessions.logged[k]]
+            soc_leaving[k] = sessions.soc[k] + delivered_kwh / sessions.battery_kwh[k]
+            parked[k, last[k]] = False
+        for k in np.flatnonzero(sessions.metered & (sessions.logged < 0)):
+            metered_kwh = trace.channels[f"{sessions.names[sessions.car[k]]}.session_kwh"][last[k]]
+            soc_leaving[k] = sessions.soc[k] + metered_kwh / sessions.battery_kwh[k]
         return Replay(
             trace.time,
             rows(self.channels),
             self.load_signs @ rows(self.load_channels),
             rows(powers),
             np.where(parked, soc, np.nan),
-            soc[np.arange(len(last)), last],
+            soc_leaving,
         )
 
     def in_periods(self, time_s: Reals) -> Indices:

@@ -58,7 +58,7 @@ class Report:
         """As `p_profile` reads it: clock times, and power over the rating."""
         sessions = self.player.sessions
         plans_pu = sessions.by_car(plan_kw) / self.player.rating_kw[:, None]
-        return {"time": list(map(sessions.clock, sessions.edges_s[:-1]))} | dict(
+        return {"time": list(map(sessions.time_of_plan, sessions.edges_s[:-1]))} | dict(
             zip(sessions.names, plans_pu, strict=True)
         )
 
@@ -83,7 +83,7 @@ class Report:
         sessions, figure = self.player.sessions, Figure(figsize=(11, 6.5), layout="constrained")
         (load, loading), (voltage, charge) = figure.subplots(2, 2)
         figure.suptitle(title)
-        hours = (sessions.start_s + self.idle.time_s) / HOUR_S
+        hours = (sessions.calendar.start_s + self.idle.time_s) / HOUR_S
         for name, replay in self.replays.items():
             series = self._series(replay)
             for axes, signal in (
