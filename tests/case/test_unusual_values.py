@@ -40,7 +40,7 @@ def test_a_file_name_may_begin_with_a_tilde(tmp_path, monkeypatch):
 
 def test_a_profile_with_an_empty_list_of_times_is_refused():
     with pytest.raises(InputError, match="each value needs a time"):
-        ProfileReader(Run(duration=1))({"times": [], "values": [1.0]}, Path(), "profile")
+        ProfileReader(Run(duration=1), None)({"times": [], "values": [1.0]}, Path(), "profile")
 
 
 @pytest.fixture

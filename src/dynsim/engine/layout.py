@@ -131,13 +131,20 @@ class ProfileLinks:
     def __init__(self, w: Workspace, groups: Sequence[DeviceGroup], start_s: float) -> None:
         self._w, self._groups = w, groups
         self.all = list(dict.fromkeys(profile for group in groups for profile in group.all_profiles))
-        w.profiles.start = np.cumsum([0] + [len(profile.values) for profile in self.all])
-        w.profiles.cursor = w.profiles.start[:-1].copy()
+        # Profiles that differ in their delay alone share their points.
+        shares = [(id(one.times_s), id(one.values)) if one.delay_s else one for one in self.all]
+        stored = dict(zip(shares, self.all, strict=True))
+        ends = dict(
+            zip(stored, np.cumsum([len(one.values) for one in stored.values()]).tolist(), strict=True)
+        )
+        w.profiles.first = [ends[share] - len(stored[share].values) for share in shares]
+        w.profiles.last = [ends[share] - 1 for share in shares]
+        w.profiles.cursor = w.profiles.first.copy()
         w.profiles.held = [profile.held for profile in self.all]
-        w.profiles.offset_s = [start_s * profile.on_clock for profile in self.all]
+        w.profiles.offset_s = [start_s * profile.on_clock - profile.delay_s for profile in self.all]
         w.profiles.period_s = [profile.period_s for profile in self.all]
-        w.profiles.times_s = np.concatenate([[], *(profile.times_s for profile in self.all)])
-        w.profiles.values = np.concatenate([[], *(profile.values for profile in self.all)])
+        w.profiles.times_s = np.concatenate([[], *(profile.times_s for profile in stored.values())])
+        w.profiles.values = np.concatenate([[], *(profile.values for profile in stored.values())])
 
     def link(self) -> None:
         followers = defaultdict(list)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from dynsim.base import limits
 from dynsim.base.errors import InputError
-from dynsim.base.files.text import decode, decode_as, read_bytes
+from dynsim.base.files.code_pages import table_text
+from dynsim.base.files.text import read_bytes
 from dynsim.base.files.workbooks import workbook_rows
 
 _WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -33,9 +34,7 @@ def read_cells(path: Path, one_column: bool = False, encoding: str | None = None
         raise InputError(f"{path}: an old or locked Excel file. Save it as .xlsx or CSV.")
     if raw.startswith(_WORKBOOK):
         return list(_filled(workbook_rows(path, raw))), ","
-    text = (
-        (decode_as(raw, encoding, path) if encoding else decode(raw)).replace("\0", "").removesuffix("\x1a")
-    )
+    text = table_text(raw, path, encoding).replace("\0", "").removesuffix("\x1a")
     text, separator = _separated(_with_hashed_header(text), one_column)
     limits.within(text.count(separator) + text.count("\n"), limits.TABLE_CELLS, "cells", path)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -85,4 +84,10 @@ def _separated(text: str, one_column: bool) -> tuple[str, str]:
     widths = Counter(len(line.split()) for line in lines if re.fullmatch(r"[-+.\deE ]+", line))
     if widths and min(widths) > 1 and len(widths) == 1 and widths.total() > len(lines) / 2:
         return re.sub(r"(?m)^ +", "", text), " "
+    last = (
+        re.sub(r'"[^"]*"', "", text[-20_000:]).strip().split("\n")[-3:]
+    )  # below notes that outnumber the rows
+    for mark in "\t;,":
+        if len(last) == 3 and all(mark in line for line in last) and not _ONE_NUMBER.fullmatch(last[-1]):
+            return text, mark
     return text, "," if not any("," in line for line in bare) else ";"

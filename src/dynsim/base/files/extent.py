@@ -30,6 +30,9 @@ def are_units(line: Line, above: Line) -> bool:
 
 def parted(lines: list[Line]) -> tuple[list[Line], list[Line]]:
     """What stands above the data, ending in the header and any row of units; and the data."""
+    if len(lines) > 4 and lines[0].cells[0] == "TOA5":  # Campbell's loggers add a line of "Avg" and "Smp"
+        units = ["", *(f"({unit})" for unit in lines[2].cells[1:])]
+        return [*lines[:2], lines[2]._replace(cells=units)], lines[4:]
     judged = lines[:_LINES_TO_JUDGE]
     widths = Counter(len(line.cells) for line in judged if _holds_data(line))
     width = max(widths, key=lambda width: (widths[width], width), default=0)
@@ -95,5 +98,5 @@ def without_footer(body: list[Line], headings: list[str]) -> list[Line]:
 def _is_legend(line: Line) -> bool:
     first, *rest = line.cells
     prose = not first[:1].isdigit() and re.search(r"[^\W\d]\S* +\S*[^\W\d]|^\D\S*:", first)
-    clocked = re.search(r"\d:\d\d", first) and rest
+    clocked = len(rest) > (not re.search(r"\d:\d\d", first)) and re.search(r"\d:\d\d", " ".join(line.cells))
     return bool(prose) and not clocked and not any(map(is_number, rest)) and sum(map(is_datum, rest)) < 2

@@ -38,6 +38,7 @@ class Sheet:
     separator: str
     headings: list[str] = field(default_factory=list)  # as they are written
     time_parts: dict[int, list[str]] = field(default_factory=dict)  # the headings joined into a column
+    notes: list[list[str]] = field(default_factory=list)  # the lines above the header
 
     def where(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
@@ -142,17 +143,12 @@ class Sheet:
                 for text, value in zip(texts, self.values(column), strict=True)
             ]
             times_s, on_clock = timeline(cells, self.where)
-        if len(repeats := np.flatnonzero(np.diff(times_s) == 0)) > max(len(times_s) / 2, 1):
-            raise InputError(
-                f"{self.where(repeats[0] + 1)}: most rows repeat the time before them, in column "
-                f"{self.name(column)}. Give each its own; a table of values alone needs its interval."
-            )
+        self.refuse_repeats(column, times_s)
         if not isinstance(cells[0], float):
             return times_s, on_clock
         if all(map(_DOTTED_CLOCK.fullmatch, texts)) and any(re.match("0[1-9]", text) for text in texts):
             raise InputError(f"{self.where(0)}: {texts[0]!r} could be a number or a clock time. Write 08:00.")
-        suffix = key_of(self.header[column]).rpartition("_")[2] if self.header else ""
-        unit = self.units[column].casefold() or (suffix if suffix in UNITS_S else "")
+        unit = self.time_unit(column)
         if unit not in UNITS_S:
             raise InputError(
                 f"{self.path}: column {self.name(column)} is in {unit!r}, not in s, ms, us, min or h."
@@ -163,6 +159,17 @@ class Sheet:
                 "Head the column time_s, or write the dates as dates."
             )
         return (times_s * UNITS_S[unit] if UNITS_S[unit] >= 1 else times_s / round(1 / UNITS_S[unit])), False
+
+    def time_unit(self, column: int) -> str:
+        suffix = key_of(self.header[column]).rpartition("_")[2] if self.header else ""
+        return self.units[column].casefold() or (suffix if suffix in UNITS_S else "")
+
+    def refuse_repeats(self, column: int, times_s: Reals) -> None:
+        if len(repeats := np.flatnonzero(np.diff(times_s) == 0)) > max(len(times_s) / 2, 1):
+            raise InputError(
+                f"{self.where(repeats[0] + 1)}: most rows repeat the time before them, in column "
+                f"{self.name(column)}. Give each its own; a table of values alone needs its interval."
+            )
 
     def _decimal_mark(self, texts: list[str]) -> str:
         shown = marks_shown(texts)
@@ -229,7 +236,16 @@ def _sheet(path: Path, lines: list[Line], separator: str) -> Sheet:
             del row[column : column + 1]
     if not rows[0]:
         raise InputError(f"{path}: the table has nothing but remarks.")
-    return Sheet(path, header, units, rows, [line for _, line in body], separator, headings)
+    return Sheet(
+        path,
+        header,
+        units,
+        rows,
+        [line for _, line in body],
+        separator,
+        headings,
+        notes=[line.cells for line in above[:-1]],
+    )
 
 
 def _with_times_joined(sheet: Sheet) -> Sheet:

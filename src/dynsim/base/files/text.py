@@ -37,22 +37,10 @@ def decode(raw: bytes) -> str:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     # What is not UTF-8 is cp1252, byte by byte: a file edited on two systems can hold both.
     text = raw.decode(encoding or "utf-8", errors="replace" if "16" in (encoding or "") else "dynsim-cp1252")
-    return _tidied(text)
+    return tidied(text)
 
 
-def decode_as(raw: bytes, encoding: str, path: Path) -> str:
-    try:
-        return _tidied(raw.decode(encoding).removeprefix("\ufeff"))
-    except LookupError:
-        raise InputError(
-            f'{path}: there is no encoding {encoding!r}. Give one such as "cp1250" or "shift_jis".'
-        ) from None
-    except ValueError as error:
-        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"{path}, line {line}: the text is not in the encoding {encoding!r}.") from None
-
-
-def _tidied(text: str) -> str:
+def tidied(text: str) -> str:
     text = unicodedata.normalize("NFC", text)  # macOS writes an accent apart from its letter
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

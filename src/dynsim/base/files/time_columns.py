@@ -10,7 +10,7 @@ from dynsim.base.arrays import Reals
 from dynsim.base.calendar import Stamps
 from dynsim.base.errors import InputError
 from dynsim.base.files.dates import Where, is_stamp, stamps_of
-from dynsim.base.times import DAY_S, clock_seconds, seconds
+from dynsim.base.times import DAY_S, HOUR_S, clock_seconds, seconds
 
 _WHOLE_HOUR = re.compile(r"\d\d?h")
 
@@ -44,7 +44,11 @@ def rising(times_s: Reals, texts: Sequence[str], where: Where) -> Reals:
     for row in np.flatnonzero(~np.isfinite(times_s))[:1].tolist():
         raise InputError(f"{where(row)}: the time {texts[row]!r} is not a finite number.")
     for row in np.flatnonzero(np.diff(times_s) < 0)[:1].tolist():
-        raise InputError(f"{where(row + 1)}: time runs backwards, from {texts[row]!r} to {texts[row + 1]!r}.")
+        set_back = is_stamp(texts[row]) and times_s[row] - times_s[row + 1] <= HOUR_S
+        hint = " If the clock is set back then, give a time_zone." * bool(set_back)
+        raise InputError(
+            f"{where(row + 1)}: time runs backwards, from {texts[row]!r} to {texts[row + 1]!r}.{hint}"
+        )
     return times_s
 
 

@@ -64,7 +64,7 @@ class DeviceReader:
     def __init__(self, run: Run, buses: Buses, allow_code: bool) -> None:
         self._run, self.buses, self._allow_code = run, buses, allow_code
         self._count = 0
-        self.profiles = ProfileReader(run)
+        self.profiles = ProfileReader(run, buses)
 
     def values(
         self,
@@ -215,6 +215,8 @@ class DeviceReader:
         own = {key: [cell is not None for cell in rows.column(key)] for key in declared.sized_keys}
         for k, part in enumerate(parts.values()):
             written = {key: [cells[chosen[row]] for row in part] for key, cells in own.items()}
+            values = self.profiles.at_buses(sets[k].values, sets[k].names, sets[k].buses)
+            sets[k] = replace(sets[k], values=values)
             sets[k] = resized(sets[k], [layer for layer, _ in layers], written)
             sets[k].check_rules()
         return sets

@@ -36,27 +36,31 @@ class Clouds(Table):
         return rise_s, set_s
 
 
-def irradiance(sky: Clouds, start_s: float, duration_s: float) -> tuple[Reals, Reals]:
+def irradiance(sky: Clouds, start_s: float, duration_s: float, before_s: float = 0.0) -> tuple[Reals, Reals]:
     """Times from the run's start, and the irradiance at each. `start_s` is the clock at that start."""
-    corners_s, light = _shadows(sky, duration_s)
+    corners_s, light = _shadows(sky, duration_s, sky.seed)
+    if before_s:  # the past is drawn apart, so that the sky from the start on stays the same
+        past_s, past_light = _shadows(sky, before_s, [sky.seed, 1])
+        past = slice(int(np.searchsorted(past_s, before_s).clip(0, len(past_s) - 1)), 0, -1)
+        corners_s, light = np.append(-past_s[past], corners_s), np.append(past_light[past], light)
     times_s = np.append(corners_s[corners_s < duration_s], duration_s)
     if sky.sunrise is None:
         return times_s, np.interp(times_s, corners_s, light)
 
     rise_s, set_s = sky.daylight_s()
-    midnights_s = np.arange(-(start_s % DAY_S), duration_s, DAY_S)
+    midnights_s = np.arange(-before_s - (start_s - before_s) % DAY_S, duration_s, DAY_S)
     day_s = np.linspace(rise_s, set_s, 3 + int((set_s - rise_s) / SUN_INTERVAL_S))
-    times_s = np.union1d(times_s, np.add.outer(midnights_s, day_s).clip(0, duration_s))
+    times_s = np.union1d(times_s, np.add.outer(midnights_s, day_s).clip(0 - before_s, duration_s))
     through_day = ((start_s + times_s) % DAY_S - rise_s) / (set_s - rise_s)
     sun = np.sin(np.pi * np.minimum(through_day, 1 - through_day)).clip(0) * (abs(through_day - 0.5) < 0.5)
     return times_s, sun * np.interp(times_s, corners_s, light)
 
 
-def _shadows(sky: Clouds, duration_s: float) -> tuple[Reals, Reals]:
+def _shadows(sky: Clouds, duration_s: float, seed: int | list[int]) -> tuple[Reals, Reals]:
     """The corners of the light's course. Sun and shade take turns, each for an exponential time."""
     if sky.cover == 0:
         return np.zeros(1), np.ones(1)
-    random = np.random.default_rng(sky.seed)
+    random = np.random.default_rng(seed)
     means_s = sky.passage * np.array([(1 - sky.cover) / sky.cover, 1.0])
     spread = min(sky.depth, 1 - sky.depth)
     spells_s, levels, total_s = [], [], 0.0

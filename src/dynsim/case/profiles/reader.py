@@ -1,138 +1,121 @@
-"""Profiles: a CSV file of time and value, the same written in the case, or generated clouds."""
+"""Profiles: a table of time and value, the same written in the case, a weather file, or generated clouds."""
 
 import os
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dynsim.base import limits
-from dynsim.base.checking import Table, checked
-from dynsim.base.errors import InputError, suggestion, warn
-from dynsim.base.files.tables import Sheet, key_of, read_table
+from dynsim.base.arrays import Reals
+from dynsim.base.checking import checked
+from dynsim.base.errors import InputError
 from dynsim.base.files.text import find_path
-from dynsim.base.files.time_columns import timeline
-from dynsim.base.profile import Profile
-from dynsim.base.times import Duration, spoken
+from dynsim.base.profile import Echo, Profile
 from dynsim.case.profiles.clouds import Clouds, irradiance
+from dynsim.case.profiles.points import Points
+from dynsim.case.profiles.wind import Wind, delays_s
+from dynsim.case.profiles.written import Written
 from dynsim.case.schema import Run
-from dynsim.modelling import key
-
-
-class Written(Table):
-    file: Path | None = key("A table whose first column is time", None)
-    column: str | None = key("Its column of values, where it has several", None)
-    times: list[Any] | None = key("In place of a file: the times", None)
-    values: list[float] | None = key("In place of a file: the values", None, min_length=1)
-    clouds: Clouds | None = key("In place of a file: irradiance under passing clouds", None)
-    interval: Duration | None = key("Time between the values, where there are no times", None, gt=0)
-    interpolation: Literal["linear", "hold"] = key("Between the points", "linear")
-    scale: float = key("Multiplies the values", 1.0)
-    repeat: Duration | None = key("The period after which it starts again", None, gt=0)
+from dynsim.case.wiring.terminals import Buses
 
 
 class ProfilesByName(dict[str, Profile]):
     """What a table with a column for each device is, without the file."""
 
 
+class _OfDevice(NamedTuple):
+    written: dict[str, Any]
+    name: str
+
+
 def by_name(written: Any, names: list[str]) -> list[Any]:
     """A profile for each of these devices, if `written` gives each its own."""
     if isinstance(written, ProfilesByName):
         return [written[name] for name in names]
-    if isinstance(written, dict) and "{name}" in str(written.get("column")):
-        return [written | {"column": str(written["column"]).replace("{name}", name)} for name in names]
-    return []
+    if not isinstance(written, dict) or not ("{name}" in str(written.get("column")) or written.get("wind")):
+        return []
+    column = written.get("column")
+    return [
+        _OfDevice(written | {"column": column and str(column).replace("{name}", name)}, name)
+        for name in names
+    ]
+
+
+@dataclass
+class _MovingSky:
+    profile: Profile
+    delays_s: Reals  # of each bus
+    seen: dict[float, Profile] = field(default_factory=dict)  # by delay
+
+    def at_bus(self, bus: int) -> Profile:
+        delay_s = float(self.delays_s[bus])
+        if delay_s not in self.seen:
+            first = next(iter(self.seen.values()), None)
+            self.seen[delay_s] = Echo.of(first, delay_s) if first else replace(self.profile, delay_s=delay_s)
+        return self.seen[delay_s]
 
 
 class ProfileReader:
     """Reads each profile of a case once."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    def __init__(self, run: Run, buses: Buses) -> None:
+        self._run, self._buses, self._points = run, buses, Points(run)
         self.read: dict[str, Profile] = {}
-        self._sheet = cache(read_table)  # a table may have a column for each of a thousand devices
+        self._skies: dict[Profile, _MovingSky] = {}
+        self._terminals: dict[str, str] = {}  # of each device
 
     def __call__(self, written: Any, folder: Path, where: str) -> Profile:
         if isinstance(written, Profile):
             return written
-        if isinstance(written, dict) and isinstance(written.get("clouds"), dict):
-            checked(Clouds, written["clouds"], f"{where}, clouds")  # alone, so that hints name its own keys
+        if isinstance(written, _OfDevice):
+            return self._at(self(written.written, folder, where), self._terminals.get(written.name))
+        for name, declared in (("clouds", Clouds), ("wind", Wind)):
+            if isinstance(written, dict) and isinstance(written.get(name), dict):
+                checked(declared, written[name], f"{where}, {name}")  # alone, so that hints name its own keys
         table = checked(
             Written, {"file": written} if isinstance(written, str | os.PathLike) else written, where
         )
         identity = f"{folder} {table.model_dump_json()}"
         if identity not in self.read:
-            self.read[identity] = self._build(table, folder, where)
+            delays = delays_s(table.wind, self._buses, f"{where}, wind") if table.wind else np.zeros(1)
+            profile = self.read[identity] = self._build(table, folder, where, float(abs(delays).max()))
+            if table.wind:
+                self._skies[profile] = _MovingSky(profile, delays)
         return self.read[identity]
 
-    def _build(self, table: Written, folder: Path, where: str) -> Profile:
-        if sum(source is not None for source in (table.file, table.values, table.clouds)) != 1:
-            raise InputError(f"{where}: a profile needs either 'file' or 'values', or else 'clouds'.")
-        if table.clouds is not None:
-            limits.within(
-                (table.repeat or self._run.duration) / 10, limits.PROFILE_POINTS, "points of cloud", where
-            )
-            times_s, values = irradiance(table.clouds, self._run.start, table.repeat or self._run.duration)
-            return Profile(times_s, table.scale * values, table.interpolation == "hold", table.repeat or 0)
-        if table.file is None:
-            origin, values, timed = where, np.array(table.values), table.times is not None
-            limits.within(len(values), limits.PROFILE_POINTS, "points", where)
-        else:
-            sheet = self._sheet(find_path(table.file, folder), bool(table.interval and not table.column))
-            origin, timed = str(sheet.path), len(sheet.rows[0]) > 1 and not (table.interval and table.column)
-            values = sheet.numbers(_column(sheet, table))
-        unpaired = table.times is not None and len(table.times) != len(values)
-        if timed == (table.interval is not None) or unpaired:
+    def at_buses(
+        self, values: dict[str, Any], names: Sequence[str], terminals: Sequence[str]
+    ) -> dict[str, Any]:
+        """These devices' keys, with each profile that the wind carries as each device's bus sees it."""
+        self._terminals.update(zip(names, terminals, strict=True))
+        moved = {}
+        for key, value in values.items() if self._skies else ():
+            each = value if isinstance(value, np.ndarray) else [value] * len(names)
+            if isinstance(each[0], Profile) and any(one in self._skies for one in each):
+                moved[key] = np.array([self._at(*pair) for pair in zip(each, terminals, strict=True)])
+        return values | moved
+
+    def _at(self, profile: Profile, terminal: str | None) -> Profile:
+        if profile not in self._skies or terminal is None:
+            return profile
+        return self._skies[profile].at_bus(self._buses.place(terminal.partition(".")[0]))
+
+    def _build(self, table: Written, folder: Path, where: str, reach_s: float) -> Profile:
+        if sum(source is not None for source in (table.file, table.values, table.clouds, table.weather)) != 1:
             raise InputError(
-                f"{origin}: each value needs a time, or else evenly spaced values need their interval, as in "
-                'profile = { file = "shape.csv", interval = "1 s" }; not both.'
+                f"{where}: a profile needs either 'file' or 'values', or else 'clouds' or 'weather'."
             )
-        if table.interval is not None:
-            times_s, on_clock = table.interval * np.arange(len(values), dtype=np.float64), False
-        elif table.file is None:
-            times_s, on_clock = timeline(table.times or (), lambda k: f"{where}, point {k + 1}")
-        else:
-            times_s, on_clock = sheet.times(sheet.clock)
-        profile = Profile(
-            times_s, table.scale * values, table.interpolation == "hold", table.repeat or 0, on_clock
-        )
-        return _closed(profile, origin) if table.repeat else self._covering(profile, origin)
-
-    def _covering(self, profile: Profile, origin: str) -> Profile:
-        first_s, last_s = profile.times_s[[0, -1]] - self._run.start * profile.on_clock
-        if last_s < self._run.duration - 1e-9 and not profile.held:
-            warn(
-                f"{origin}: the profile ends early, at {spoken(max(last_s, 0))}; its last value holds from "
-                'there. To start it again each day, give repeat = "24 h".'
-            )
-        if first_s > 1e-9:
-            warn(f"{origin}: the profile starts late, at {spoken(first_s)}; its first value holds till then.")
-        return profile
-
-
-def _column(sheet: Sheet, table: Written) -> int:
-    width = len(sheet.rows[0])
-    if table.column is not None:
-        keys = [key_of(heading) for heading in sheet.header]
-        if key_of(table.column) not in keys:
-            raise InputError(
-                f"{sheet.path}: no column {table.column!r}. {suggestion(table.column, sheet.header)}"
-            )
-        return keys.index(key_of(table.column))
-    if width > 2:
-        raise InputError(
-            f"{sheet.path}: {width} columns, where a profile has time and value. "
-            'Name the one to use, as in profile = { file = "shapes.csv", column = "homes" }.'
-        )
-    return width - 1 - sheet.clock
-
-
-def _closed(profile: Profile, origin: str) -> Profile:
-    """A repeating profile with a period's points on either side, so that its ends join."""
-    times_s, period_s = profile.times_s, profile.period_s
-    if times_s[-1] - times_s[0] > period_s:
-        raise InputError(f"{origin}: the profile is longer than its period, {spoken(period_s)}.")
-    times_s = times_s - times_s[0] // period_s * period_s
-    around = np.concatenate([times_s - period_s, times_s, times_s + period_s])
-    return Profile(around, np.tile(profile.values, 3), profile.held, period_s, profile.on_clock)
+        if table.file is not None:
+            return self._points.of_table(table, find_path(table.file, folder), reach_s)
+        if table.weather is not None:
+            return self._points.of_weather(table, find_path(table.weather, folder), reach_s)
+        if table.clouds is None:
+            return self._points.inline(table, where)
+        before_s = 0.0 if table.repeat else reach_s
+        duration_s = table.repeat or self._run.duration + reach_s
+        limits.within((before_s + duration_s) / 10, limits.PROFILE_POINTS, "points of cloud", where)
+        times_s, values = irradiance(table.clouds, self._run.start, duration_s, before_s)
+        return Profile(times_s, table.scale * values, table.held, table.repeat or 0)

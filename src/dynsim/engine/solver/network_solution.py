@@ -23,7 +23,7 @@ ROUNDING_PU = 1e-7  # with near-zero impedances beside weak earths, rounding can
 def follow_profiles(w: Workspace, t: float) -> None:
     times, values, memory, followers = w.profiles.times_s, w.profiles.values, w.memory, w.profiles.followers
     for k in range(len(w.profiles.now)):
-        first, last, point = w.profiles.start[k], w.profiles.start[k + 1] - 1, w.profiles.cursor[k]
+        first, last, point = w.profiles.first[k], w.profiles.last[k], w.profiles.cursor[k]
         at = t + w.profiles.offset_s[k]
         if w.profiles.period_s[k] > 0:
             at %= w.profiles.period_s[k]

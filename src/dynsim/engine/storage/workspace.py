@@ -179,7 +179,8 @@ class Islands(Struct):
 class Profiles(Struct):
     """Every profile, and the places in `memory` that follow each."""
 
-    start = Array(COUNT)
+    first = Array(COUNT)  # of its points
+    last = Array(COUNT)
     cursor = Array(COUNT, saved="profile_cursor")
     held = Array(COUNT)
     offset_s = Array(REAL)
