@@ -3,6 +3,7 @@
 import json
 import pickle
 import sys
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -35,6 +36,11 @@ def test_a_typical_year_serves_any_run():
     assert sun(GREENSBORO, hours[:24], summer) == ghi[july : july + 24]
     leap = ghi[february_28 : february_28 + 24] + ghi[february_28 : february_28 + 48]
     assert sun(GREENSBORO, hours[:72], {"start": "2032-02-28"}) == leap
+
+
+def test_a_temperature_keeps_its_unit_and_its_written_time():
+    celsius = pvlib.iotools.read_tmy3(GREENSBORO)[0]["temp_air"].to_numpy()
+    assert sun(GREENSBORO, np.arange(1, 8761), column="Dry-bulb", scale=0.001) == celsius.tolist()
 
 
 def records(line, first=datetime(2019, 6, 1), count=48):
@@ -98,6 +104,20 @@ def test_each_file_s_clock_and_unit(tmp_path, kind):
     assert sun(tmp_path / "site", [hour - 10, hour - 9.5], run) == [120, 125]
 
 
+def test_years_that_change_with_the_month_are_a_typical_year(tmp_path):
+    line = "{t.year},{t.month},{t.day},{t.hour},30,900,{g},,"
+    months = records(line, datetime(2009, 5, 31), 24) + records(line, datetime(2001, 6, 1), 24)
+    (file := tmp_path / "site.csv").write_text(NSRDB.format(-7) + months)
+    assert sun(file, [12.5, 36.5], {"start": "2030-05-31"}) == [120, 120]
+
+
+def test_an_epw_file_with_two_records_an_hour(tmp_path):
+    lines = epw("").splitlines()
+    halves = (half for line in lines[8:] for half in (line.replace(",60,?", ",30,?"), line))
+    (file := tmp_path / "site.epw").write_text("\n".join([*lines[:8], *halves]))
+    assert sun(file, [12.25, 12.75, 13]) == [120, 120, 125]
+
+
 def test_a_run_without_a_zone_keeps_the_site_s_standard_time(tmp_path):
     (file := tmp_path / "site.csv").write_text(FILES["NSRDB in UTC"][0])
     assert sun(file, [5.5]) == [120]
@@ -124,6 +144,9 @@ def test_files_that_cannot_be_read(tmp_path, monkeypatch):
         (file := tmp_path / "site").write_text(text)
         with pytest.raises(dynsim.InputError, match=said):
             sun(file, [1])
+    file.write_text(epw("").partition("2019")[0])
+    with pytest.raises(dynsim.InputError, match="two rows or more"):
+        sun(file, [1])
     monkeypatch.setitem(sys.modules, "pvlib", None)
     with pytest.raises(dynsim.InputError, match="pip install pvlib"):
         sun(file, [1])
@@ -166,6 +189,19 @@ def test_the_wind_s_direction_and_the_coordinates_unit():
         assert delays_s(from_deg=180, coordinates="degrees")[3] == pytest.approx(2 * 11_119.5, rel=1e-4)
     with pytest.raises(dynsim.InputError, match=r"wind.*should be m, km"):
         delays_s(coordinates="yards")
+
+
+def test_a_bus_without_coordinates_sees_the_sky_of_its_neighbour():
+    case = loads_under(RAMP | {"wind": WEST})
+    network = resolve(case).network
+    coordinates = network.coordinates.copy()
+    coordinates[network.buses.index("646")] = np.nan  # its neighbour, 645, lies 2 units west of 632
+    case.network = replace(network, coordinates=coordinates)
+    with pytest.warns(dynsim.DynsimWarning, match=r"1 of .* buses have no coordinates"):
+        assert resolve(case).devices[0].values["profile"][0].delay_s == -10
+    case.network = replace(network, coordinates=None)
+    with pytest.raises(dynsim.InputError, match="no coordinates"):
+        resolve(case)
 
 
 def test_a_fleet_by_rule_shares_one_moving_sky():

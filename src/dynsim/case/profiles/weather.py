@@ -41,9 +41,9 @@ def weather_series(
     held: bool,
 ) -> Series:
     sheet = weather.sheet
-    stamps = sheet.stamps(sheet.clock, rising=True)
-    if stamps is None or len(sheet.rows) < 2:
-        raise InputError(f"{sheet.path}: column {sheet.name(sheet.clock)} should hold two dates or more.")
+    stamps = sheet.stamps(sheet.clock, rising=True) if len(sheet.rows) > 1 else None
+    if stamps is None:
+        raise InputError(f"{sheet.path}: it should have two rows or more, each with its date and time.")
     for row in np.flatnonzero(np.isnan(stamps.local_s))[:1].tolist():
         raise InputError(f"{sheet.where(row)}: the time is missing.")
     if weather.offset_h is None or abs(weather.offset_h) > 14:
@@ -55,9 +55,10 @@ def weather_series(
 
     columns = [sheet.column(name)] if name else _global_columns(weather)
     values = np.sum([with_gaps(sheet, column, flags or weather.flags) for column in columns], axis=0)
-    local_s = stamps.local_s
-    if _IRRADIANCE.fullmatch(_plain_name(weather, columns[0])):
-        local_s = local_s + weather.later_h * HOUR_S - weather.ends_interval * interval_s / 2
+    # The time of its irradiance lies within a row's own day and year, which a written 24:00 does not.
+    later_s = weather.later_h * HOUR_S - weather.ends_interval * interval_s / 2
+    local_s, is_irradiance = stamps.local_s + later_s, _IRRADIANCE.fullmatch(_plain_name(weather, columns[0]))
+    if is_irradiance:
         values[np.isnan(values) & _is_dark(weather, local_s - offset_s)] = 0
         in_kj_m2 = "kj" in sheet.units[columns[0]].casefold()
         values = np.maximum(values, 0) * (1e3 / interval_s if in_kj_m2 else 1) / STANDARD_W_M2
@@ -73,7 +74,9 @@ def weather_series(
         last_year = first_day.year + whole * (2 + int(duration_s / (365 * DAY_S)))
         local_s, rows = in_years(local_s, range(first_day.year - whole, last_year + 1))
     calendar = replace(calendar, day=calendar.day or first_day, zone=calendar.zone or _site_zone(weather))
-    placed = Stamps(local_s - held * interval_s / 2, np.full(len(rows), offset_s))
+    placed = Stamps(
+        local_s - later_s * (not is_irradiance) - held * interval_s / 2, np.full(len(rows), offset_s)
+    )
     texts = np.array(sheet.texts(sheet.clock), object)[rows].tolist()
     times_s = rising(calendar.run_seconds(placed, sheet.where), texts, lambda k: sheet.where(rows[k]))
     return Series(times_s, values[rows], rows, columns[0])

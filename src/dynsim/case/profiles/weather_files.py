@@ -92,7 +92,7 @@ def _through_pvlib(read: Any, kind: str, path: Path, text: str) -> WeatherFile:
 def _sheet(path: Path, times: Any, frame: Any, first_line: int) -> Sheet:
     header = ["time", *frame.columns]
     cells = frame.to_numpy(object).tolist()
-    rows = [[time, *map(str, row)] for time, row in zip(times, cells, strict=True)]
+    rows = [[str(time), *map(str, row)] for time, row in zip(times, cells, strict=True)]
     return Sheet(
         path, header, [""] * len(header), rows, [first_line + k for k in range(len(rows))], ",", header
     )
