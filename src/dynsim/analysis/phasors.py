@@ -4,20 +4,22 @@ The window is one cycle of the frequency that the wave really has. Harmonics and
 frequency then cancel off nominal frequency too.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.ndimage import median_filter
 
 from dynsim.analysis.recordings import Recording
+from dynsim.analysis.recordings.units import conversion
 from dynsim.base.arrays import Flags, Phasors, Reals
 from dynsim.base.errors import InputError, listing, suggestion
 
 TURN = 2 * np.pi
-_UNITS = {"v": ("v", 1.0), "kv": ("v", 1e3), "a": ("i", 1.0), "ka": ("i", 1e3), "ma": ("i", 1e-3)}
-_INITIALS = {"v": "v", "u": "v", "i": "i"}
+_INITIALS = {"v": "V", "u": "V", "i": "A"}
+_UNEVEN = 2.5  # the ratio of neighbouring intervals beyond which a spline may overshoot
 _FEWEST_SAMPLES_A_CYCLE = 6
 _LIVE_SHARE = 0.05  # of a channel's largest magnitude; under it there is no frequency to measure
 _TRACKING_PASSES = 4
@@ -32,20 +34,33 @@ def phasors(
     A voltage `VA` gives `VA.v_volts` (RMS), `VA.angle_deg` and `VA.f_hz`. A current `IA` gives `IA.i_a`,
     `IA.angle_deg` and, with its voltage, `IA.p_kw` and `IA.q_kvar`; several add up to `total.p_kw` and
     `total.q_kvar`. Angles are unwrapped, against a cosine of nominal frequency that peaks at time 0.
+    DC channels, and those that are neither voltage nor current, keep their names and values.
 
     `frequency_hz` is the nominal one: by default the file's, or else the nearer of 50 and 60. `pairs` gives
     each current's voltage: by default the one whose name differs only in its first letter, or the only one.
     """
-    time = recording.time
-    volts, amperes = _waves(recording, "v"), _waves(recording, "i")
-    waves = volts | amperes
-    if not waves:
+    nominal_hz = frequency_hz or recording.frequency_hz
+    volts, amperes = _measured_in(recording, "V"), _measured_in(recording, "A")
+    if not volts and not amperes:
         raise InputError(
             f"{recording.origin}: none of {listing(recording.channels)} is a voltage or a current. "
             'Give the units in the headings, as in "Va (kV)" and "Ia (A)".'
         )
-    nominal_hz = frequency_hz or recording.frequency_hz
     _check_sampling(recording, nominal_hz or 50)
+    # A variable-step solver logs times that differ only in their last digits. The later sample stays.
+    distinct = np.append(np.diff(recording.time) > 1e-14 * np.ptp(recording.time), True)
+    time = recording.time[distinct]
+    rough = TURN * (nominal_hz or 55) * (time - time[0])
+    volts, amperes = (
+        _alternating(rough, {name: values[distinct] for name, values in some.items()})
+        for some in (volts, amperes)
+    )
+    waves = volts | amperes
+    if not waves:
+        raise InputError(
+            f"{recording.origin}: no voltage or current in it alternates. "
+            "If the values are RMS already, use them as they are."
+        )
     strongest = max((volts or amperes).values(), key=lambda wave: np.nansum(wave**2))
     tracked_hz = _tracked_hz(time, strongest, nominal_hz or 55)
     nominal_hz = nominal_hz or (50 if np.median(tracked_hz) < 55 else 60)
@@ -74,25 +89,59 @@ def phasors(
         powers_kva["total"] = np.sum(list(powers_kva.values()), axis=0)
     for name, power_kva in powers_kva.items():
         columns[f"{name}.p_kw"], columns[f"{name}.q_kvar"] = (power_kva.real, "kW"), (power_kva.imag, "kvar")
-    return Recording(
-        middle_s,
-        {name: values for name, (values, _) in columns.items()},
-        {name: unit for name, (_, unit) in columns.items()},
-        recording.origin,
-        nominal_hz,
+    for name, values in recording.channels.items():
+        if name not in waves:
+            columns.setdefault(name, (values[distinct][whole], recording.units.get(name, "")))
+    return replace(
+        recording,
+        time=middle_s,
+        channels={name: values for name, (values, _) in columns.items()},
+        units={name: unit for name, (_, unit) in columns.items()},
+        frequency_hz=nominal_hz,
     )
 
 
-def _waves(recording: Recording, wanted: str) -> dict[str, Reals]:
-    """The voltages (`v`) or currents (`i`) in volts or amperes: known by their unit, or else initial."""
-    waves = {}
+def _measured_in(recording: Recording, unit: str) -> dict[str, Reals]:
+    """The voltages (`V`) or currents (`A`) in that unit: known by their own unit, or else their initial."""
+    found = {}
     for name, values in recording.channels.items():
-        unit = recording.units.get(name, "").casefold()
-        kind, scale = _UNITS.get(unit, ("", 1.0)) if unit else (_INITIALS.get(name[:1].casefold(), ""), 1.0)
-        is_status = not unit and np.isin(values, (0, 1)).all()
-        if kind == wanted and not is_status:
-            waves[name] = values * scale
-    return waves
+        stated = recording.units.get(name, "")
+        own = stated or _INITIALS.get(name[:1].casefold(), "")
+        scale = conversion("mA" if own == "MA" else own, unit)  # some recorders write only capitals
+        if scale and (stated or not np.isin(values, (0, 1)).all()):  # else it is a status
+            found[name] = values * scale
+    return found
+
+
+def _alternating(carrier: Reals, channels: dict[str, Reals]) -> dict[str, Reals]:
+    """All but the DC channels: those whose mean over a cycle outweighs their fundamental."""
+
+    def rms(values: Phasors) -> float:
+        return float(np.sqrt(np.mean(abs(values) ** 2)))
+
+    means, fundamentals, ripples = {}, {}, {}
+    if _whole(carrier).sum() < 2:
+        return channels
+    for name, values in channels.items():
+        known = np.isfinite(values)
+        filled = np.interp(carrier, carrier[known], values[known]) if known.any() else 0 * carrier
+        mean = _cycle_mean(carrier, filled)
+        varying = filled - filled.mean()
+        means[name], ripples[name] = rms(mean), rms(filled[_whole(carrier)] - mean)
+        fundamentals[name] = np.sqrt(2) * rms(_cycle_mean(carrier, varying * np.exp(-1j * carrier)))
+
+    def is_dc(name: str) -> bool:
+        mean, fundamental = means[name], fundamentals[name]
+        if "dc" in name.casefold():
+            return mean >= fundamental
+        is_dead_phase = mean <= _LIVE_SHARE * max(fundamentals.values())
+        # A ramp has a fundamental too, but no ripple to match it.
+        is_offset_wave = (
+            abs(fundamental - ripples[name]) < fundamental / 5 and fundamental > _LIVE_SHARE * mean
+        )
+        return mean > 2 * fundamental and not is_dead_phase and not is_offset_wave
+
+    return {name: values for name, values in channels.items() if not is_dc(name)}
 
 
 def _paired(
@@ -140,14 +189,22 @@ def _sliding(carrier: Reals, wave: Reals) -> Phasors:
     """The RMS phasor against the carrier's angle; NaN where the window lacks a sample."""
     missing = ~np.isfinite(wave)
     middle = carrier[_whole(carrier)]
-    # Differences of one running integral give windows that need not hold a whole number of samples.
-    integral = CubicSpline(carrier, np.where(missing, 0, wave) * np.exp(-1j * carrier)).antiderivative()
-    phasor = (integral(middle + np.pi) - integral(middle - np.pi)) * np.sqrt(2) / TURN
+    phasor = np.sqrt(2) * _cycle_mean(carrier, np.where(missing, 0, wave) * np.exp(-1j * carrier))
     holes = np.convolve(missing, np.ones(9))[4:-4] > 0  # the spline rings for a few samples round a hole
     holes[1:] |= np.diff(carrier) > TURN / 4
     holes[:-1] |= np.diff(carrier) > TURN / 4
     before, after = np.searchsorted(carrier[holes], [middle - np.pi, middle + np.pi])
     return np.where(after > before, np.nan, phasor)
+
+
+def _cycle_mean(carrier: Reals, values: Reals | Phasors) -> Phasors:
+    """Differences of one running integral give windows that need not hold a whole number of samples."""
+    steps, middle = np.diff(carrier), carrier[_whole(carrier)]
+    # A jump between two close samples, as at a switching, would throw a spline far out on both sides.
+    is_even = (abs(np.diff(np.log(steps))) < np.log(_UNEVEN)).all()
+    curve: Callable = CubicSpline if is_even else PchipInterpolator
+    integral = curve(carrier, np.column_stack([values.real, values.imag])).antiderivative()
+    return (integral(middle + np.pi) - integral(middle - np.pi)) @ [1, 1j] / TURN
 
 
 def _unwrapped(phasor: Phasors) -> Reals:

@@ -11,7 +11,6 @@ from typing import Any
 from dynsim.base import limits
 from dynsim.base.errors import InputError
 
-_DAY_ZERO = datetime(1899, 12, 31)
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[ >][^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
@@ -20,8 +19,8 @@ def workbook_rows(path: Path, raw: bytes) -> Iterator[tuple[list[str], int]]:
 
     try:
         _check_parts(path, zipfile.ZipFile(io.BytesIO(raw)))
-        sheets = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
-        visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+        visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         for sheet in visible:
             sheet.reset_dimensions()  # the stated size is often wrong
         filled = [
@@ -36,7 +35,7 @@ def workbook_rows(path: Path, raw: bytes) -> Iterator[tuple[list[str], int]]:
         for number, row in enumerate(filled[0].iter_rows() if filled else (), 1):
             cells += len(row) + 1
             limits.within(cells, limits.TABLE_CELLS, "cells", path)
-            yield [_as_text(cell) for cell in row], number
+            yield [_as_text(cell, book.epoch) for cell in row], number
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in any of three libraries
@@ -55,10 +54,11 @@ def _check_parts(path: Path, archive: zipfile.ZipFile) -> None:
             )
 
 
-def _as_text(cell: Any) -> str:
+def _as_text(cell: Any, epoch: datetime) -> str:
     value = cell.value
-    if isinstance(value, datetime) and value.year <= 1900:  # a clock time from 24:00 on
-        value -= _DAY_ZERO
+    if isinstance(value, datetime) and value.year <= max(epoch.year, 1900):  # a clock time from 24:00 on
+        # Days count from 1904, or from 1900, which Excel takes for a leap year.
+        value -= epoch + timedelta(days=epoch.year < 1900 and value < datetime(1900, 3, 1))
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 6), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"

@@ -1,0 +1,50 @@
+"""What every reader of a recording gives."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dynsim.analysis.recordings.units import unit_symbol
+from dynsim.base.arrays import Reals
+from dynsim.base.errors import InputError
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Samples in memory. A missing one is NaN."""
+
+    time: Reals  # seconds, rising
+    channels: dict[str, Reals]
+    units: dict[str, str] = field(default_factory=dict)  # by channel; empty text where the file gives none
+    origin: str = "the recording"  # for messages
+    frequency_hz: float | None = None  # nominal, where the file gives it
+    headings: dict[str, str] = field(default_factory=dict)  # the channel of each heading as it is written
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str
+    values: Reals
+    heading: str = ""
+
+
+def assembled(
+    path: Path, time: Reals, columns: Iterable[Column], frequency_hz: float | None = None
+) -> Recording:
+    """Of two samples at one time the later stays: the value after an event. A repeated name gets `#2`."""
+    kept = np.append(np.diff(time) > 0, True)
+    channels: dict[str, Reals] = {}
+    units, headings = {}, dict[str, str]()
+    for written, unit, values, heading in columns:
+        name, count = written, 1
+        while name in channels:
+            count += 1
+            name = f"{written}#{count}"
+        channels[name], units[name] = np.asarray(values, float)[kept], unit_symbol(unit)
+        headings.setdefault(heading or name, name)
+    if not channels:
+        raise InputError(f"{path}: a recording needs a column of time and a column for each channel.")
+    return Recording(time[kept], channels, units, str(path), frequency_hz, headings)
