@@ -76,9 +76,7 @@ def validation_tables() -> str:
     folders = validation.find_folders()
     checks = [check for folder in folders for check in validation.validate(folder)]
     missed = [(c.folder, c.what, *c.cells()[3:5], c.reason) for c in checks if c.reason]
-    sections = {
-        "Published figures not reproduced": table(("Folder", "What", "Published", "dynsim", "Why"), missed)
-    }
+    sections = {"Figures not reproduced": table(("Folder", "What", "Reference", "dynsim", "Why"), missed)}
     for kind in sorted({check.kind for check in checks}):
         rows = (without_kind(check.cells()) for check in checks if check.kind == kind)
         sections[f"References: {kind}"] = table(without_kind(validation.HEADINGS), rows)

@@ -5,7 +5,7 @@ import json
 import comtrade
 import numpy as np
 import pytest
-from samples import VALIDATION, tolerances, validation_case
+from samples import VALIDATION, load, stiff, tolerances, validation_case
 
 import dynsim
 from dynsim import InputError, Recording, compare, phasors, read_recording
@@ -227,3 +227,20 @@ def test_the_command_compares_waves_with_a_sign_and_an_offset(made, cli, tmp_pat
     words = "compare", made(np.full(1001, 0.6)), "scope.csv", "--instantaneous", "--offset", "-3 s"
     assert "Passed: 1 of 1" in cli(*words, "--map", "m.p_kw=-CH2.p_kw")
     cli(*words, "--map", "m.p_kw=CH2.p_kw/-2", "--tolerance", "p_kw=10%", status=1)
+
+
+def test_a_sine_is_told_and_offset(run, cli, tmp_path):
+    result = run(stiff(load(kw=1), duration=0.1), {"record.channels": ["*.angle_deg"], "record.every": 0.001})
+    time = np.arange(384) / 3840
+    rows = np.column_stack([time, 170 * np.sin(2 * np.pi * 60 * time)])
+    np.savetxt(tmp_path / "sine.csv", rows, delimiter=",", header="time,V", comments="")
+    words = "compare", result.path, "sine.csv", "--instantaneous", f"--map={result.channels[0]}=V.angle_deg"
+    assert "--angle-offset 90." in cli(*words, status=1)
+    assert "Passed" in cli(*words, "--angle-offset", 90)
+
+
+def test_the_figure_leaves_a_blanked_span_empty(made):
+    figure = compare(made(TIME >= 0.4, events=[0.4]), power(1.0 * (TIME >= 0.41)), blank_s=0.05).plot()
+    for line in (*figure.axes[0].lines[:2], figure.axes[1].lines[0]):
+        np.testing.assert_array_equal(line.get_xdata(), TIME)
+        np.testing.assert_array_equal(np.isnan(line.get_ydata()), abs(TIME - 0.4) < 0.0505)

@@ -173,3 +173,49 @@ def test_headings_with_spaces_are_played_in_and_fitted():
     case = stiff(RESISTOR, duration=0.01)
     assert dynsim.fit(case, recorded, "device.kw").values["device.kw"] == pytest.approx(3, rel=1e-4)
     assert dynsim.playin((case, "load"), recorded).errors["load.p_kw"]["rms"] == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("vary", "p_kw"),
+    [
+        ({"kw": (2, 0, 9)}, lambda v: -3 * v**2),  # the wrong sign
+        ("kw", lambda v: 3 / v**2),  # another kind of load
+        ("kw", lambda v: np.random.default_rng(3).normal(0 * v, 1)),
+        ("p_exponent", lambda v: 2 * v**2),  # which an impedance does not have
+    ],
+)
+def test_a_fit_that_explains_nothing_has_not_converged(vary, p_kw):
+    with pytest.warns(dynsim.DynsimWarning, match="explains nothing|no effect|bound|hardly|not noise"):
+        assert not dynsim.fit(RESISTOR, sag(v_pu=lambda v: v, p_kw=p_kw), vary).converged
+
+
+@pytest.mark.parametrize("noise_kw", [0, 0.2])
+def test_a_steady_level_is_something_explained(noise_kw):
+    steady = sag(v_pu=np.ones_like, p_kw=lambda v: np.random.default_rng(4).normal(3 + 0 * v, noise_kw))
+    assert dynsim.fit(RESISTOR, steady, "kw").converged
+
+
+@pytest.mark.parametrize(("v_pu", "jump_deg"), [(0.8, 0), (1, 20)])
+def test_blanking_leaves_out_a_spike_at_a_sudden_change(cli, tmp_path, v_pu, jump_deg):
+    time = 5 + np.arange(400) / 1000
+    v = np.where(time > 5.2, v_pu, 1)
+    columns = {"v_pu": v, "angle_deg": 200 * time + jump_deg * (time > 5.2), "p_kw": 3 * v**2}
+    columns["p_kw"][200:210] += 2
+    file = write(tmp_path / "spike.csv", {"time_s": time} | columns)
+    found = dynsim.fit(RESISTOR, file, "kw", blank_s=0.02)
+    assert found.converged and found.values["kw"] == pytest.approx(3, rel=1e-4)
+    for line in found.response.plot().axes[0].lines:
+        np.testing.assert_array_equal(np.isnan(line.get_ydata()), abs(time - 5.2005) < 0.02)
+    if jump_deg:
+        words = "fit", "load", file, "--vary=kw", "--set=kv=0.12", "--set=kw=2", "--set=model=impedance"
+        assert "Converged" not in cli(*words) and "Converged" in cli(*words, "--blank", "20 ms")
+
+
+def test_a_point_of_a_curve_is_fitted():
+    time = np.linspace(0, 0.1, 11)
+    recorded = Recording(time, {"v_pu": 1.05 + 0 * time, "f_hz": 60 + 0 * time, "q_kvar": 0.75 + 0 * time})
+    curve = {"control": "volt_var", "volt_var_v_pu": [1, 1.1], "volt_var_q_pu": [0, 0.2], "peak_kw": 1}
+    found = dynsim.fit("pv_single_phase", recorded, "volt_var_q_pu.2", settings=curve)
+    assert found.values["volt_var_q_pu.2"] == pytest.approx(0.3, rel=1e-3)  # half of it, of 5 kVA
+    with pytest.raises(dynsim.InputError, match="no element"):
+        dynsim.fit("pv_single_phase", recorded, "volt_var_q_pu.3", settings=curve)

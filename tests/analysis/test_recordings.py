@@ -143,8 +143,13 @@ def tektronix(name, unit, form):
             beside(TEKTRONIX[:2], ["Source,CH1,CH2", "Second,Volt,Ampere", *rows("{t},{v},{i}").split()])
         ),
         "time,CH1 (Volts),time,CH2 [amps]\n" + rows("{t},{v},{t},{i}"),
+        "LECROYHDO9404,30152,Waveform\nSegments,1,SegmentSize,120\nSegment,TrigTime,TimeSinceSegment1\n"
+        "#1,28-Dec-2020 13:34:10,0\nTime,CH1 (V),CH2 (A)\n" + rows("{t},{v},{i}"),
+        "Time,CH1,CH2\n(ms),(V),(A)\n\n" + rows("{t:.6f}e3,{v},{i}"),
+        "Model,MDO3014\nRecord Length,120,,Record Length,120\nVertical Units,V,,Vertical Units,A\n"
+        "TIME,CH1,,TIME,CH2\n" + rows("{t},{v},,{t},{i}"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_oscilloscopes(tmp_path, text):
     assert_waves(read_recording(saved(tmp_path, text)), "CH1", "CH2")
@@ -191,6 +196,20 @@ def test_what_ltspice_writes(tmp_path):
     assert_waves(read_recording(saved(tmp_path, header + step, "lt.txt")), "V(a,n)", "I(R1)")
     with pytest.raises(InputError, match="line 123: it holds several runs"):
         read_recording(saved(tmp_path, header + 2 * step, "lt.txt"))
+
+
+def test_a_raw_file_of_ltspice(tmp_path):
+    header = (
+        "Title: * a.asc\nPlotname: Transient Analysis\nFlags: real forward\nNo. Variables: 3\n"
+        "No. Points:     120\nOffset:   -1.0e-002\nVariables:\n\t0\ttime\ttime\n\t1\tV(a)\tvoltage\n"
+        "\t2\tI(R1)\tdevice_current\nBinary:\n"
+    )
+    points = np.rec.fromarrays([(TIME + 0.01) * np.resize([1, -1], 120), VOLTS, AMPERES], "<f8,<f4,<f4")
+    (file := tmp_path / "a.raw").write_bytes(header.encode("utf-16-le") + points.tobytes())
+    assert_waves(read_recording(file), "V(a)", "I(R1)")
+    file.write_bytes(file.read_bytes()[:-20])
+    with pytest.raises(InputError, match="118 of 120 points"):
+        read_recording(file)
 
 
 @pytest.fixture

@@ -6,14 +6,16 @@ import pytest
 from samples import ROOT, VALIDATION
 
 from dynsim import InputError
-from dynsim.analysis.validation import find_folders, validate
+from dynsim.analysis.validation import find_folders, read_expected, validate
 
 LOSSES = 'kind = "published"\nnote = ""\ncase = "baran_wu_33"\nsteady_state = true\n[[figure]]\n'
 LOSSES += 'channel = "losses_kw"\n'
 
 
 @pytest.mark.parametrize("folder", find_folders(), ids=lambda folder: folder.name)
-def test_no_folder_fails_and_the_manual_has_its_verdicts(folder):
+def test_no_folder_fails_and_the_manual_has_its_verdicts(folder, request):
+    if (playin := read_expected(folder).playin) and playin.shared:
+        request.getfixturevalue("shared")
     checks = validate(folder)
     assert checks and [check for check in checks if check.verdict == "FAIL"] == []
     page = (ROOT / "docs/validation.md").read_text(encoding="utf-8").splitlines()
@@ -49,3 +51,24 @@ def test_a_wrong_figure_is_explained(tmp_path, keys, said):
     (tmp_path / "expected.toml").write_text(LOSSES + keys)
     with pytest.raises(InputError, match=said):
         validate(tmp_path)
+
+
+def test_a_measurement_that_is_absent_is_not_run(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("DYNSIM_SHARED", str(tmp_path))
+    said = cli("validate", "inverter_ride_through")
+    assert "not run" in said and "0 passed, 0 failed" in said
+
+
+def test_a_play_in_is_judged_by_its_recording(tmp_path):
+    """The load takes 2 kW times the voltage squared. The meter's power falls a sample late."""
+    (tmp_path / "lab.csv").write_text("t,v_pu,P\n0,1,2000\n0.1,1,2000\n0.2,0.5,2000\n0.3,0.5,500\n")
+    (tmp_path / "expected.toml").write_text(
+        'kind = "measured"\nnote = ""\nset = { kv = 0.23, kw = 2, model = "impedance" }\n'
+        'playin = { device = "load", recording = "lab.csv", map = { p_kw = ["P", 0.001] } }\nfigure = [\n'
+        '{ channel = "p_kw", crosses = 1, tolerance = 0.05 }, { channel = "p_kw", tolerance = 0.01 },\n'
+        '{ channel = "p_kw", take = "rms_error", below = 1 }, { channel = "p_kw", crosses = 9, below = 1 }]'
+    )
+    checks = validate(tmp_path)
+    assert [check.verdict for check in checks] == ["FAIL", "pass", "pass", "FAIL"]
+    assert [check.found for check in checks[:3]] == pytest.approx([0.2, 0.5, 0.75], rel=1e-3)
+    assert checks[0].reference == "0.3"

@@ -10,6 +10,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from dynsim.analysis.comparing.comparison import compare
+from dynsim.analysis.controllers.measurements import PlayIn, played
+from dynsim.analysis.controllers.response import Response
+from dynsim.base.arrays import Reals
 from dynsim.base.checking import Table, checked
 from dynsim.base.errors import InputError, SimulationError, suggestion
 from dynsim.base.files.text import read_toml
@@ -23,6 +26,7 @@ from dynsim.simulation.running import run
 EXPECTED = "expected.toml"
 HEADINGS = ("Folder", "What", "Kind", "Reference", "dynsim", "Error", "Tolerance", "Verdict")
 PASS, NOT_REPRODUCED, FAIL = VERDICTS = ("pass", "not reproduced", "FAIL")
+NOT_RUN = "not run"
 Kind = Literal["published", "other tool", "independent computation", "measured"]
 
 
@@ -31,7 +35,8 @@ class Figure(Table):
 
     what: str = ""
     channel: str
-    take: Literal["lowest", "highest"] = "lowest"
+    take: Literal["lowest", "highest", "rms_error", "largest_error"] = "lowest"
+    crosses: float | None = None
     from_s: Duration = Field(0.0, alias="from")
     to_s: Duration = Field(math.inf, alias="to")
     at: Duration | None = None
@@ -44,9 +49,14 @@ class Figure(Table):
     @model_validator(mode="after")
     def _one_claim(self) -> Self:
         claims = sum(claim is not None for claim in (self.value, self.above, self.below))
-        if claims != 1 or (self.value is None) != (self.tolerance is None):
+        if not self.is_recorded and (claims != 1 or (self.value is None) != (self.tolerance is None)):
             raise ValueError("give value with tolerance, or above, or below")
         return self
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether the value is to be taken from the recording of a play-in."""
+        return self.tolerance is not None and self.value is self.above is self.below is None
 
 
 class Expected(Table):
@@ -55,6 +65,7 @@ class Expected(Table):
     case: str = "case.toml"
     set: dict[str, Any] = Field(default_factory=dict)
     steady_state: bool = False
+    playin: PlayIn | None = None
     reference: str = "reference.csv"
     tolerances: dict[str, float | str] = Field(default_factory=dict)
     figure: list[dict[str, Any]] = Field(default_factory=list)
@@ -106,11 +117,17 @@ def validate(folder: Path, allow_code: bool = False) -> list[Check]:
     """A case that cannot be solved fails; it is no error, so that the other folders still run."""
     expected, name, file = read_expected(folder), folder.resolve().name, folder / EXPECTED
     figures = [checked(Figure, keys, f"{file}, figure {k}") for k, keys in enumerate(expected.figure, 1)]
+    if expected.kind not in ("published", "measured") and any(figure.not_reproduced for figure in figures):
+        raise InputError(f"{file}: only a published or measured figure can be not_reproduced.")
+    if expected.playin:
+        return _played_in(folder, expected, expected.playin, figures, allow_code)
+    if any(figure.take.endswith("error") or figure.is_recorded for figure in figures):
+        raise InputError(f"{file}: an error, or a tolerance without a value, needs a [playin] table.")
+    if expected.steady_state and any(figure.crosses is not None for figure in figures):
+        raise InputError(f"{file}: a steady state crosses nothing. Remove that key.")
     has_waveforms = bool(expected.tolerances) or not figures or (folder / expected.reference).exists()
     if expected.steady_state and has_waveforms:
         raise InputError(f"{file}: a steady state is judged by [[figure]] tables alone. Give one or more.")
-    if expected.kind != "published" and any(figure.not_reproduced for figure in figures):
-        raise InputError(f"{file}: only a published figure can be not_reproduced. Remove that key.")
     own = folder / expected.case
     case = as_case(own if own.suffix or own.exists() else examples().get(expected.case, expected.case))
     case.allow_code = allow_code
@@ -137,15 +154,60 @@ def _waveforms(name: str, expected: Expected, results: Results, folder: Path) ->
         yield Check(name, "every sample", expected.kind, expected.reference, None, None, None, FAIL, lacking)
 
 
+def _played_in(
+    folder: Path, expected: Expected, keys: PlayIn, figures: list[Figure], allow_code: bool
+) -> list[Check]:
+    name, file = folder.resolve().name, folder / EXPECTED
+    if not figures:
+        raise InputError(f"{file}: a play-in is judged by [[figure]] tables. Give one or more.")
+    if keys.shared and not keys.path(folder).is_file():
+        what = f"needs {keys.recording} in DYNSIM_SHARED"
+        return [Check(name, what, expected.kind, "", None, None, None, NOT_RUN)]
+    try:
+        response, converged = played(keys, folder, expected.set, allow_code)
+    except SimulationError as error:
+        return [Check(name, "the run", expected.kind, "", None, None, None, FAIL, str(error))]
+    checks = [_judged(name, expected.kind, *_of_response(response, figure, file)) for figure in figures]
+    failure = Check(name, "the fit", expected.kind, "", None, None, None, FAIL, "It did not converge.")
+    return checks if converged else [*checks, failure]
+
+
+def _of_response(response: Response, figure: Figure, file: Path) -> tuple[Figure, float]:
+    """The figure, with its value where the recording gives that; and what the simulation gives."""
+    names = {name.rpartition(".")[2]: name for name in response.recorded.channels}
+    if figure.channel not in names:
+        raise InputError(
+            f"{file}: there is no response {figure.channel!r}. {suggestion(figure.channel, names)}"
+        )
+    name, time = names[figure.channel], response.recorded.time
+    recorded, simulated = response.recorded.channels[name], response.simulated.channels[name]
+    known = np.isfinite(recorded)
+    if figure.take.endswith("error"):
+        recorded, simulated = 0 * recorded, simulated - recorded
+    if figure.is_recorded:
+        figure = figure.model_copy(update={"value": _taken(figure, time[known], recorded[known])})
+    return figure, _taken(figure, time[known], simulated[known])
+
+
 def _measured(results: Results, figure: Figure) -> float:
-    """NaN where the run has no sample in the figure's time."""
+    names = [] if figure.channel == "time_s" else results.select(figure.channel)
+    taken = [_taken(figure, results.time, values) for values in map(results.__getitem__, names)]
+    taken = taken or [_taken(figure, results.time, results.time)]
+    return float(np.min(taken) if figure.take == "lowest" else np.max(taken))
+
+
+def _taken(figure: Figure, time: Reals, values: Reals) -> float:
+    """NaN where there is no sample, or no crossing, in the figure's time."""
     from_s, to_s = (figure.from_s, figure.to_s) if figure.at is None else (figure.at, figure.at)
-    rows = (results.time >= from_s - SAME_TIME_S) & (results.time <= to_s + SAME_TIME_S)
-    if figure.channel == "time_s":
-        values = results.time[rows]
-    else:
-        values = np.concatenate([results[name][rows] for name in results.select(figure.channel)])
-    return float(values.min() if figure.take == "lowest" else values.max()) if values.size else math.nan
+    rows = (time >= from_s - SAME_TIME_S) & (time <= to_s + SAME_TIME_S)
+    time, values = time[rows], values[rows]
+    if not values.size:
+        return math.nan
+    if figure.crosses is not None:  # the first sample on the other side
+        return float(next(iter(time[(values > figure.crosses) != (values[0] > figure.crosses)]), math.nan))
+    if figure.take.endswith("error"):
+        return float(np.sqrt(np.mean(values**2)) if figure.take == "rms_error" else abs(values).max())
+    return float(values.min() if figure.take == "lowest" else values.max())
 
 
 def _steady_state(case: Case) -> dict[str, float]:

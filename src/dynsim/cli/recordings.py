@@ -9,6 +9,8 @@ import typer
 
 from dynsim.base.errors import InputError
 
+RECORDING_HELP = "A table, a result, or a COMTRADE, MATLAB, PSCAD, SPICE or oscilloscope file."
+Blank = Annotated[str, typer.Option(metavar="TIME", help="Leave out this long on each side of events.")]
 Pairs = Annotated[
     list[str] | None, typer.Option(metavar="CURRENT=VOLTAGE", help="The waves that make a power. Repeatable.")
 ]
@@ -35,6 +37,15 @@ def scaled_name(text: str) -> str | tuple[str, float]:
     if parts[3] == "/":
         factor = 1 / factor if factor else math.inf
     return parts[2], -factor if parts[1] else factor
+
+
+def flag_seconds(flag: str, text: str) -> float:
+    from dynsim.base.times import seconds
+
+    try:
+        return -seconds(text[1:]) if text.startswith("-") else seconds(text)
+    except ValueError as error:
+        raise InputError(f"{flag} {text}: {error}.") from None
 
 
 def keep_recording(recording: Path, out: Path | None) -> None:

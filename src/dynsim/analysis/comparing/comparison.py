@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dynsim.analysis.comparing.angles import angle_notes
 from dynsim.analysis.comparing.channel_errors import ChannelErrors, Step
 from dynsim.analysis.comparing.matching import Match, check_tolerances, matches, tolerance
-from dynsim.analysis.comparing.sampling import Resampling, distance_s, interval_s, wrapped
+from dynsim.analysis.comparing.sampling import Resampling, interval_s, is_blanked, wrapped
 from dynsim.analysis.comparing.steps import step_response
 from dynsim.analysis.recordings import ChannelMap, Recording, read_recording, recording_of
 from dynsim.base.arrays import Reals
@@ -39,6 +40,7 @@ class Comparison:
     events_s: Reals = field(repr=False)
     shortfall: str  # why it fails whatever the errors: the run ended before the reference
     notes: list[str]
+    blanked_s: Reals = field(default_factory=lambda: np.empty(0), repr=False)  # the times that were left out
 
     @property
     def passed(self) -> bool:
@@ -80,7 +82,9 @@ class Comparison:
         names = names if len(names) <= MOST_ROWS else list(self.worst_by_signal().values())[:MOST_ROWS]
         shown = {name: self.channels[name] for name in names}
         title = f"{Path(self.result).name} against {Path(self.reference).name}"
-        return draw_comparison(title, self.time, shown, self.events_s, Path(out) if out else None)
+        return draw_comparison(
+            title, self.time, shown, self.events_s, self.blanked_s, Path(out) if out else None
+        )
 
 
 def compare(
@@ -95,18 +99,19 @@ def compare(
     from_s: float = -math.inf,
     to_s: float = math.inf,
     skip_missing: bool = False,
+    angle_offset_deg: float = 0.0,
 ) -> Comparison:
-    """Judge a result by a CSV, COMTRADE or result file.
+    """Judge a result by a recording or another result.
 
     `mapping` gives a channel's name in the reference, or that name and a factor for it. `tolerances` go by
     signal, channel or glob, as a number or as "2%" of the reference's largest magnitude. `offset_s` is added
-    to the reference's times. Samples within `blank_s` of an event are left out, and with `skip_missing` so
-    are those where the reference has no value.
+    to the reference's times, and `angle_offset_deg` to its angles. Samples within `blank_s` of an event are
+    left out, and with `skip_missing` so are those where the reference has no value.
     """
     globs = [channels] if isinstance(channels, str) else list(channels or ())
     if not isinstance(reference, Recording):
         reference = recording_of(reference) if isinstance(reference, Results) else read_recording(reference)
-    if not (math.isfinite(offset_s) and blank_s >= 0):
+    if not (math.isfinite(offset_s + angle_offset_deg) and blank_s >= 0):
         raise InputError(f"{reference.origin}: the offset must be finite, and the blanking 0 or more.")
     reference = replace(reference, time=reference.time + offset_s)
     with nullcontext(results) if isinstance(results, Results) else open_results(Path(results)) as run:
@@ -114,8 +119,8 @@ def compare(
         check_tolerances(tolerances or {}, (pair.channel for pair in pairs), reference.origin)
         events_s = np.unique([event.time_s for event in run.events])
         time, notes = _shared_times(run, reference, from_s, to_s)
-        if blank_s:
-            time = time[distance_s(time, events_s) > blank_s + SAME_TIME_S]
+        blanked = is_blanked(time, events_s, blank_s)
+        time, blanked_s = time[~blanked], time[blanked]
         if not time.size:
             raise InputError(f"{reference.origin}: blanking {blank_s:g} s leaves no sample. Shorten it.")
         ours, theirs = Resampling(run.time, time, events_s), Resampling(reference.time, time, events_s)
@@ -126,6 +131,7 @@ def compare(
             simulated = ours(run[pair.channel], period)
             expected = theirs(pair.scale * reference.channels[pair.reference], period)
             if period:
+                expected = expected + angle_offset_deg
                 simulated = expected + wrapped(simulated - expected, period)
             allowed = tolerance(run, pair.channel, expected, tolerances or {})
             errors[pair.channel] = _errors(
@@ -134,8 +140,11 @@ def compare(
         used = {pair.reference for pair in pairs}
         if not globs and (unused := [name for name in reference.channels if name not in used]):
             notes.append(f"The result has nothing for the reference's {listing(unused)}.")
+        notes += angle_notes(errors, angle_offset_deg)
         shortfall = _shortfall(run, reference, to_s)
-        return Comparison(str(run.path), reference.origin, time, errors, events_s, shortfall, notes)
+        return Comparison(
+            str(run.path), reference.origin, time, errors, events_s, shortfall, notes, blanked_s
+        )
 
 
 def _shared_times(run: Results, reference: Recording, from_s: float, to_s: float) -> tuple[Reals, list[str]]:

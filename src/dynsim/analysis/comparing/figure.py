@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from dynsim.analysis.comparing.channel_errors import ChannelErrors
@@ -18,21 +19,27 @@ def draw_comparison(
     time: Reals,
     channels: Mapping[str, ChannelErrors],
     events_s: Reals,
+    blanked_s: Reals,
     out: Path | None,
 ) -> Figure:
+    blanks = np.searchsorted(time, blanked_s)
+    time = np.insert(time, blanks, blanked_s)
     figure = Figure(figsize=(11, 1 + 2 * len(channels)), layout="constrained")
     rows = figure.subplots(len(channels), 2, sharex=True, squeeze=False, width_ratios=(3, 2))
     band = {"color": "tab:green", "alpha": 0.2, "linewidth": 0, "rasterized": True}
     for (name, errors), (overlay, difference) in zip(channels.items(), rows, strict=True):
-        expected, allowed = errors.expected, errors.tolerance
+        simulated, expected = (
+            np.insert(side, blanks, np.nan) for side in (errors.simulated, errors.expected)
+        )
+        allowed = errors.tolerance
         colour = "tab:blue" if errors.passed else "tab:red"
         overlay.fill_between(time, expected - allowed, expected + allowed, label="tolerance", **band)
-        overlay.plot(time, errors.simulated, color=colour, label="result")
+        overlay.plot(time, simulated, color=colour, label="result")
         overlay.plot(time, expected, "k--", linewidth=1, label="reference")
         overlay.set_title(f"{name}: {'pass' if errors.passed else 'FAIL'}", loc="left", parse_math=False)
         overlay.set_ylabel(errors.units, parse_math=False)
         difference.axhspan(-allowed, allowed, **band)
-        difference.plot(time, errors.simulated - expected, color=colour)
+        difference.plot(time, simulated - expected, color=colour)
         difference.set_title("result − reference", loc="right")
         for axes in (overlay, difference):
             axes.grid(alpha=0.3)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynsim.base.arrays import Indices, Reals
+from dynsim.base.arrays import Flags, Indices, Reals
 from dynsim.base.times import SAME_TIME_S
 
 
@@ -15,6 +15,10 @@ def distance_s(time: Reals, moments_s: Reals) -> Reals:
     padded = np.concatenate([[-np.inf], moments_s, [np.inf]])
     after = np.searchsorted(padded, time)
     return np.minimum(padded[after] - time, time - padded[after - 1])
+
+
+def is_blanked(time: Reals, moments_s: Reals, blank_s: float) -> Flags:
+    return (distance_s(time, moments_s) <= blank_s + SAME_TIME_S) & (blank_s > 0)
 
 
 class Resampling:

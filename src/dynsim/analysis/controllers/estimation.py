@@ -13,6 +13,7 @@ WEIGHINGS = 3
 MOST_STEPS = 60
 ALIKE = 0.05  # a singular value of the normalised sensitivities; for a pair, a correlation of 0.9975
 TAKES_PART = 0.2
+ACTS = 1e-4  # the least effect of an unknown, in units of the noise
 
 # The errors by channel, or None where the unknowns are refused or the run diverges.
 Misfit = Callable[[Reals], list[Reals] | None]
@@ -26,6 +27,7 @@ class Estimate:
     confounded: list[list[int]]  # groups whose effects nearly cancel
     persistence: float  # the highest correlation of a channel's error from one sample to the next
     converged: bool
+    moved: list[bool]  # of each channel, whether any unknown acts on it
 
 
 def estimate(misfit: Misfit, start: Reals, low: Reals, high: Reals, resolution: Reals) -> Estimate:
@@ -77,12 +79,13 @@ def estimate(misfit: Misfit, start: Reals, low: Reals, high: Reals, resolution: 
     slopes = found.jac / size * np.repeat(noise / noise_of(errors) * np.sqrt(worth), counts)[:, None]
     telling = noise_of(errors) > 100 * resolution
     spread = _spread(slopes, size)
-    return Estimate(values, *spread, float(persistence[telling].max(initial=0)), found.status > 0)
+    moved = [bool(np.linalg.norm(rows * size) > ACTS) for rows in np.split(slopes, np.cumsum(counts)[:-1])]
+    return Estimate(values, *spread, float(persistence[telling].max(initial=0)), found.status > 0, moved)
 
 
 def _spread(slopes: Reals, size: Reals) -> tuple[Reals, Reals, list[list[int]]]:
     lengths = np.linalg.norm(slopes, axis=0)
-    acting = np.flatnonzero(lengths * size > 1e-4)
+    acting = np.flatnonzero(lengths * size > ACTS)
     _, singular, directions = np.linalg.svd(slopes[:, acting] / lengths[acting], full_matrices=False)
     covariance = directions.T / np.maximum(singular, 1e-12) ** 2 @ directions
     deviations = np.sqrt(np.diag(covariance))

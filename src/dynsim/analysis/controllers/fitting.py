@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from dynsim.analysis.comparing.sampling import is_blanked
+from dynsim.analysis.controllers.adequacy import is_explained, varies
 from dynsim.analysis.controllers.estimation import Estimate, estimate
 from dynsim.analysis.controllers.playin import Experiment, Recorded, chosen, played_in, prepared
-from dynsim.analysis.controllers.response import Response
+from dynsim.analysis.controllers.response import Response, with_blanks
 from dynsim.analysis.controllers.rig import Device, is_case, rig_of
 from dynsim.analysis.controllers.unknowns import Guess, Unknown, unknown
 from dynsim.analysis.recordings import ChannelMap, Recording
-from dynsim.base.arrays import Reals
+from dynsim.base.arrays import Flags, Reals
 from dynsim.base.errors import DynsimError, DynsimWarning, InputError, listing, suggestion, warn
 from dynsim.case.case import Case, load_case
 from dynsim.case.scenario import resolve
@@ -35,7 +37,7 @@ class Fit:
     starts: dict[str, float]
     correlation: Reals  # in the order of `values`
     warnings: list[str]
-    converged: bool
+    converged: bool  # the search ended at a minimum, and that explains something
     runs: int
     response: Response = field(repr=False)  # with the fitted values
 
@@ -58,12 +60,16 @@ def fit(
     settings: Mapping[str, Any] | None = None,
     nominal_hz: float | None = None,
     allow_code: bool = False,
+    blank_s: float = 0.0,
 ) -> Fit:
     """Fit keys to a recording by least squares. A case is run whole; a device is played in.
 
     `vary` names the keys: `kp_q` of a device, or `fleet.kp_q` of a case. A dictionary gives each its start,
-    or `(start, low, high)`. The other arguments are those of `playin`.
+    or `(start, low, high)`. Samples within `blank_s` of an event, or of a sudden change of the played
+    voltage, are left out. The other arguments are those of `playin`.
     """
+    if not blank_s >= 0:
+        raise InputError("the blanking must be 0 or more.")
     read = prepared(recording, mapping or {}, instantaneous, pairs, nominal_hz)
     if is_case(subject):
         case = subject.copy() if isinstance(subject, Case) else load_case(str(subject))
@@ -79,7 +85,7 @@ def fit(
     if not guesses:
         raise InputError("say which keys to fit, as in --vary kp_q.")
     unknowns = {key: unknown(experiment.case, prefix + key, guess) for key, guess in guesses.items()}
-    found = _fitted(experiment, unknowns)
+    found = _fitted(experiment, unknowns, blank_s)
     for message in found.warnings:
         warn(message)
     return found
@@ -106,7 +112,7 @@ def _whole(case: Case, recording: Recording, mapped: list[str], globs: Any) -> E
     return Experiment(case, recorded, 0.0, [])
 
 
-def _fitted(experiment: Experiment, unknowns: dict[str, Unknown]) -> Fit:
+def _fitted(experiment: Experiment, unknowns: dict[str, Unknown], blank_s: float) -> Fit:
     keys, *columns = zip(*unknowns.values(), strict=True)
     start, low, high = (np.array(column, float) for column in columns)
     recorded, runs = experiment.recorded.channels, 0
@@ -116,13 +122,14 @@ def _fitted(experiment: Experiment, unknowns: dict[str, Unknown]) -> Fit:
         runs += 1
         return experiment.run(dict(zip(keys, values.tolist(), strict=True)))
 
-    first = run(start).simulated.channels  # what is wrong here is the user's to mend, so it is not caught
-    known = {name: np.isfinite(values + first[name]) for name, values in recorded.items()}
+    first = run(start)  # what is wrong here is the user's to mend, so it is not caught
+    blanked = _blanked(experiment, first, blank_s)
+    known = {name: np.isfinite(v + first.simulated.channels[name]) & ~blanked for name, v in recorded.items()}
     known = {name: rows for name, rows in known.items() if rows.any()}
     if (samples := sum(rows.sum() for rows in known.values())) <= len(keys):
         raise InputError(
             f"{experiment.recorded.origin}: {samples} samples are too few to fit {len(keys)} keys. "
-            "Record for longer."
+            + ("Shorten the blanking." if blanked.any() else "Record for longer.")
         )
 
     def misfit(values: Reals) -> list[Reals] | None:
@@ -136,7 +143,11 @@ def _fitted(experiment: Experiment, unknowns: dict[str, Unknown]) -> Fit:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DynsimWarning)  # the first run has given them
         found = estimate(misfit, start, low, high, RESOLUTION * sizes)
-        response = run(found.values)
+        last = run(found.values)
+    response = replace(
+        last, simulated=with_blanks(last.simulated, blanked), recorded=with_blanks(last.recorded, blanked)
+    )
+    explained = _explained(found, response, dict(zip(known, 100 * RESOLUTION * sizes, strict=True)))
 
     def named(values: Reals) -> dict[str, float]:
         return dict(zip(unknowns, values.tolist(), strict=True))
@@ -146,15 +157,42 @@ def _fitted(experiment: Experiment, unknowns: dict[str, Unknown]) -> Fit:
         standard_errors=named(found.standard_errors),
         starts=named(start),
         correlation=found.correlation,
-        warnings=list(dict.fromkeys(_doubts(found, unknowns))),
-        converged=bool(found.converged),
+        warnings=list(dict.fromkeys(_doubts(found, unknowns, explained))),
+        converged=bool(found.converged) and any(explained.values()),
         runs=runs,
         response=response,
     )
 
 
-def _doubts(found: Estimate, unknowns: dict[str, Unknown]) -> Iterator[str]:
+def _blanked(experiment: Experiment, first: Response, blank_s: float) -> Flags:
+    """By the first run's events, so that every trial is judged on the same samples."""
+    events_s = np.unique([*experiment.changes_s, *(event.time_s for event in first.events)])
+    blanked = is_blanked(experiment.recorded.time, events_s, blank_s)
+    if blank_s and not blanked.any():
+        warn("no sample is that near an event or a sudden change of the voltage, so none is blanked.")
+    return blanked
+
+
+def _explained(found: Estimate, response: Response, resolutions: dict[str, float]) -> dict[str, bool]:
+    """Of the channels that the keys act on. A steady one counts only where none of them varies."""
+    sides = {}
+    for (name, resolution), moved in zip(resolutions.items(), found.moved, strict=True):
+        recorded = response.recorded.channels[name]
+        error = response.simulated.channels[name] - recorded
+        if moved:
+            sides[name] = recorded[np.isfinite(error)], error[np.isfinite(error)], resolution
+    varying = {name: side for name, side in sides.items() if varies(side[0], side[2])}
+    is_telling = bool(varying) or bool((found.standard_errors < VAGUE * abs(found.values)).any())
+    return {name: is_telling and is_explained(*side) for name, side in (varying or sides).items()}
+
+
+def _doubts(found: Estimate, unknowns: dict[str, Unknown], explained: dict[str, bool]) -> Iterator[str]:
     names = list(unknowns)
+    if unexplained := [name for name in explained if not explained[name]]:
+        yield (
+            f"the fit explains nothing of {listing(unexplained)}. Check signs, units and times (power drawn "
+            "is positive), or fit other keys."
+        )
     if not found.converged:
         yield "the fit did not converge. Start nearer, or fit fewer keys."
     for group in found.confounded:

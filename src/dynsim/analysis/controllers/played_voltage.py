@@ -1,5 +1,6 @@
 """Finding the terminal's voltage in a recording, and the source's keys that play it."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ _SIGNALS = ("v_pu", "v_volts", "angle_deg", "f_hz")
 _PHASES = ["terminal.1", "terminal.2", "terminal.3"]
 TERMINAL_CHANNELS = [f"{owner}.{signal}" for owner in ("terminal", *_PHASES) for signal in _SIGNALS]
 PLAUSIBLE_PU = (0.5, 2.0)  # of the highest sample
+SUDDEN_PU, SUDDEN_DEG = 0.02, 2.0  # within a cycle
 
 
 def played_voltage(rig: Rig, recording: Recording, zero_s: float) -> tuple[dict[str, Any], list[str]]:
@@ -83,6 +85,21 @@ def played_voltage(rig: Rig, recording: Recording, zero_s: float) -> tuple[dict[
                 f"frequency is {rig.frequency_hz:g} Hz. Give --nominal-hz."
             )
     return keys, magnitudes + frequencies
+
+
+def sudden_changes_s(supply: Mapping[str, Any], nominal_hz: float) -> Iterator[float]:
+    """The middle of each step in a magnitude or an angle among the source's keys."""
+    for key, profiles in supply.items():
+        for profile in [] if key == "f_profile" else np.ravel(profiles):
+            from_s = profile.times_s[:-1]
+            to_s = np.maximum(profile.times_s[1:], from_s + 1 / nominal_hz)
+            from_s, to_s = (times_s[to_s <= profile.times_s[-1]] for times_s in (from_s, to_s))
+            change = profile.at(to_s) - profile.at(from_s)
+            if "angle" in key and change.size:  # off nominal frequency it turns steadily
+                change -= np.median(change / (to_s - from_s)) * (to_s - from_s)
+            sudden = np.flatnonzero(abs(change) > (SUDDEN_DEG if "angle" in key else SUDDEN_PU))
+            for rows in np.split(sudden, np.flatnonzero(np.diff(sudden) > 1) + 1) if sudden.size else ():
+                yield float(from_s[rows[0]] + to_s[rows[-1]]) / 2
 
 
 def _turns(angles: list[tuple[Reals, Reals]]) -> list[Profile]:

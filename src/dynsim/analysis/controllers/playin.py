@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.analysis.controllers.played_voltage import TERMINAL_CHANNELS, played_voltage
+from dynsim.analysis.controllers.played_voltage import TERMINAL_CHANNELS, played_voltage, sudden_changes_s
 from dynsim.analysis.controllers.response import Response, response_of
 from dynsim.analysis.controllers.rig import Device, Rig, rig_of
+from dynsim.analysis.controllers.unknowns import set_number
 from dynsim.analysis.phasors import phasors
 from dynsim.analysis.recordings import (
     ChannelMap,
@@ -40,11 +41,12 @@ class Experiment:
     recorded: Recording  # under the case's names
     zero_s: float
     played: list[str]
+    changes_s: tuple[float, ...] = ()  # when the played voltage changes suddenly, on the recording's clock
 
     def run(self, settings: Mapping[str, float] | None = None) -> Response:
         case = self.case.copy()
         for key, value in (settings or {}).items():
-            case.set(key, value)
+            set_number(case, key, value)
         return response_of(run_in_memory(case), self.recorded, self.zero_s, self.played)
 
 
@@ -130,7 +132,8 @@ def played_in(
     recorded = chosen(replace(recording, channels=responses), channels, zero_s, recording.time[-1])
     case = rig.case(float(recording.time[-1] - zero_s), supply)
     case.record = {"every": case.run.get("step", 0.001), "channels": list(recorded.channels)}
-    return Experiment(case, recorded, zero_s, played)
+    changes_s = tuple(zero_s + at_s for at_s in sudden_changes_s(supply, rig.frequency_hz))
+    return Experiment(case, recorded, zero_s, played, changes_s)
 
 
 def chosen(recording: Recording, globs: str | Sequence[str] | None, from_s: float, to_s: float) -> Recording:

@@ -1,13 +1,14 @@
 """Simulated channels beside recorded ones: what a play-in and a fit give."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dynsim.analysis.recordings import Recording
+from dynsim.base.arrays import Flags
 from dynsim.results import Event
 from dynsim.results.export.files import save_figure, write_columns
 from dynsim.simulation.in_memory import Trace
@@ -61,6 +62,11 @@ class Response:
         if out:
             save_figure(figure, Path(out))
         return figure
+
+
+def with_blanks(recording: Recording, blanked: Flags) -> Recording:
+    channels = {name: np.where(blanked, np.nan, values) for name, values in recording.channels.items()}
+    return replace(recording, channels=channels)
 
 
 def response_of(trace: Trace, recorded: Recording, zero_s: float, played: list[str]) -> Response:

@@ -1,7 +1,9 @@
 """Where a fitted key starts, and between which bounds it moves."""
 
 import math
+import re
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ Guess = float | Sequence[float] | None  # a start, or a start and two bounds
 
 
 class Unknown(NamedTuple):
-    key: str  # as `Case.set` takes it
+    key: str  # as `set_number` takes it
     start: float
     low: float
     high: float
@@ -24,12 +26,18 @@ class Unknown(NamedTuple):
 
 def unknown(case: Case, key: str, guess: Guess) -> Unknown:
     """By default it starts where the case has it, and keeps to the limits that its model declares."""
-    case.copy().set(key, 0.0)  # refuses a table that is not there
+    whole_key, places = _list_and_places(key)
+    case.copy().set(whole_key, 0.0)  # refuses a table that is not there
     kind, _, rest = key.partition(".")
     tables, name = ([getattr(case, kind)], rest) if kind in ("run", "record") else _tables(case, kind, rest)
     present, low, high = tables[0], -math.inf, math.inf
     for part in name.split("."):
-        present = present.get(part) if isinstance(present, dict) else None
+        present = _part_of(present, part)
+    if places and present is None:
+        raise InputError(
+            f"{case._origin}: there is no element {name!r} to fit. Set the whole list first; "
+            "its elements count from 1."
+        )
     if kind in ("device", "fleet") and "." not in name and (devices := _first_device(case, kind, tables[0])):
         fields = devices.declared.model_fields
         if name not in fields:
@@ -49,6 +57,36 @@ def unknown(case: Case, key: str, guess: Guess) -> Unknown:
     if not (low <= given[0] <= high and low < high):
         raise InputError(f"{where} starts at {given[0]:g}, but must lie between {low:g} and {high:g}.")
     return Unknown(key, float(given[0]), low, high)
+
+
+def set_number(case: Case, key: str, value: float) -> None:
+    """As `Case.set`, but `volt_var_q_pu.2` is the second element of a list."""
+    whole_key, places = _list_and_places(key)
+    if not places:
+        case.set(key, value)
+        return
+
+    def changed(old: Any, places: list[int]) -> Any:
+        return (
+            [changed(v, places[1:]) if k == places[0] else v for k, v in enumerate(old, 1)]
+            if places
+            else value
+        )
+
+    kind, _, rest = whole_key.partition(".")
+    tables, name = _tables(case, kind, rest)
+    case.set(whole_key, changed(reduce(_part_of, name.split("."), tables[0]), places))
+
+
+def _list_and_places(key: str) -> tuple[str, list[int]]:
+    whole_key = re.sub(r"(\.[0-9]+)+$", "", key)
+    return whole_key, [int(place) for place in key[len(whole_key) :].split(".")[1:]]
+
+
+def _part_of(value: Any, part: str) -> Any:
+    if isinstance(value, list | tuple):
+        value = {str(place): item for place, item in enumerate(value, 1)}
+    return value.get(part) if isinstance(value, dict) else None
 
 
 def _tables(case: Case, kind: str, rest: str) -> tuple[list[dict[str, Any]], str]:

@@ -50,7 +50,7 @@ def _version_73(path: Path, raw: bytes) -> dict[str, Any]:
 
     def plain(node: Any) -> Any:
         kind = bytes(node.attrs.get("MATLAB_class", b"")).decode()
-        if kind and not kind.startswith(_PLAIN_CLASSES):
+        if (kind and not kind.startswith(_PLAIN_CLASSES)) or "MATLAB_sparse" in node.attrs:
             return OBJECT
         if isinstance(node, h5py.Group):
             fields = {name: plain(node[name]) for name in node}

@@ -14,6 +14,7 @@ from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, warn
 
 _TIME_NAMES = ("time", "time_s", "tout", "t")
+_FEWEST_SAMPLES = 10  # fewer numbers may rise by chance
 _MEND = "In Simulink, choose the format 'Structure With Time' or 'Array'; or save vectors beside one named t."
 
 
@@ -27,7 +28,7 @@ def read_matlab(path: Path) -> Recording:
     """Signals that have different times are interpolated to the times of all."""
     found = list(_signals(read_variables(path), "", None))
     signals = [(name, checked_time(path, time), values) for name, time, values in found if time is not None]
-    others = listing(signal.name for signal in found if signal.time is None)
+    others = listing(dict.fromkeys(signal.name for signal in found if signal.time is None))
     if not signals:
         held = f" It holds {others}." if others else ""
         raise InputError(f"{path}: it has no real signal with its time that can be read.{held} {_MEND}")
@@ -92,7 +93,7 @@ def _of_array(values: Any, name: str, time: Reals | None) -> Iterator[Signal]:
 
 def _could_be_time(values: Reals) -> bool:
     steps = np.diff(values)
-    return bool((steps >= 0).all() and (steps > 0).mean() > 0.5)
+    return bool(len(values) >= _FEWEST_SAMPLES and (steps >= 0).all() and (steps > 0).mean() > 0.5)
 
 
 def _is_real(value: Any) -> bool:

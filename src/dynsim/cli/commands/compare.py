@@ -12,7 +12,7 @@ from dynsim.cli.columns import aligned
 from dynsim.cli.commands.results import ResultFile, opened
 from dynsim.cli.exit_statuses import FAILED
 from dynsim.cli.options import Globs, JsonFile
-from dynsim.cli.recordings import Pairs, keyed, scaled_name
+from dynsim.cli.recordings import RECORDING_HELP, Blank, Pairs, flag_seconds, keyed, scaled_name
 
 if TYPE_CHECKING:
     from dynsim.analysis.comparing.comparison import Comparison
@@ -23,7 +23,7 @@ _MOST_ROWS, _MOST_STEPS = 60, 12
 
 def compare(
     result: ResultFile,
-    reference: Annotated[Path, typer.Argument(metavar="REFERENCE", help="A CSV, COMTRADE or result file.")],
+    reference: Annotated[Path, typer.Argument(metavar="REFERENCE", help=RECORDING_HELP)],
     channels: Globs = None,
     mapping: Annotated[
         list[str] | None,
@@ -36,9 +36,10 @@ def compare(
         ),
     ] = None,
     offset: Annotated[str, typer.Option(metavar="TIME", help="Add this to the reference's times.")] = "0",
-    blank: Annotated[
-        str, typer.Option(metavar="TIME", help="Leave out this long on each side of events.")
-    ] = "0",
+    angle_offset: Annotated[
+        float, typer.Option(metavar="DEGREES", help="Add this to the reference's angles: 90 for a sine.")
+    ] = 0.0,
+    blank: Blank = "0",
     start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Compare from here.")] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Compare up to here.")] = None,
     skip_missing: Annotated[
@@ -73,11 +74,12 @@ def compare(
             channels=channels,
             mapping={k: text if text in recording.channels else scaled_name(text) for k, text in sources},
             tolerances=keyed("--tolerance", tolerance, "v_pu=0.01"),
-            offset_s=_seconds("--offset", offset),
-            blank_s=_seconds("--blank", blank),
-            from_s=_seconds("--from", start) if start else -math.inf,
-            to_s=_seconds("--to", end) if end else math.inf,
+            offset_s=flag_seconds("--offset", offset),
+            blank_s=flag_seconds("--blank", blank),
+            from_s=flag_seconds("--from", start) if start else -math.inf,
+            to_s=flag_seconds("--to", end) if end else math.inf,
             skip_missing=skip_missing,
+            angle_offset_deg=angle_offset,
         )
     print("\n".join(account_of_comparison(comparison)))
     if out:
@@ -89,15 +91,6 @@ def compare(
         print(f"Wrote {figure}")
     if not comparison.passed:
         raise typer.Exit(FAILED)
-
-
-def _seconds(flag: str, text: str) -> float:
-    from dynsim.base.times import seconds
-
-    try:
-        return -seconds(text[1:]) if text.startswith("-") else seconds(text)
-    except ValueError as error:
-        raise InputError(f"{flag} {text}: {error}.") from None
 
 
 def account_of_comparison(comparison: "Comparison") -> Iterator[str]:

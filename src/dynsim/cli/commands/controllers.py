@@ -10,7 +10,15 @@ from dynsim.base.errors import InputError
 from dynsim.cli.findings import write_findings
 from dynsim.cli.options import Allowed, Globs, JsonFile, settings_from
 from dynsim.cli.progress import progress_bar
-from dynsim.cli.recordings import Pairs, keep_recording, keyed, scaled_name
+from dynsim.cli.recordings import (
+    RECORDING_HELP,
+    Blank,
+    Pairs,
+    flag_seconds,
+    keep_recording,
+    keyed,
+    scaled_name,
+)
 
 if TYPE_CHECKING:
     from dynsim.analysis.controllers.bench import Bench
@@ -18,7 +26,7 @@ if TYPE_CHECKING:
 
 _DEVICES = "A preset, a type, FILE.py:CLASS, or CASE:NAME for a device of a case."
 DeviceName = Annotated[str, typer.Argument(metavar="DEVICE", help=_DEVICES)]
-RecordingFile = Annotated[Path, typer.Argument(metavar="RECORDING", help="A CSV, COMTRADE or result file.")]
+RecordingFile = Annotated[Path, typer.Argument(metavar="RECORDING", help=RECORDING_HELP)]
 Keys = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key: kp_pll=80, run.step=0.0005. Repeatable."),
@@ -105,12 +113,14 @@ def fit(
     pair: Pairs = None,
     settings: Keys = None,
     nominal_hz: NominalHz = None,
+    blank: Blank = "0",
 ) -> None:
     """Fit keys to a recording, with their uncertainty."""
     from dynsim.analysis.controllers.fitting import fit
 
     keep_recording(recording, out)
     guesses, shared = dict(map(_guess, vary)), _shared(settings, nominal_hz) | _names(columns, pair)
+    shared["blank_s"] = flag_seconds("--blank", blank)
     found = fit(subject, recording, guesses, channels=channels, instantaneous=instantaneous, **shared)
     width = max(map(len, ["Key", *found.values]))
     print(f"{'Key':{width}} {'Start':>12} {'Fitted':>12} {'Std. error':>12}")

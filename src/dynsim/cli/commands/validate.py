@@ -34,6 +34,8 @@ def validate(
         if check.reason:
             print(f"{check.folder}, {check.what}: {check.reason}")
     passed, excused, failed = (sum(check.verdict == v for check in checks) for v in validation.VERDICTS)
-    print(f"{passed} passed, {failed} failed; published figures not reproduced: {excused}")
+    print(f"{passed} passed, {failed} failed; published or measured figures not reproduced: {excused}")
+    if not_run := sum(check.verdict == validation.NOT_RUN for check in checks):
+        print(f"Not run, as their measurements do not come with dynsim: {not_run}")
     if failed:
         raise typer.Exit(FAILED)
