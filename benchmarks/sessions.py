@@ -22,7 +22,8 @@ sessions = "{days}.csv"
 RUN = """import dynsim, json, resource, sys
 summary = dynsim.run(sys.argv[1], sys.argv[1] + ".h5").summary
 wall_s = summary["set_up_wall_s"] + summary["stepping_wall_s"]
-print(json.dumps([wall_s, summary["stepping_wall_s"], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3]))
+peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+print(json.dumps([wall_s, summary["stepping_wall_s"], peak_mb]))
 """
 
 

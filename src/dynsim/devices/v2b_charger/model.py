@@ -287,7 +287,7 @@ def v2b_equations(sequences: Callable[[Any], Sequences], session_of: Session) ->
         soc_rate = -x.i_b * p.soc_per_pu_s * (x.status > 0)
         return min(
             session_of(t, x.soc, p)[2],
-            charge_limit_s(t, x.soc, soc_rate, x.status == FULL, p),
+            charge_limit_s(t, x.soc, soc_rate, p.soc_max - TOP_UP if x.status == FULL else p.soc_min, p),
             when(x.limit_s),
         )
 

@@ -148,8 +148,11 @@ def step_towards(w: Workspace, landmark_s: float) -> int:
             return outcome  # with the states left as they failed, to be examined
         rewind(w, outcome != SWITCHED)
         if outcome == SWITCHED:
-            switch(w)
-            return SWITCHED
+            # On a threshold, the predictor and `switch` can round differently.
+            if switch(w):
+                return SWITCHED
+            clock.must_step = 1
+            continue
         if clock.halvings == MOST_HALVINGS:
             return outcome
         clock.halvings, clock.calm_steps = clock.halvings + 1, 0
