@@ -68,6 +68,14 @@ def device_summary(summary: dict[str, Any], when: Callable[[float], str]) -> Ite
     if waiting := summary.get("waiting_devices"):
         first = [one["device"] + where(one) for one in summary["first_waiting"][:3]]
         yield "Waiting to return at the end", f"{waiting:,}, first {listing(first)}"
+    if islands := summary.get("unintentional_islands"):
+        one = islands["first"][0]
+        span = "to the end" if one["to_s"] is None else f"for {spoken(one['to_s'] - one['from_s'])}"
+        reclosed = (
+            "" if one["reclosed_deg"] is None else f", reclosed {one['reclosed_deg']:.0f}° out of phase"
+        )
+        text = f"{one['buses']} from {when(one['from_s'])} {span}{reclosed}"
+        yield "Unintentional islands", f"{islands['count']:,}, first {text}"
     for what, names in summary.get("device_warnings", {}).items():
         yield what.replace("_", " ").capitalize(), f"{len(names):,}, first {listing(names[:3])}"
 

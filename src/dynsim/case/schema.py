@@ -53,6 +53,9 @@ class Run(Table):
     controls: bool | None = key(
         "Whether regulators and capacitor controls act; by default as the network says", None
     )
+    unintentional_islands: bool = key(
+        "Whether PV, feeding chargers and spinning motors keep a section alive that has lost its source", True
+    )
     shapes: Literal["auto", "none", "daily", "yearly", "duty"] = key(
         "Which of a feeder's own shapes apply", "auto"
     )

@@ -13,6 +13,7 @@ from dynsim.engine import layout
 from dynsim.engine.groups.device_group import DeviceGroup
 from dynsim.engine.groups.parameter_rows import parameter_rows
 from dynsim.engine.network.admittance_matrix import AdmittanceMatrix
+from dynsim.engine.network.backfeed import backfed_nodes, stray_admittances
 from dynsim.engine.network.branches import Branches
 from dynsim.engine.network.islands import far_side_of, islanded, islands_of, link_frequencies
 from dynsim.engine.parallel.thread_pool import ThreadPool
@@ -54,6 +55,7 @@ class SystemDescription:
     stops: Sequence[Stop] = ()
     threads: int = 1
     start_s: float = 0.0  # the clock at time 0
+    backfeed: bool = True  # whether devices can keep a section alive that has lost its source
 
 
 class Assembly:
@@ -80,6 +82,7 @@ class Assembly:
         self.matrix = AdmittanceMatrix(description.node_bus, description.elements, changing, self.groups)
         self.branches = Branches(self.matrix, changing)
         self._faults = description.faults
+        self._backfeed, self._collapsed = description.backfeed, np.zeros(self.matrix.size, bool)
         self.matrix.attach(w)
         self._probes = Probes(w, description.recorded, description.stops)
         self.samples = SampleBuffer(w.channels)
@@ -119,6 +122,16 @@ class Assembly:
     def live(self) -> Flags:
         """Of each node, whether it is fed. It is a new array whenever that may have changed."""
         return self.matrix.live
+
+    @property
+    def backfed(self) -> Flags:
+        """Of each node, whether it is in an unintentional island."""
+        return self.matrix.backfed
+
+    @property
+    def is_solved(self) -> Flags:
+        """Of each node, whether `node_volts` knows it."""
+        return self.matrix.pattern.place >= self.w.lu.first_solved
 
     @property
     def node_part(self) -> Indices:
@@ -222,14 +235,22 @@ class Assembly:
             self.matrix.stamp_devices(group)
             self._matrix_changed |= group.has_admittance
         if self._matrix_changed:
-            if self.matrix.find_live_nodes():
+            if self.matrix.find_live_nodes(self._backfed_nodes):
                 self._energise()
                 link_frequencies(self.w, self.groups, self.matrix)
             self._tell_of_faults()
             self.matrix.assemble(self.w)
+            for nodes, siemens in stray_admittances(
+                self.groups if self.matrix.has_backfed else (), self.backfed
+            ):
+                np.add.at(self.w.lu.pivots, self.matrix.pattern.place[nodes], siemens)
             self.ask(FACTORISE)
         self._stale.clear()
         self._matrix_changed = self._regrouped = self._reprofiled = False
+
+    def _backfed_nodes(self) -> Indices:
+        nodes = backfed_nodes(self.groups if self._backfeed else ())
+        return nodes[~self._collapsed[nodes]]
 
     def faulted_parts(self) -> Indices:
         """The connected parts of the network that have a fault on."""

@@ -1,13 +1,16 @@
 """An assembly that can be brought to its operating point and advanced through time."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from dynsim.base.arrays import Flags, Phasors
 from dynsim.base.times import NEVER
 from dynsim.engine.assembly import Assembly, Failure, SystemDescription
 from dynsim.engine.groups.device_group import DeviceGroup, addresses
+from dynsim.engine.network.backfeed import overdriven_nodes
 from dynsim.engine.network.islands import grid_forming_groups
 from dynsim.engine.storage.snapshot import Snapshot, restore, snapshot
 from dynsim.engine.storage.workspace import (
@@ -15,6 +18,7 @@ from dynsim.engine.storage.workspace import (
     DONE,
     FIND_EQUILIBRIUM,
     LINEAR,
+    PAUSED,
     PLAN,
     SAMPLE,
     SOLVE_NETWORK,
@@ -24,6 +28,7 @@ from dynsim.engine.storage.workspace import (
 
 MOST_SWITCHINGS = 20  # at one instant
 JUMP_WIDTH_PU = 0.01
+ISLAND_LOOK_S = 0.01  # how often an unintentional island is checked for life
 
 
 class Counts(NamedTuple):
@@ -42,6 +47,10 @@ class System(Assembly):
         self.equilibrium_lost: Callable[[], None] = lambda: None  # must end them, or the run fails
         self.status_changed: Callable[[DeviceGroup, str, float], None] = lambda group, name, status: None
         self.chatters: Callable[[], None] = lambda: None  # the last device in the log does
+        # Of unintentional islands: one needs dynamic steps; they may have changed; these nodes' collapses.
+        self.island_formed: Callable[[], None] = lambda: None
+        self.islands_changed: Callable[[Phasors], None] = lambda volts_before: None
+        self.island_collapses: Callable[[Flags], None] = lambda nodes: None
         self.started_at_rest = True
         self._unresolved_s = -NEVER
 
@@ -127,7 +136,10 @@ class System(Assembly):
         """After any change: solve the network again, until no device wants to switch."""
         for round in range(MOST_SWITCHINGS):
             self._note_switching()
-            self._refresh()
+            if self._solve_islands():
+                if round < MOST_SWITCHINGS - 1 and self.ask(SWITCH) == DONE and not self._island_dies():
+                    return
+                continue
             if self.is_quasi_static and not self.find_equilibrium():
                 self._lose_equilibrium()
                 continue
@@ -142,6 +154,39 @@ class System(Assembly):
             self.w.clock.must_step = True
             self.chatters()
         self._unresolved_s = self.t
+
+    def _solve_islands(self) -> bool:
+        """Refresh the matrix. If it has or had unintentional islands, solve it too, and say so."""
+        had_islands = self.matrix.has_backfed
+        self._matrix_changed |= had_islands
+        self._refresh()
+        if not (had_islands or self.matrix.has_backfed):
+            return False
+        self.island_formed()
+        before, volts_before = snapshot(self.w), self.w.node_volts[self.matrix.pattern.place]
+        try:
+            self._solve(SOLVE_NETWORK)
+            overdriven = np.isin(self.matrix.island, self.matrix.island[overdriven_nodes(self.groups)])
+        except Failure:
+            if not self.matrix.has_backfed:
+                raise
+            overdriven = self.backfed
+        if (overdriven & self.backfed).any():
+            restore(self.w, before)
+            self._collapse(overdriven & self.backfed)
+            self._solve(SOLVE_NETWORK)
+        self.islands_changed(volts_before)
+        return True
+
+    def _collapse(self, nodes: Flags) -> None:
+        self.island_collapses(nodes)
+        self._collapsed[:], self._matrix_changed = nodes, True
+        self._refresh()
+        self._collapsed[:] = False
+
+    def _island_dies(self) -> bool:
+        island = self.matrix.island
+        return not np.isin(island[self.backfed], island[self._backfed_nodes()]).all()
 
     def _solve(self, request: int) -> None:
         """Where a jump in some current leaves no solution, the jumps become steep ramps from then on."""
@@ -164,6 +209,8 @@ class System(Assembly):
 
     def find_equilibrium(self) -> bool:
         """Move to the equilibrium. If there is none within the voltage sources' limits, nothing changes."""
+        if self.matrix.has_backfed:
+            return False
         before, grid_forming = snapshot(self.w), grid_forming_groups(self.groups)
         try:
             for group in grid_forming:
@@ -242,13 +289,22 @@ class System(Assembly):
 
     def advance(self, until_s: float, steps: int) -> int:
         """Towards `until_s`, by at most so many steps. Gives DONE, PAUSED, SWITCHED or STOPPED."""
-        self.w.clock.until_s, self.w.clock.budget = until_s, steps
+        islanded = self.matrix.has_backfed
+        look_s = ISLAND_LOOK_S * (math.floor(self.t / ISLAND_LOOK_S + 1e-4) + 1) if islanded else NEVER
+        self.w.clock.until_s, self.w.clock.budget = until_s if until_s < look_s + 1e-6 else look_s, steps
         try:
             outcome = self.ask(ADVANCE)
+            if islanded and outcome == DONE and self.t < until_s:
+                outcome = SWITCHED if self._island_dies() else PAUSED
         except Failure as failure:
-            if failure.in_device or not (self.is_quasi_static or self._sharp_jumps()):
+            if not islanded and (failure.in_device or not (self.is_quasi_static or self._sharp_jumps())):
                 raise
-            if self._sharp_jumps():
+            if islanded:
+                self._undo_step()
+                self._collapse(self.backfed)
+                self._solve(SOLVE_NETWORK)
+                self.islands_changed(self.w.node_volts[self.matrix.pattern.place])
+            elif self._sharp_jumps():
                 self._widen_jumps()
             else:
                 self._lose_equilibrium()
@@ -256,6 +312,13 @@ class System(Assembly):
         if outcome == SWITCHED:
             self.resolve()
         return outcome
+
+    def _undo_step(self) -> None:
+        for group in self.groups:
+            for name in group.equations.continuous:
+                group.set_state(name, slice(None), group.state(name, bank=1))
+                self.w.memory[group.state_places(name, bank=2)] = 0.0
+        self.restore_voltages()
 
     def _adopt_states(self) -> None:
         """Take the states in memory as the present ones, with nothing to log."""

@@ -85,6 +85,8 @@ class Equations:
     transient: tuple[float, ...] = ()
     # Its states go on moving while it is off the network, as a motor's do.
     coasts: bool = False
+    # Of (x, p), as arrays: whether it would keep a section alive that has lost its source.
+    backfeeds: Callable[..., Any] | None = None
     # Whether `current` depends on `v`. None leaves that to be inferred from its bytecode.
     algebraic: bool | None = None
     # Its part in an island, for the summary and for a transfer.

@@ -43,6 +43,8 @@ class DynamicWindows:
 
     def listen(self) -> None:
         self._system.equilibrium_lost = self.lose_equilibrium
+        if self._run.mode != "dynamic":
+            self._system.island_formed = self.open
         if self._run.mode == "auto":
             self._system.disturbed = self.open
 
@@ -74,6 +76,9 @@ class DynamicWindows:
         quiet_s = system.t - notes["quiet_since_s"]
         notes["look_s"] = system.t + max(FIRST_LOOK_S, quiet_s / 8)
         quasi_static = self._run.mode == "quasi_static"
+        if system.backfed.any():
+            notes["quiet_since_s"] = system.t
+            return
         if not quasi_static and any(
             np.isin(g.state("status"), g.equations.transient).any()
             for g in system.groups

@@ -29,6 +29,7 @@ from dynsim.simulation.compliance.assessment import ComplianceObserver
 from dynsim.simulation.dynamic_windows import DynamicWindows
 from dynsim.simulation.monitors.model_warnings import ModelWarnings
 from dynsim.simulation.monitors.trip_counter import TripCounter
+from dynsim.simulation.monitors.unintentional_islands import IslandMonitor
 from dynsim.simulation.monitors.ups import UpsMonitor
 from dynsim.simulation.supervision import Supervision
 from dynsim.simulation.terminals import Locator, terminal_voltages
@@ -74,6 +75,8 @@ class Simulation:
         origin, locator = scenario.case._origin, Locator(system, scenario)
         self.trip_counter = TripCounter(system, locator, origin, scenario.run.mode == "quasi_static")
         self.warnings = ModelWarnings(system, locator, origin)
+        self.islands = IslandMonitor(system, scenario.network, origin)
+        system.islands_changed, system.island_collapses = self.islands.note, self.islands.note_collapse
         self.windows = DynamicWindows(system, scenario)
         self.observers: list[Observer] = []
         if scenario.limits:
@@ -90,7 +93,8 @@ class Simulation:
     def noting(self) -> dict[str, Any]:
         """The parts whose `notes`, which are plain data, a checkpoint keeps; by their names there."""
         parts = {
-            name: getattr(self, name) for name in ("supervision", "controls", "ups", "warnings", "windows")
+            name: getattr(self, name)
+            for name in ("supervision", "controls", "ups", "warnings", "windows", "islands")
         }
         return parts | {"course": self, "tally": self.trip_counter}
 
@@ -208,6 +212,7 @@ class Simulation:
         self.system.resume(saved, exactly)
         self.windows.listen()
         self._live = self.system.live
+        self.islands.begin()
         self.ups.find_islands()
 
     def _note_supply(self) -> None:
@@ -243,4 +248,5 @@ def _description(scenario: Scenario) -> SystemDescription:
         stops=scenario.stops,
         threads=run.threads,
         start_s=run.start,
+        backfeed=run.unintentional_islands,
     )

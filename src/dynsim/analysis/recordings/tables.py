@@ -12,6 +12,7 @@ from dynsim.analysis.recordings.recording import Column, Recording, assembled
 from dynsim.analysis.recordings.units import prefix_and_symbol
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError
+from dynsim.base.files.dates import is_stamp
 from dynsim.base.files.tables import Sheet, read_table
 
 _MISSING = ("", "nan", "na", "n/a", "#n/a")
@@ -26,6 +27,7 @@ def read_recorded_table(path: Path) -> Recording:
         raise InputError(f"{path}: a recording needs a column of time and a column for each channel.")
     time, on_clock = sheet.times(clock)
     others = [k for k in range(width) if k != clock and not _repeats_time(sheet, k)]
+    others = [k for k in others if not is_stamp(sheet.rows[0][k])]  # the dates beside the seconds
     time -= time[0] * on_clock  # clock times and timestamps count from the first row
     if not sheet.header:
         return assembled(path, time, (Column(f"column{k + 1}", "", _samples(sheet, k)) for k in others))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from dynsim.modelling import Parameters, angle, key, magnitude, phasor
 
 BLIND_PU = 0.1  # under this voltage it holds its frequency
+RUNAWAY_RAD_S = 150.0
 
 
 class Keys(Parameters):
@@ -29,6 +30,11 @@ def out_of_frame(x: State, i_d: float, i_q: float) -> complex:
 def rates(x: State, p: Keys, v_dq: complex, v_pu: float) -> State:
     error = angle(v_dq) if v_pu >= BLIND_PU else 0.0
     return State(theta=p.kp_pll * error + x.x_pll, x_pll=p.ki_pll * error)
+
+
+def is_in_step(x: State) -> bool:
+    """In an island, a frequency that nothing holds back runs away."""
+    return abs(x.x_pll) < RUNAWAY_RAD_S
 
 
 def steady(x: State, p: Keys, v: complex) -> State:

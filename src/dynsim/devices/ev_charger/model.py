@@ -25,6 +25,7 @@ from dynsim.modelling.blocks import fields_of
 from dynsim.modelling.sequences import SEQUENCE_NAMES, three_phase
 
 I_BATTERY_MAX_PU = 1.5
+LEAST_FEED_PU = 0.01
 LEAST_SAG_SHARE = 0.05  # keeps the power loop closed at no voltage
 
 RUNNING, FULL, EMPTY = 1.0, 2.0, 3.0
@@ -309,6 +310,7 @@ def charger_equations(blocks: Blocks) -> Equations:
         discrete=DISCRETE,
         statuses=STATUSES | ({FULL: SESSION_MET} if meter_state._fields else {}),
         angles=("theta",),
+        backfeeds=lambda x, p: (x.i_b < -LEAST_FEED_PU) & pll.is_in_step(x),
         ports=port_names,
         algebraic=False,
         i_max_key="i_max_pu",

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from dynsim.devices.loads.frequency_dependence import following_frequency
 from dynsim.modelling import NEVER, Equations, Nothing, Parameters, ProfileKey, key, magnitude, power, tanh
 
 Shares = tuple[float, float, float]  # of constant impedance, current and power
@@ -46,6 +47,8 @@ class Load(Parameters):
     v_min_pu: float = key("Below this voltage it is an impedance", 0.7, ge=0, lt=2)
     profile: ProfileKey = key("Multiplier of its power in time", None)
     q_profile: ProfileKey = key("Multiplier of Q; by default as profile", None)
+    p_frequency_factor: float = key("Per cent by which P rises for each per cent of frequency", 0.0)
+    q_frequency_factor: float = key("Per cent by which Q rises for each per cent of frequency", 0.0)
     opendss_model: Literal[1, 2, 3, 4, 5, 6, 7, 8] | None = key(
         "In place of model: OpenDSS's, with its rules outside v_min_pu to v_max_pu", None
     )
@@ -54,12 +57,14 @@ class Load(Parameters):
     v_cutoff_pu: float = key("opendss_model 8: below this voltage it drops out", 0.0, ge=0)
 
     def equations(self) -> Equations:
-        steady = self.profile is None and self.q_profile is None
+        follows_frequency = bool(np.any(self.p_frequency_factor) or np.any(self.q_frequency_factor))
+        steady = self.profile is None and self.q_profile is None and not follows_frequency
         if self.laws == ("impedance", "impedance") and steady and np.all(np.greater_equal(self.kw, 0)):
             return IMPEDANCE
         inside = exponential if "exponential" in self.laws else polynomial
         share_on = dropping_out if self.opendss_model == 8 else staying_on
-        return load_equations(inside, share_on, ramped_jumps if self.has_jumps else no_jumps)
+        equations = load_equations(inside, share_on, ramped_jumps if self.has_jumps else no_jumps)
+        return following_frequency(equations) if follows_frequency else equations
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         for name, shares in (("zip_p", self.zip_p), ("zip_q", self.zip_q or self.zip_p)):

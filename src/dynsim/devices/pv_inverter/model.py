@@ -13,6 +13,7 @@ from dynsim.modelling import Equations, between, clip, composed, joined, magnitu
 from dynsim.modelling.blocks import fields_of
 from dynsim.modelling.sequences import SEQUENCE_NAMES, Sequences, phases_of
 
+LEAST_FEED_PU = 0.01
 I_Q_SHARE = 0.95  # of the current limit; the rest keeps the DC link under control
 X_D_MAX_PU = 0.2  # the DC-link integrator has only losses to make up, and must not wind up in a sag
 
@@ -197,6 +198,10 @@ def due(t: float, x: Any, p: Keys, v: Sequences) -> float:
     return protection.due(x.protection)
 
 
+def backfeeds(x: Any, p: Keys) -> Any:
+    return (x.status == RUNNING) & (x.p_array > LEAST_FEED_PU) & ((p.trips != 0) | pll.is_in_step(x))
+
+
 PV_INVERTER = Equations(
     State,
     Signals,
@@ -211,6 +216,7 @@ PV_INVERTER = Equations(
     angles=("theta", "theta_m"),
     ports=SEQUENCE_NAMES,
     coasts=True,
+    backfeeds=backfeeds,
     algebraic=False,
     i_max_key="i_max_pu",
 )

@@ -168,7 +168,7 @@ def with_timers(t: float, x: State, p: Keys, v: VoltageRange, f_hz: float, outsi
 
 def protected(t: float, x: State, p: Keys, v: VoltageRange, f_hz: float, converter_trip: float) -> State:
     """The state with its timers and status brought up to date. `converter_trip` is a status, or 0."""
-    outside = p.ceases & ((v.low <= p.cease_band_pu[0]) | (v.high > p.cease_band_pu[1]))
+    outside = p.ceases & ((v.low <= p.cease_band_pu[0]) | (v.high > p.cease_band_pu[1])) | (not p.energised)
     x = with_timers(t, x, p, v, f_hz, outside)
 
     # Later lines overrule earlier ones.
@@ -181,7 +181,10 @@ def protected(t: float, x: State, p: Keys, v: VoltageRange, f_hz: float, convert
     status = OVER_V_TRIP if has_run_out(t, x.over_v1_s) | has_run_out(t, x.over_v2_s) else status
     status = converter_trip if (x.status == RUNNING) & (status == RUNNING) & (converter_trip < 0) else status
     status = RUNNING if p.settling else status
-    status = status if p.connected & p.energised else OFF
+    # On a dead section it rides through, as in any sag, until it trips.
+    rides_through = p.trips & (x.status != OFF) & (not p.settling)
+    status = CEASED if (status == RUNNING) & (not p.energised) else status
+    status = status if p.connected & (p.energised | rides_through) else OFF
 
     entered_s = t if has_run_out(t, x.enter_s) else x.entered_s
     return x._replace(status=status, entered_s=-NEVER if p.settling else entered_s)

@@ -1,7 +1,7 @@
 """The network's matrix: assembled from elements and devices, with its dead parts found."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -54,6 +54,8 @@ class AdmittanceMatrix:
         self._topology = b"unknown"
         self.island: Indices = self._piece  # of each node, its connected part
         self.live: Flags = np.zeros(self.size, bool)
+        self.backfed: Flags = self.live  # live, but with no voltage source
+        self.has_backfed = False
 
     def _list_changing_entries(self, changing: Collection[Element]) -> None:
         """Those of the changing elements, then those of the devices."""
@@ -106,10 +108,13 @@ class AdmittanceMatrix:
         if group.equations.forms:
             self._topology = b"unknown"
 
-    def find_live_nodes(self) -> bool:
-        """A node is live if it has a path to a voltage source. Says whether anything may have changed."""
+    def find_live_nodes(self, backfed_nodes: Callable[[], Indices]) -> bool:
+        """A node is live if it has a path to a voltage source, or to a device that backfeeds.
+
+        Says whether anything may have changed.
+        """
         conducting = self._values[self._links] != 0
-        if conducting.tobytes() == self._topology:
+        if conducting.tobytes() == self._topology and not self.has_backfed:
             return False
         self._topology, links = conducting.tobytes(), self._links[conducting]
         piece = self._piece
@@ -121,7 +126,11 @@ class AdmittanceMatrix:
             if group.equations.forms:
                 feeding = group.switched_on[group.wiring.instance] & (group.wiring.draw != 0)
                 fed[self.island[group.wiring.node[feeding]]] = True
+        formed = fed[self.island]
+        fed[self.island[backfed_nodes()]] = True
         self.live = fed[self.island]
+        self.backfed = self.live & ~formed
+        self.has_backfed = bool(self.backfed.any())
         self._live_in_order = np.empty(self.size)
         self._live_in_order[self.pattern.place] = self.live
         return True

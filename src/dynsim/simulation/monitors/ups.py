@@ -52,7 +52,7 @@ class UpsMonitor:
         self.find_islands()
         if self._islands:
             self.notes.setdefault("began_s", system.t)
-        if any(not system.live[nodes].any() for nodes in before):
+        if any(not (system.live & ~system.backfed)[nodes].any() for nodes in before):
             self.notes.setdefault("ended", [system.t, self.notes.get("cause", "the last charger left")])
         elif before and not self._islands:
             self.notes.setdefault("ended", [system.t, "the grid returned"])
