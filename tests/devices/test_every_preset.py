@@ -23,6 +23,7 @@ WORKING = {
     },
     "v2b_charger": {"battery_kwh": 1e7},
     "pv_inverter": {"irradiance_pu": 0.7},
+    "air_conditioner": {"stall_time": 1},  # a stall has tests of its own
 }
 
 
@@ -32,7 +33,7 @@ def on_a_feeder(preset, duration, events=()):
     keys = read_preset(preset, kind, Path(), "")
     kv, kva, phases = (
         keys["kv"],
-        keys["rating_kva"],
+        keys.get("rating_kva") or keys["kw"],
         3 if kind == "induction_motor" else keys.get("phases") or 1,
     )
     working = WORKING.get(kind, {"load_quadratic_nm": 3 * kva})
@@ -56,7 +57,8 @@ def test_flat_with_no_event(run, preset):
     )
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+# An air conditioner's one mode, that of its frequency meter, leaves no trace in these signals.
+@pytest.mark.parametrize("preset", [name for name, kind in PRESETS.items() if kind != "air_conditioner"])
 def test_stable_modes_predict_a_small_disturbance(run, preset):
     case, kva = on_a_feeder(preset, 3)
     modes = dynsim.modes(case)

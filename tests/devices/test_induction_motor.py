@@ -77,7 +77,8 @@ def test_a_starter_lowers_the_line_current_by_the_square_of_its_tap(run):
 
 def test_a_disconnected_motor_coasts_against_its_load(run):
     opening = [{"type": "disconnect", "at": 0, "target": "grid"}]
-    speed = run(on_460_volts(motor(load_linear_nm=500), events=opening))["motor.speed_pu"]
+    case = on_460_volts(motor(load_linear_nm=500), events=opening, unintentional_islands=False)
+    speed = run(case)["motor.speed_pu"]
     assert speed[-1] == pytest.approx(speed[0] * np.exp(-500 / (2.6 * OMEGA / 2)), rel=1e-6)
 
 

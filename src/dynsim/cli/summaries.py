@@ -13,6 +13,7 @@ from dynsim.simulation.simulation import Simulation
 from dynsim.simulation.terminals import terminal_voltages
 
 MOST_EVENTS_LISTED = 12
+MOST_DEVICES_DERIVED = 10  # of each fleet
 
 
 def run_summary(results: Results) -> Iterator[str]:
@@ -62,6 +63,12 @@ def case_summary(simulation: Simulation) -> Iterator[str]:
         for _ in some.names
     )
     yield f"Devices: {_counted(types) or 'none'}"
+    for some in scenario.devices:
+        for row, name in enumerate(some.names[:MOST_DEVICES_DERIVED]):
+            lines = list(some.taken([row]).keys.derivations())
+            yield from (f"  {name}: {line}" for line in lines)
+            if lines and row + 1 == MOST_DEVICES_DERIVED < len(some.names):
+                yield f"  and likewise {len(some.names) - MOST_DEVICES_DERIVED:,} more"
     yield from (f"  {log.note}" for log in scenario.session_logs)
     steps_s = {"dynamic": [run.step], "quasi_static": [run.slow_step], "auto": [run.step, run.slow_step]}
     steps = " or ".join(map(spoken, steps_s[run.mode]))

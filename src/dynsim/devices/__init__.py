@@ -12,6 +12,7 @@ from dynsim.devices.ev_charger.charger import Charger
 from dynsim.devices.loads.inverter import Inverter
 from dynsim.devices.loads.static_load import Load
 from dynsim.devices.loads.storage import Storage
+from dynsim.devices.machines.air_conditioner import AirConditioner
 from dynsim.devices.machines.induction_motor import Motor
 from dynsim.devices.meters import frequency, network
 from dynsim.devices.pv_inverter.model import PvInverter
@@ -26,6 +27,7 @@ TYPES: dict[str, type[Parameters]] = {
     "v2b_charger": V2bCharger,
     "pv_inverter": PvInverter,
     "induction_motor": Motor,
+    "air_conditioner": AirConditioner,
     "load": Load,
 }
 CUSTOMER_TYPE = "load"  # of the loads and injections that come with a network

@@ -1,6 +1,6 @@
 """A device's keys, each declared once with its limits and meaning."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field, InstanceOf
@@ -28,6 +28,7 @@ class Parameters(Table):
     """
 
     default_preset: ClassVar[str | None] = None
+    keys_without_preset: ClassVar[tuple[str, ...]] = ()  # a device with one of these has no default preset
     # Each branch of a terminal of several phases is an instance of its own, with its share of the rating.
     per_branch: ClassVar[bool] = False
 
@@ -85,6 +86,14 @@ class Parameters(Table):
 
     def doubts(self) -> Iterator[tuple[Any, str]]:
         """Like `rules`, for values that are allowed but look mistaken. They get a warning."""
+        yield from ()
+
+    def doubts_of_preset(self, preset: Mapping[str, Any]) -> Iterator[tuple[Any, str]]:
+        """Like `doubts`, of how the keys depart from those of the device's presets."""
+        yield from ()
+
+    def derivations(self) -> Iterator[str]:
+        """What was fitted or assumed for one device, for `dynsim check` to show."""
         yield from ()
 
     @property

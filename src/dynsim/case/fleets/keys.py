@@ -1,7 +1,7 @@
 """Checking devices' keys, a column at a time, so that a fleet of any size costs little."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -17,7 +17,8 @@ from dynsim.base.profile import Profile
 from dynsim.case.dates import seconds_of_date
 from dynsim.case.fleets.resizing import resized
 from dynsim.case.fleets.user_defined import declared_by, is_own
-from dynsim.case.library import preset_layers, read_preset
+from dynsim.case.fleets.validators import warn_unless
+from dynsim.case.library import preset_layers
 from dynsim.case.profiles.reader import ProfileReader
 from dynsim.case.schema import Run
 from dynsim.case.wiring.device_set import DeviceSet
@@ -58,6 +59,21 @@ def _adapter(declared: type[Parameters], key: str) -> TypeAdapter[Any]:
     declaration = declared.model_fields[key]
     kind = Annotated[declaration.annotation, *declaration.metadata, None]  # type: ignore[name-defined]
     return TypeAdapter(list[kind], config=ConfigDict(allow_inf_nan=False))
+
+
+def _layers(
+    declared: type[Parameters], kind: str, preset: Any, written: Container[str], folder: Path, where: str
+) -> list[tuple[dict[str, Any], str]]:
+    """The presets under a device's `written` keys, the lowest first, each with its place for messages."""
+
+    def of(name: Any) -> list[tuple[dict[str, Any], str]]:
+        found = [] if name is None else preset_layers(name, kind, folder, where)
+        return [(layer, f"{where}, preset {name!r}") for layer in found]
+
+    named = of(preset)
+    given = (written, *(layer for layer, _ in named))
+    stands_alone = any(key in keys for key in declared.keys_without_preset for keys in given)
+    return named if stands_alone or preset == declared.default_preset else of(declared.default_preset) + named
 
 
 class DeviceReader:
@@ -110,8 +126,8 @@ class DeviceReader:
         kind = kind if callable(kind) else str(kind)
         kind, declared, _ = declared_by(kind, None, rows.folder, lambda _: where, self._allow_code)
         written = defaults_of(declared)
-        for name in (declared.default_preset, rows.shared.get("preset")):
-            written |= {} if name is None else read_preset(name, kind, rows.folder, where)
+        for layer, _ in _layers(declared, kind, rows.shared.get("preset"), rows.shared, rows.folder, where):
+            written |= layer
         written |= rows.shared
         for key in (key for key in keys if key not in written):
             raise InputError(
@@ -152,17 +168,19 @@ class DeviceReader:
             declared, law = NETWORK_TYPES[kind], None
         else:
             kind, declared, law = declared_by(kind, own_law, rows.folder, place_of, self._allow_code)
+        alone = {key: rows.column(key) for key in declared.keys_without_preset}
+        kinds = defaultdict(list)
+        for row in chosen if alone else ():
+            kinds[tuple(key for key, cells in alone.items() if cells[row] is not None)].append(row)
+        if len(kinds) > 1:
+            choice = kind, preset, own_law, fleet
+            return [some for part in kinds.values() for some in self._read_alike(rows, part, *choice)]
         if law or is_own(rows.shared.get("control")):  # a user's law goes by its name from here
             laws = [law or cell for cell in rows.column("control")]
             keys = {key: value for key, value in rows.shared.items() if key != "control"}
             rows = replace(rows, shared=keys, columns=rows.columns | {"control": laws})
         shared = defaults_of(declared)
-        layers = [
-            (layer, f"{place_of('preset')}, preset {name!r}")
-            for name in dict.fromkeys((declared.default_preset, preset))
-            if name is not None
-            for layer in preset_layers(name, kind, rows.folder, place_of("preset"))
-        ]
+        layers = _layers(declared, kind, preset, next(iter(kinds), ()), rows.folder, place_of("preset"))
         for written, where in (*layers, (rows.shared, rows.where)):
             for key in (key for key in written if key not in IDENTITY):
                 shared[key] = self.values(declared, key, [written[key]], rows.folder, lambda _, w=where: w)[0]  # type: ignore[misc]
@@ -219,6 +237,8 @@ class DeviceReader:
             sets[k] = replace(sets[k], values=values)
             sets[k] = resized(sets[k], [layer for layer, _ in layers], written)
             sets[k].check_rules()
+            of_presets = {key: value for layer, _ in layers for key, value in layer.items()}
+            warn_unless(sets[k], sets[k].keys.doubts_of_preset(of_presets))
         return sets
 
     def _column(

@@ -24,9 +24,7 @@ def resized(
                 factor *= (values["rating_kva"] / float(rated["rating_kva"])) ** of_rating
         if np.all(factor == 1):
             continue
-        assert devices.network_buses is not None
-        keys = devices.keys.updated(omega_rad_s=2 * np.pi * devices.network_buses.network.frequency_hz)
-        wanted = keys.cannot_work_with(name) if values["resize"] is None else values["resize"]
+        wanted = devices.keys.cannot_work_with(name) if values["resize"] is None else values["resize"]
         if np.any(chosen := wanted & ~np.asarray(written[name])):
             changed[name] = np.broadcast_to(
                 values[name] * np.where(chosen, factor, 1), len(devices.names)

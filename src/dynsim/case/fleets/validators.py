@@ -1,7 +1,7 @@
 """Catching a device's values in the wrong unit, or on the wrong node."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,11 @@ def check_terminals(devices: DeviceSet, buses: Buses) -> None:
 
 
 def give_warnings(devices: DeviceSet) -> None:
-    for holds, otherwise in (*_per_unit_warnings(devices), *devices.keys.doubts()):
+    warn_unless(devices, (*_per_unit_warnings(devices), *devices.keys.doubts()))
+
+
+def warn_unless(devices: DeviceSet, doubts: Iterable[tuple[Any, str]]) -> None:
+    for holds, otherwise in doubts:
         for row in np.flatnonzero(~np.broadcast_to(holds, len(devices.names)))[:1].tolist():
             warn(f"{devices.where(row)}: {devices.names[row]}: {otherwise}.")
 

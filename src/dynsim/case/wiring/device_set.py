@@ -33,7 +33,9 @@ class DeviceSet:
 
     @property
     def keys(self) -> Any:
-        return Columns(self.declared, self.values | {"phases": self.phases})
+        keys = Columns(self.declared, self.values | {"phases": self.phases})
+        buses = self.network_buses
+        return keys.updated(omega_rad_s=2 * np.pi * buses.network.frequency_hz) if buses else keys
 
     @property
     def base_volts(self) -> Reals:
