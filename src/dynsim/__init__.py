@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from dynsim.analysis.controllers.fitting import Fit, fit
     from dynsim.analysis.controllers.playin import playin
     from dynsim.analysis.controllers.response import Response
+    from dynsim.analysis.flicker import flicker
     from dynsim.analysis.modes import Modes, modes
     from dynsim.analysis.phasors import phasors
     from dynsim.analysis.recordings import Recording, read_recording
@@ -47,6 +48,7 @@ __all__ = [
     "compare",
     "compliance",
     "fit",
+    "flicker",
     "load_case",
     "modes",
     "open_results",
@@ -70,6 +72,7 @@ _HOMES = {
     "Recording": "analysis.recordings",
     "read_recording": "analysis.recordings",
     "compliance": "analysis.compliance",
+    "flicker": "analysis.flicker",
     "Modes": "analysis.modes",
     "modes": "analysis.modes",
     "Bench": "analysis.controllers.bench",

@@ -105,3 +105,16 @@ def test_it_stalls_after_a_short_outage_only(run, outage_s, kw):
 def test_bad_ranges_are_refused(run, keys, cause):
     with pytest.raises(dynsim.InputError, match=cause):
         run(supplied(unit(**keys)))
+
+
+def test_placed_by_rule_they_delay_a_feeders_recovery_alike_in_every_mode(run):
+    case = dynsim.Case(
+        network="ieee13",
+        run={"duration": 20},
+        record={"every": 1, "channels": ["671.1.v_pu"]},
+        fleets=[{"type": "air_conditioner", "share": 0.5, "kw": {"uniform": [2.5, 5]}}],
+        events=[{"type": "fault", "at": 0.5, "duration": 0.1, "bus": "671", "r_ohm": 0.1}],
+    )
+    dynamic, *others = (run(case, {"run.mode": mode})["671.1.v_pu"] for mode in MODES)
+    assert dynamic[1] < 0.85 and dynamic[-1] > dynamic[0] > 0.95
+    assert abs(others - dynamic).max() < 0.002

@@ -193,3 +193,11 @@ def test_bad_keys_are_refused(run, keys, cause):
 def test_a_rating_that_does_not_resize_the_motor_is_warned_about(run):
     with pytest.warns(dynsim.DynsimWarning, match="does not resize the motor"):
         run(supplied(motor({"rating_kva": 50}), duration=0.01))
+
+
+def test_check_reports_the_fit_and_a_circuit_that_can_be_copied(cli, run):
+    said = cli("check", "pump_starters")
+    assert "pump_soft: double cage against its nameplate: power at rated speed +0.0 %" in said
+    circuit = dict(pair.split(" = ") for pair in re.search("fitted: (.*)", said)[1].split(", "))
+    copied = motor({key: float(value) for key, value in circuit.items()}, load_torque_nm=1e4)
+    assert run(supplied(copied, duration=0.01))["motor.i_a"] == pytest.approx(595 / (3**0.5 * 0.46), rel=1e-3)

@@ -149,6 +149,7 @@ class Customer:
     keys: dict[str, Any]  # name ("load.<own name>", "pvsystem.…"), bus, kv, kw, kvar, …
     shapes: dict[Shapes, dict[str, Any]] = field(default_factory=dict)  # keys that change under each
     inverter: dict[str, float] | None = None  # of storage, rating_kva; of PV, peak_kw and irradiance_pu too
+    part_of: dict[str, Any] | None = None  # the keys of a machine that is frozen as a load a conductor
 
     def under(self, shapes: Shapes | None) -> dict[str, Any]:
         return self.keys | (self.shapes.get(shapes, {}) if shapes else {})

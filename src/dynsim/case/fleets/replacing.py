@@ -10,7 +10,7 @@ from dynsim.case.fleets.tables import from_dictionaries
 from dynsim.case.names import matching
 from dynsim.case.wiring.terminals import Buses
 from dynsim.devices import TYPES
-from dynsim.network.circuit import Shapes
+from dynsim.network.circuit import Customer, Shapes
 from dynsim.network.terminals import parse_terminal
 
 
@@ -19,6 +19,7 @@ def replacing_rows(
 ) -> Rows:
     """They give the same power, unless the fleet says otherwise."""
     units = {one.keys["name"]: one for one in buses.network.customers if one.inverter}
+    units |= {one.part_of["name"]: Customer(one.part_of) for one in buses.network.customers if one.part_of}
     written = str(fleet["replaces"])
     if not (names := matching(written, units)):
         cause = f"no PV system is named {written!r}, and no storage"

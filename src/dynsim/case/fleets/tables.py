@@ -148,7 +148,9 @@ def shapes_in_force(network: Network, run: Run) -> Shapes | None:
 
 
 def customer_rows(network: Network, run: Run, shapes: Shapes | None, without: Collection[str]) -> Rows:
-    table = [one.under(shapes) for one in network.customers if one.keys["name"] not in without]
+    table = [
+        one.under(shapes) for one in network.customers if (one.part_of or one.keys)["name"] not in without
+    ]
     table = [keys | {"start_s": float(run.start)} if "type" in keys else keys for keys in table]
     origin = network.origin
     rows = from_dictionaries(

@@ -7,6 +7,7 @@ import numpy as np
 
 from dynsim.devices.machines.motor_keys import CIRCUIT_KEYS, Keys
 from dynsim.devices.machines.motor_model import DOUBLE_CAGE, SINGLE_CAGE, motor_equations
+from dynsim.devices.machines.replacing import keys_in_place_of
 from dynsim.modelling import Equations
 
 NOT_RESIZED = (
@@ -22,6 +23,8 @@ class Motor(Keys):
     keys_without_preset = ("rated_hp", "rated_kw")
     short_name = "motor"
     usual_phases = 3
+    replaces = "indmach012"
+    keys_in_place_of = staticmethod(keys_in_place_of)
 
     def equations(self) -> Equations:
         return motor_equations(

@@ -18,6 +18,7 @@ from dynsim.network.opendss.components.dispatch import levels, while_above
 from dynsim.network.opendss.components.elements import open_conductors
 from dynsim.network.opendss.components.inverters import inverter_keys, read_inverter_controls
 from dynsim.network.opendss.components.loads import shape_keys, terminal_keys
+from dynsim.network.opendss.components.motors import motor_of
 from dynsim.network.opendss.components.shapes import MODES, STEADY, ShapeLibrary
 from dynsim.network.opendss.components.solar import as_controlled, solar_shapes
 from dynsim.network.opendss.components.storage import as_storage
@@ -47,6 +48,16 @@ def read_generation(engine: Engine, library: ShapeLibrary, controls_on: bool) ->
         for name in engine.each(kind):
             if kind in _MODELLED:
                 customers += _unit(engine, library, name, solved, curves.get(name, {}))
+            elif solved and kind == "indmach012":
+                engine.warn(
+                    "Frozen at the currents OpenDSS solves for, unless a fleet replaces them",
+                    engine.title(name),
+                )
+                motor, parts = (
+                    motor_of(engine, name),
+                    _by_branch(engine.title(name), _conductor_branches(engine), 1),
+                )
+                customers += [Customer(part.keys, part_of=motor) for part in parts]
             elif solved:
                 engine.warn("Not modelled, but frozen at the currents OpenDSS solves for", engine.title(name))
                 model = _CONSTANT_CURRENT if kind == "isource" else 1
