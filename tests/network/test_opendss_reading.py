@@ -278,8 +278,9 @@ def test_a_mesh_of_every_element_with_open_and_disabled_ones(write):
     assert elements["line.Blown"].length_km == 0
     assert elements["transformer.Service"].rating_a == pytest.approx(300 / 4.16 / 3**0.5)
     assert network.base_volts[network.buses.index("Spur")] == pytest.approx(12470 / 3**0.5)
-    for name in ("load.Cut", "fault.Tree", "fuse.F1", "recloser.R1", "relay.R2", "swtcontrol.Opener"):
+    for name in ("load.Cut", "fault.Tree", "swtcontrol.Opener"):
         assert warned(network, name)
+    assert [one.name for one in network.protection] == ["fuse.F1", "recloser.R1", "relay.R2"]
 
     for name in ("line.Open", "line.Tie", "line.Switch", "capacitor.Out"):
         elements[name].closed = True

@@ -16,8 +16,9 @@ from dynsim.case.fleets.keys import IDENTITY, DeviceReader
 from dynsim.case.fleets.validators import check_terminals, give_warnings
 from dynsim.case.names import Names, is_glob
 from dynsim.case.profiles.reader import by_name
-from dynsim.case.schema import EVENTS, Change, Edit, Fault, Run, Switching
+from dynsim.case.schema import EVENTS, Change, Edit, Fault, PoleSwitching, Run, Switching
 from dynsim.case.wiring.device_set import DeviceSet
+from dynsim.case.wiring.protection import ProtectionSet, arc_set
 from dynsim.case.wiring.sources import SUPPLY
 from dynsim.modelling.batch import Batch
 from dynsim.network.circuit import EARTH, Element
@@ -37,6 +38,8 @@ class Action:
     devices: list[tuple[str, str]] = field(default_factory=list)  # to connect or disconnect: type and name
     batches: list[Batch] = field(default_factory=list)  # devices with their new keys
     given: tuple[str, ...] = ()
+    poles: list[tuple[Element, list[int], bool]] = field(default_factory=list)  # conductors, and if closed
+    states: list[tuple[str, str, str, float]] = field(default_factory=list)  # type, name, state and value
 
 
 class EventReader:
@@ -49,7 +52,10 @@ class EventReader:
         self._latest = dict(names.devices)  # as earlier events have left them
         types = {some.declared for some, _ in names.devices.values()}
         self._fixed_keys = {*_FIXED_KEYS, *(key for one in types for key in one.remote_port_keys.values())}
+        self._open_poles: dict[str, set[int]] = defaultdict(set)
         self.faults: list[Element] = []
+        self.arcs: list[ProtectionSet] = []
+        self._fault_names = {name.casefold() for name in names.elements}
         self._open_faults: dict[bytes, list[tuple[Element, float]]] = defaultdict(
             list
         )  # with when each clears
@@ -74,7 +80,7 @@ class EventReader:
                 actions += self._fault(at_s, event, where)
             elif isinstance(event, Change):
                 actions.append(self._change(at_s, event, where))
-            elif isinstance(event, Switching):
+            elif isinstance(event, PoleSwitching):
                 actions.append(self._switching(at_s, event, where))
         late = [where for at_s, _, where in timed if at_s > self._run.duration + 1e-9]
         if late:
@@ -106,18 +112,34 @@ class EventReader:
         clears_s = at_s + (fault.duration or np.inf)
 
         # A fault that recurs keeps its element.
-        alike = self._open_faults[nodes.tobytes() + admittance.tobytes()]
+        same = nodes.tobytes() + admittance.tobytes() + fault.name.encode()
+        alike = [] if fault.temporary else self._open_faults[same]
         if alike and alike[0][1] < at_s:
             element = alike.pop(0)[0]
         else:
-            element = Element(f"event.{len(self.faults) + 1}", nodes, admittance, 1, len(nodes), closed=False)
+            element = Element(self._fault_name(fault), nodes, admittance, 1, len(nodes), closed=False)
             self.faults.append(element)
         alike.append((element, clears_s))
 
-        path = "between phases" if fault.between_phases else "to earth"
-        yield Action(at_s, fault.name or fault.bus, f"fault of {fault.r_ohm:g} ohm {path}", True, [element])
+        label, path = fault.name or fault.bus, "between phases" if fault.between_phases else "to earth"
+        what = f"{'temporary ' * fault.temporary}fault of {fault.r_ohm:g} ohm {path}"
+        actions = [Action(at_s, label, what, True, [element])]
         if fault.duration:
-            yield Action(clears_s, fault.name or fault.bus, "fault cleared", False, [element])
+            actions.append(Action(clears_s, label, "fault cleared", False, [element]))
+        if fault.temporary:
+            if len(nodes) > 4:
+                raise InputError(f"{where}: a temporary fault has at most four nodes. Split it into several.")
+            self.arcs.append(arc := arc_set(element, label, fault.extinction_a, fault.deionisation, where))
+            for action in actions:
+                action.states = arc.by_hand(arc.names[0], action.closed)
+        yield from actions
+
+    def _fault_name(self, fault: Fault) -> str:
+        name = f"fault.{fault.name or len(self.faults) + 1}"
+        while name.casefold() in self._fault_names:
+            name += f"_{len(self.faults) + 1}"
+        self._fault_names.add(name.casefold())
+        return name
 
     def _primary_of(self, written: str, where: str) -> str:
         name = self._names.find(written, where)[0]
@@ -135,11 +157,23 @@ class EventReader:
         named = (name for written in event.target for name in self._names.find(written, where))
         return list(dict.fromkeys(one for name in named for one in (name, *homes.get(name, ()))))
 
-    def _switching(self, at_s: float, event: Switching, where: str) -> Action:
+    def _switching(self, at_s: float, event: PoleSwitching, where: str) -> Action:
         action = Action(at_s, listing(event.target), f"{event.type}ed", closed=event.type == "connect")
+        if event.poles:
+            action.what += f" on pole{'s' * (len(event.poles) > 1)} {listing(map(str, event.poles))}"
         for name in self._targets(event, where):
-            if name in self._names.elements:
-                if (
+            devices = self._names.devices.get(name, (None,))[0]
+            if event.poles:
+                self._switch_poles(action, name, event, where)
+            elif isinstance(devices, ProtectionSet):
+                action.states += devices.by_hand(name, action.closed)
+                if action.closed and not (switched := devices.sites[name].switched).closed:  # normally open
+                    action.elements.append(switched)
+                    self._closed[switched.name] = True
+            elif name in self._names.elements:
+                if action.closed and (opened := self._open_poles.pop(name, None)):
+                    action.poles.append((self._names.elements[name], sorted(opened), True))
+                elif (
                     self._closed[name] == action.closed
                     and len(event.target) == 1
                     and not is_glob(event.target[0])
@@ -150,6 +184,32 @@ class EventReader:
             else:
                 action.devices.append((self._names.devices[name][0].type, name))
         return action
+
+    def _switch_poles(self, action: Action, name: str, event: PoleSwitching, where: str) -> None:
+        element, network = self._names.elements.get(name), self._devices.buses.network
+        if element is None:
+            raise InputError(f"{where}: {name} has no poles. Name a line, a switch or another element.")
+        if event.terminal > element.terminals:
+            raise InputError(f"{where}: terminal = {event.terminal}, but {name} has {element.terminals}.")
+        nodes = element.nodes[element.nodes < len(network.node_bus)].tolist()  # without a source's own
+        width = len(nodes) // element.terminals
+        own = range((event.terminal - 1) * width, event.terminal * width)
+        numbered = {int(network.node_number[nodes[k]]): k for k in own if nodes[k] != EARTH}
+        for pole in set(event.poles or ()) - set(numbered):
+            has = listing(map(str, numbered)) or "earth"
+            raise InputError(
+                f"{where}: {name} has no pole {pole}. Its terminal {event.terminal} is on {has}."
+            )
+        conductors, opened = {numbered[pole] for pole in event.poles or ()}, self._open_poles[name]
+        if action.closed and not self._closed[name]:  # the others stay open
+            opened |= set(numbered.values())
+            self._closed[name] = True
+            action.elements.append(element)
+            action.poles.append((element, sorted(opened), False))
+        elif conductors.isdisjoint(opened) if action.closed else conductors <= opened:
+            warn(f"{where}: those poles of {name} are {event.type}ed already, so this does nothing.")
+        (opened.difference_update if action.closed else opened.update)(conductors)
+        action.poles.append((element, sorted(conductors), action.closed))
 
     def _change(self, at_s: float, event: Change | Edit, where: str) -> Action:
         for key in set(event.values) & self._fixed_keys:

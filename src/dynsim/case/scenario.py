@@ -34,6 +34,7 @@ from dynsim.case.supervisors import Supervisor, SupervisorReader
 from dynsim.case.wiring.controls import Dispatcher, control_sets, dispatchers_of
 from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.case.wiring.metering import network_owners
+from dynsim.case.wiring.protection import ProtectionSet, protection_sets
 from dynsim.case.wiring.sources import SUPPLY, with_supplies
 from dynsim.case.wiring.terminals import Buses
 from dynsim.modelling.batch import Batch, Probe, Stop
@@ -66,6 +67,7 @@ class Scenario:
     inventory: Inventory
     limits: dict[str, Any] | None  # of compliance, if the case asks for it
     watched: list[Probe] = field(default_factory=list)  # sampled for running statistics, but not written
+    protection: list[ProtectionSet] = field(default_factory=list)  # that acts, and temporary faults' arcs
 
 
 @collector_paused()
@@ -147,6 +149,8 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     dispatchers = dispatchers_of(network, run, supplied.elements, customers)
     of_network = [*customers, *supplied.voltages, *control_sets(network, run, supplied.elements)]
     of_network += [dispatcher.control for dispatcher in dispatchers]
+    protection = protection_sets(network, run, supplied.elements)
+    of_network += protection
     names = Names(devices, of_network, elements)
     supervisors = SupervisorReader(names, reader, folder).read(
         numbered("transfer", case.transfers), numbered("shedding", case.sheddings)
@@ -167,7 +171,13 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
 
     batches = [some.batch(network.frequency_hz) for some in (*devices, *of_network)]
     owners = [device_owners(b, k >= len(devices)) for k, b in enumerate(batches) if b.type != SUPPLY]
-    channels = Channels([*owners, *network_owners(buses, elements, owners)])
+    # Faults have channels only on request, so that a glob such as "*.p_kw" does not take them in.
+    asked = [
+        *(record.channels or ()),
+        *(str(stop.get("channel")) for stop, _ in numbered("stop", case.stops)),
+    ]
+    faults = events.faults if any(channel.casefold().startswith("fault") for channel in asked) else []
+    channels = Channels([*owners, *network_owners(buses, elements + faults, owners)])
     recorded = (
         channels.default()
         if record.channels is None
@@ -196,7 +206,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         fleets=fleets,
         session_logs=session_logs,
         customers=customers,
-        batches=batches + channels.meters(),
+        batches=batches + [arc.batch(network.frequency_hz) for arc in events.arcs] + channels.meters(),
         profiles=list(reader.profiles.read.values()),
         supervisors=supervisors,
         dispatchers=dispatchers,
@@ -207,6 +217,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         inventory=inventory,
         limits=standard,
         watched=watched,
+        protection=protection + events.arcs,
     )
 
 

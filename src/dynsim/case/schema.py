@@ -56,6 +56,9 @@ class Run(Table):
     unintentional_islands: bool = key(
         "Whether PV, feeding chargers and spinning motors keep a section alive that has lost its source", True
     )
+    protection: bool | None = key(
+        "Whether fuses, reclosers and relays act; by default native ones do, and imported ones do not", None
+    )
     shapes: Literal["auto", "none", "daily", "yearly", "duty"] = key(
         "Which of a feeder's own shapes apply", "auto"
     )
@@ -114,6 +117,9 @@ class Fault(Event):
     x_ohm: float = key("In series with it", 0.0, ge=0)
     between_phases: bool = key("Between the nodes, not to earth", False)
     duration: Duration | None = key("After which it clears; by default it stays", None, gt=0)
+    temporary: bool = key("Whether it goes out for good when it is de-energised", False)
+    extinction_a: float = key("A temporary fault is de-energised under this current", 5.0, gt=0)
+    deionisation: Duration = key("For how long it must be de-energised to go out", 0.0, ge=0)
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
@@ -121,11 +127,26 @@ class Fault(Event):
             raise ValueError(
                 "give 'bus' or 'upstream_of', not both" if self.bus else "the key 'bus' is missing"
             )
+        if not self.temporary and (idle := self.model_fields_set & {"extinction_a", "deionisation"}):
+            raise ValueError(f"{min(idle)} needs temporary = true")
         return self
 
 
 class Switching(Event):
     target: Texts = key("Names or globs of devices, fleets, lines, sources or other elements", min_length=1)
+
+
+class PoleSwitching(Switching):
+    poles: Annotated[list[int] | None, BeforeValidator(_as_list)] = key(
+        "Node numbers of the poles to open or close; by default the whole element", None, min_length=1
+    )
+    terminal: int = key("At which of the element's terminals those poles are", 1, ge=1)
+
+    @model_validator(mode="after")
+    def _terminal_has_poles(self) -> Self:
+        if "terminal" in self.model_fields_set and not self.poles:
+            raise ValueError("terminal needs poles, such as poles = [1, 2, 3]")
+        return self
 
 
 class Change(Switching):
@@ -139,8 +160,8 @@ class Edit(Table):
 
 EVENTS: dict[str, type[Event]] = {
     "fault": Fault,
-    "connect": Switching,
-    "disconnect": Switching,
+    "connect": PoleSwitching,
+    "disconnect": PoleSwitching,
     "set": Change,
 }
 

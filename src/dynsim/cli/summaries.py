@@ -53,6 +53,7 @@ def case_summary(simulation: Simulation) -> Iterator[str]:
     kinds = Counter(element.kind for element in network.elements)
     kinds.update(name.partition(".")[0] for some in scenario.customers for name in some.names)
     kinds += Counter(regulator=len(network.regulators), capcontrol=len(network.capacitor_controls))
+    kinds.update(one.name.partition(".")[0] for one in network.protection)
     yield f"  {_counted(kinds)}"
     yield from (f"  {note}" for note in network.notes)
     if scenario.shapes:

@@ -15,6 +15,10 @@ from dynsim.devices.loads.storage import Storage
 from dynsim.devices.machines.air_conditioner import AirConditioner
 from dynsim.devices.machines.induction_motor import Motor
 from dynsim.devices.meters import frequency, network
+from dynsim.devices.protection.arc import Arc
+from dynsim.devices.protection.fuse import Fuse
+from dynsim.devices.protection.limit_relay import LimitRelay
+from dynsim.devices.protection.overcurrent import Overcurrent
 from dynsim.devices.pv_inverter.model import PvInverter
 from dynsim.devices.sources.voltage_source import Source
 from dynsim.devices.v2b_charger.model import V2bCharger
@@ -41,6 +45,10 @@ PARTS: dict[str, type[Parameters]] = {
     "storage control": StorageControl,
     "transfer": TransferSwitch,
     "shedding": Shedding,
+    "fuse": Fuse,
+    "overcurrent relay": Overcurrent,
+    "limit relay": LimitRelay,
+    "arc": Arc,
     "meter": network.Meter,
 }
 METERS: dict[str, Equations] = {

@@ -215,6 +215,10 @@ class Assembly:
         self.branches.close(element, closed)
         self._matrix_changed = True
 
+    def close_poles(self, element: Element, conductors: Collection[int], closed: bool) -> None:
+        self.branches.close_poles(element, conductors, closed)
+        self._matrix_changed = True
+
     def ask(self, request: int) -> int:
         answer = self._threads.serve(request)
         if answer in (DEVICE_FAILED, NETWORK_FAILED):
@@ -227,6 +231,7 @@ class Assembly:
                 self.log(self.t, control, f"{drive.state} {now:g}")
                 self.moved(control, now - before)
             self._matrix_changed = True
+        self._matrix_changed |= self.branches.follow_poles(self.w.memory)
         if self._regrouped:
             self._probes.aim(self.group_of, self._spare)
         if self._reprofiled:
@@ -254,7 +259,7 @@ class Assembly:
 
     def faulted_parts(self) -> Indices:
         """The connected parts of the network that have a fault on."""
-        nodes = [fault.nodes for fault in self._faults if self.branches.closed.get(fault, fault.closed)]
+        nodes = [fault.nodes for fault in self._faults if self.branches.closed_conductors(fault).any()]
         every = np.concatenate([np.zeros(0, int), *nodes])
         return self.matrix.island[every[every != EARTH]]
 

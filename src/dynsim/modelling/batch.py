@@ -104,12 +104,15 @@ class Through(NamedTuple):
 
 
 class Drive(NamedTuple):
-    """An element whose admittance follows a discrete state of a control."""
+    """An element whose admittance follows a discrete state of a control, or whose poles do."""
 
     element: Any
     state: str
-    admittance_at: Callable[[float], Phasors]
+    admittance_at: Callable[[float], Phasors] | None
     wait_s: float | None  # the longest that it waits before it turns back; None if its moves are not counted
+    # In place of `admittance_at`: conductors that are open while the state is 0. With an instance for each,
+    # they open one by one.
+    poles: tuple[int, ...] = ()
 
 
 @dataclass(eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dynsim.base.arrays import Indices, Phasors, Reals
 from dynsim.base.profile import Profile
+from dynsim.base.time_current import Curve
 
 EARTH = -1
 LOW_VOLTAGE_KV = 1.0  # at most, between phases
@@ -143,6 +144,20 @@ class StorageControl:
 
 
 @dataclass(eq=False)
+class Protection:
+    """A fuse, a recloser or a relay. It opens phase conductors at one terminal of an element."""
+
+    name: str  # "<kind>.<own name>": fuse, recloser or relay
+    model: str  # "fuse", "overcurrent relay" or "limit relay"
+    monitored: Element
+    monitored_terminal: int
+    switched: Element
+    switched_terminal: int
+    settings: dict[str, Any]  # its model's keys and curves
+    imported: bool = False  # it then acts only if the run asks for it
+
+
+@dataclass(eq=False)
 class Customer:
     """A load or a generator that comes with the network, in the keys of a `load` unless they name a type."""
 
@@ -174,6 +189,8 @@ class Network:
     notes: list[str] = field(default_factory=list)  # of what was generated, for `check`
     homes: dict[str, list[str]] = field(default_factory=dict)  # of each lumped load, the loads split from it
     storage_controls: list[StorageControl] = field(default_factory=list)
+    protection: list[Protection] = field(default_factory=list)
+    curves: dict[str, Curve] = field(default_factory=dict)  # time-current curves, by name in folded case
 
     def node_name(self, node: int) -> str:
         return f"{self.buses[self.node_bus[node]]}.{self.node_number[node]}"

@@ -89,6 +89,7 @@ def _inputs(scenario: Scenario) -> str:
         repr([(element.name, element.closed, element.rating_a) for element in elements]),
         (network.frequency_hz, network.controls_on, network.base_volts),
         (network.sources, network.regulators, network.capacitor_controls, devices, scenario.profiles),
+        [(one.name, one.monitored.name, one.switched.name, one.settings) for one in network.protection],
         [log.sessions for log in scenario.session_logs],
     )
     digest = hashlib.sha256()

@@ -28,6 +28,7 @@ from dynsim.simulation.charge_points import ChargePoints
 from dynsim.simulation.compliance.assessment import ComplianceObserver
 from dynsim.simulation.dynamic_windows import DynamicWindows
 from dynsim.simulation.monitors.model_warnings import ModelWarnings
+from dynsim.simulation.monitors.protection import ProtectionMonitor
 from dynsim.simulation.monitors.trip_counter import TripCounter
 from dynsim.simulation.monitors.unintentional_islands import IslandMonitor
 from dynsim.simulation.monitors.ups import UpsMonitor
@@ -58,6 +59,7 @@ class Simulation:
         self.notes: dict[str, Any] = {"actions_done": 0, "journal": [], "switched_s": 0.0}
         self.supervision = Supervision(system, scenario, lambda: self.notes["journal"])
         self.charge_points = [ChargePoints(system, log, scenario.batches) for log in scenario.session_logs]
+        self.protection = ProtectionMonitor(system, scenario)
         system.supervise = self._supervise
         for edit in scenario.edits:
             self._apply(edit)
@@ -68,6 +70,7 @@ class Simulation:
         failures.check_equilibrium(system, scenario)
         failures.check_currents(system, scenario)
         failures.warn_of_collapse(system, scenario)
+        self.protection.begin()
         self.notes["journal"] = []
 
         self.stopped, self._begun, self._live = False, False, system.live
@@ -96,7 +99,7 @@ class Simulation:
             name: getattr(self, name)
             for name in ("supervision", "controls", "ups", "warnings", "windows", "islands")
         }
-        return parts | {"course": self, "tally": self.trip_counter}
+        return parts | {"course": self, "tally": self.trip_counter, "protection": self.protection}
 
     @property
     def arrays(self) -> list[dict[str, Any]]:
@@ -105,6 +108,7 @@ class Simulation:
 
     def _supervise(self) -> None:
         self.supervision()
+        self.protection.look()
         for points in self.charge_points:
             points.look()
 
@@ -188,6 +192,10 @@ class Simulation:
         system = self.system
         for element in action.elements:
             system.close(element, action.closed)
+        for poles in action.poles:
+            system.close_poles(*poles)
+        for state in action.states:
+            system.set_state(*state)
         for type, name in action.devices:
             system.connect(type, name, action.closed)
         for batch in action.batches:
@@ -206,6 +214,7 @@ class Simulation:
     def restore(self, saved: Mapping[str, Any], exactly: bool) -> None:
         """Go on from a checkpoint, whose notes and states have been put in place."""
         self._begun = True
+        self.protection.adopt()
         for points in self.charge_points:
             points.reload()
         self.system.equilibrium_lost = self.windows.lose_equilibrium
@@ -240,8 +249,9 @@ def _description(scenario: Scenario) -> SystemDescription:
             every_s=scenario.every_s,
             dense_every_s=scenario.dense_every_s,
         ),
-        changing=[element for action in actions for element in action.elements],
-        faults=[element for element in scenario.elements if element.kind in ("event", "fault")],
+        changing=[element for action in actions for element in action.elements]
+        + [element for action in actions for element, *_ in action.poles],
+        faults=[element for element in scenario.elements if element.kind == "fault"],
         later=[b for action in actions for b in action.batches]
         + [b for order in orders for b in order.batches],
         recorded=[*scenario.recorded, *scenario.watched],

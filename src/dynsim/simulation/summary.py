@@ -21,6 +21,7 @@ def summary_of(simulation: Simulation, set_up_s: float, stepping_s: float, endin
         "hunting": simulation.controls.notes["hunting"],
         **simulation.trip_counter.figures,
         **simulation.islands.figures,
+        **simulation.protection.figures,
     }
     for end, at in simulation.extremes.found().items():
         summary[f"{end}_voltage"] = at._asdict() | {"node": simulation.scenario.network.node_name(at.node)}

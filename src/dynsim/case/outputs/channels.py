@@ -26,7 +26,8 @@ Found = tuple[int, str, list[int]]  # a place among the owners, a signal, and pl
 def units_of(signal: str) -> str:
     """From its suffix. States have none, and are per unit."""
     return _UNITS.get(
-        signal.rpartition("_")[2], "1" if signal in ("status", "tap", "steps", "reading") else "pu"
+        signal.rpartition("_")[2],
+        "1" if signal in ("status", "tap", "steps", "reading", "closed", "trips") else "pu",
     )
 
 

@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import cycle
 
 import numpy as np
 
-from dynsim.base.arrays import Indices, Phasors
+from dynsim.base.arrays import Flags, Indices, Phasors
 from dynsim.engine.groups.device_group import DeviceGroup
 from dynsim.engine.network.admittance_matrix import AdmittanceMatrix
 from dynsim.modelling.batch import Batch, Drive
 from dynsim.network.circuit import Element
+from dynsim.network.poles import with_open
 
 
 class Branches:
@@ -23,14 +25,33 @@ class Branches:
         )
         self.drives: dict[str, tuple[Drive, int]] = {}  # by control, with where its state lies in memory
         self._driven_to: dict[str, float] = {}
+        # Of each element, the conductors that are held open, each with what holds it: None for an event, or
+        # the place in memory of a control's state.
+        self._held_open: dict[Element, set[tuple[int, int | None]]] = defaultdict(set)
+        self._poles: dict[tuple[int, int], Element] = {}  # by such a place and its conductor
+        self._pole_places, self._poles_closed = np.zeros(0, int), np.zeros(0, bool)
+
+    def closed_conductors(self, element: Element) -> Flags:
+        """Of each of its conductors, terminal after terminal, whether it is joined to its node."""
+        closed = np.full(len(element.nodes), self.closed.get(element, element.closed))
+        closed[[conductor for conductor, _ in self._held_open.get(element, ())]] = False
+        return closed
 
     def admittance(self, element: Element) -> Phasors:
-        return self._when_closed.get(element, element.admittance) * self.closed.get(element, element.closed)
+        whole = self._when_closed.get(element, element.admittance) * self.closed.get(element, element.closed)
+        return with_open(whole, sorted({conductor for conductor, _ in self._held_open.get(element, ())}))
 
     def attach(self, batch: Batch, group: DeviceGroup, wires: Indices) -> None:
         """`wires` are the batch's, in its group."""
+        places = {state: group.state_places(state) for state in {drive.state for drive in batch.drives}}
         for name, drive in zip(batch.names, batch.drives, strict=False):
-            self.drives[name] = drive, group.state_places(drive.state)[group.instances_of[name].start]
+            own = places[drive.state][group.instances_of[name]].tolist()
+            if not drive.poles:
+                self.drives[name] = drive, own[0]
+            self._poles |= dict.fromkeys(zip(cycle(own), drive.poles), drive.element)
+        if added := len(self._poles) - len(self._pole_places):
+            self._pole_places = np.array([place for place, _ in self._poles])
+            self._poles_closed = np.r_[self._poles_closed, np.ones(added, bool)]
         if batch.through is None:
             return
         elements, row, column = batch.through
@@ -40,13 +61,26 @@ class Branches:
         group.wiring.sense[wires] = np.array([self.admittance(element) for element in elements])[
             owner, row, column
         ]
+        order = np.argsort(owner, kind="stable")
+        starts = np.searchsorted(owner[order], np.arange(len(elements) + 1))
         for k, element in enumerate(elements):
             if element in self.closed:
-                own = owner == k
+                own = order[starts[k] : starts[k + 1]]
                 self._sensed[element][group, batch.names[k]] = wires[own], row[own], column[own]
 
     def close(self, element: Element, closed: bool) -> None:
         self.closed[element] = closed
+        self._stamp(element)
+
+    def close_poles(
+        self, element: Element, conductors: Iterable[int], closed: bool, holder: int | None = None
+    ) -> None:
+        """A conductor is closed once nothing holds it open."""
+        held = self._held_open[element]
+        (held.difference_update if closed else held.update)((conductor, holder) for conductor in conductors)
+        self._stamp(element)
+
+    def _stamp(self, element: Element) -> None:
         admittance = self.admittance(element)
         self._matrix.set_element(element, admittance)
         for (group, _), (wires, row, column) in self._sensed[element].items():
@@ -56,7 +90,17 @@ class Branches:
         """Move the elements whose controls have moved. Gives each control, and its state before and now."""
         for name, (drive, place) in self.drives.items():
             before, now = self._driven_to.get(name, np.nan), float(memory[place])
-            if now != before:
+            if now != before and drive.admittance_at:
                 self._driven_to[name], self._when_closed[drive.element] = now, drive.admittance_at(now)
-                self.close(drive.element, self.closed[drive.element])
+                self._stamp(drive.element)
                 yield name, before, now
+
+    def follow_poles(self, memory: np.ndarray) -> bool:
+        """Open and close the poles whose controls have. Says whether any did."""
+        before, self._poles_closed = self._poles_closed, memory[self._pole_places] != 0
+        moved = np.flatnonzero(before != self._poles_closed).tolist()
+        poles = list(self._poles) if moved else []
+        for k in moved:
+            place, conductor = poles[k]
+            self.close_poles(self._poles[poles[k]], [conductor], bool(self._poles_closed[k]), place)
+        return bool(moved)

@@ -21,6 +21,7 @@ from dynsim.network.native.draft import Draft
 from dynsim.network.native.geometry import CableTable, Conductors, WireTable
 from dynsim.network.native.keys import Named, refuse
 from dynsim.network.native.line_codes import LineCodeTable, line_code
+from dynsim.network.native.protection import read_protection
 
 
 class BusTable(Named):
@@ -72,6 +73,7 @@ def build_native(
     )
     _one_control_each([*regulators.values(), *capacitor_controls.values()], origin)
     _refuse_loads_of(base, document)
+    protection, curves = read_protection(document, draft, base)
 
     return replace(
         base,
@@ -85,6 +87,8 @@ def build_native(
         customers=base.customers + _customers(document, draft),
         regulators=[*base.regulators, *regulators.values()],
         capacitor_controls=[*base.capacitor_controls, *capacitor_controls.values()],
+        protection=protection,
+        curves=curves,
         coordinates=None if np.isnan(coordinates).all() else coordinates,
     )
 

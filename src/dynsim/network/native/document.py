@@ -33,6 +33,10 @@ KINDS = (
     "capacitor",
     "capacitor_control",
     "load",
+    "curve",
+    "fuse",
+    "recloser",
+    "relay",
 )
 
 

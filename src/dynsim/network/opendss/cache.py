@@ -44,7 +44,8 @@ def _entry(master: Path) -> Path:
 def _importer_digest() -> bytes:
     """Of all the code that shapes an entry, the OpenDSS engine's version included."""
     sources = sorted(Path(__file__).parent.rglob("*.py"))
-    sources += [PACKAGE / "network/circuit.py", PACKAGE / "base/profile.py", PACKAGE / "base/files/text.py"]
+    sources += [PACKAGE / "network/circuit.py", PACKAGE / "base/files/text.py"]
+    sources += [PACKAGE / "base/profile.py", PACKAGE / "base/time_current.py"]
     engine = importlib.util.find_spec("dss")
     if engine and engine.origin:
         sources += Path(engine.origin).parent.glob("_version.py")

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.profile import Profile
+from dynsim.base.time_current import Curve
 from dynsim.network.circuit import (
     CapacitorControl,
     Customer,
     Element,
     Network,
+    Protection,
     Regulator,
     Source,
     StorageControl,
@@ -20,7 +22,18 @@ from dynsim.network.circuit import (
 
 _CLASSES = {
     kind.__name__: kind
-    for kind in (CapacitorControl, Customer, Element, Network, Profile, Regulator, Source, StorageControl)
+    for kind in (
+        CapacitorControl,
+        Curve,
+        Customer,
+        Element,
+        Network,
+        Profile,
+        Protection,
+        Regulator,
+        Source,
+        StorageControl,
+    )
 }
 _TAG = "$"
 _CHECKSUM_BYTES = 32

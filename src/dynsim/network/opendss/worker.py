@@ -22,9 +22,10 @@ from dynsim.network.opendss.components.elements import make_closable, read_eleme
 from dynsim.network.opendss.components.generation import read_generation
 from dynsim.network.opendss.components.loads import read_loads
 from dynsim.network.opendss.components.properties import warn_of_missing
+from dynsim.network.opendss.components.protection import read_curves, read_protection
 from dynsim.network.opendss.components.regulators import read_regulators
 from dynsim.network.opendss.components.shapes import ShapeLibrary
-from dynsim.network.opendss.components.solving import open_loads, settle
+from dynsim.network.opendss.components.solving import hold_protection, open_loads, settle
 from dynsim.network.opendss.components.storage import read_storage_controls
 from dynsim.network.opendss.language.engine import Engine, complaint
 from dynsim.network.opendss.language.files import Files
@@ -33,9 +34,7 @@ from dynsim.network.opendss.reading import ANSWER, PLACE, REFUSAL
 from dynsim.network.opendss.script import Script
 
 _NOT_MODELLED = {
-    "Protection and switch controls never operate; their switches stay as OpenDSS leaves them": (
-        "fuse recloser relay swtcontrol"
-    ),
+    "Switch controls never operate; their switches stay as OpenDSS leaves them": "swtcontrol",
     "These controls are not modelled; what they control stays as OpenDSS settles it": (
         "expcontrol gendispatcher espvlcontrol upfccontrol"
     ),
@@ -69,6 +68,7 @@ def _network(engine: Engine) -> Network:
     if not engine.has_circuit:
         raise InputError("the script leaves no circuit. Is it the feeder's master script?")
     opened = open_loads(engine)
+    protection = hold_protection(engine)
     controls_on = settle(engine)
     engine.rebuild()
     solved = solved_volts(engine)  # with no matrix built, this would crash the engine
@@ -86,6 +86,8 @@ def _network(engine: Engine) -> Network:
     network.capacitor_controls = read_capacitor_controls(engine, elements)
     make_closable(engine, nodes, elements, network)
     network.elements = list(elements.values())
+    network.curves = read_curves(engine)
+    network.protection = read_protection(engine, protection, elements, network.curves)
 
     fed = fed_buses(network)
     mend_bases(engine, nodes, network, fed)

@@ -30,7 +30,20 @@ def solve_as_scripted(engine: Engine) -> None:
         if solution.Number * max(engine.circuit.NumNodes, 100) > MOST_NODE_STEPS:
             engine.warn("Long time series are not run, so they move no tap", engine.place)
             return
+    held = hold_protection(engine)
     _solved(engine)
+    for name in held:
+        engine.select(name)
+        engine.element.Enabled = True
+
+
+def hold_protection(engine: Engine) -> list[str]:
+    """Disable it, and give its names. A snapshot would blow every fuse that its load picks up."""
+    held = []
+    for name in (name for kind in ("fuse", "recloser", "relay") for name in engine.each(kind)):
+        engine.element.Enabled = False
+        held.append(name)
+    return held
 
 
 def open_loads(engine: Engine) -> dict[str, str]:
@@ -89,11 +102,7 @@ def _make_solvable(engine: Engine) -> None:
 
 def _to_snapshot(engine: Engine) -> None:
     """A change of mode resets the controls, and with them the switches they have moved."""
-    controls = [
-        name
-        for kind in ("capcontrol", "swtcontrol", "fuse", "relay", "recloser")
-        for name in engine.each(kind)
-    ]
+    controls = [name for kind in ("capcontrol", "swtcontrol") for name in engine.each(kind)]
     for enabled in (False, True):
         for name in controls:
             engine.select(name)
