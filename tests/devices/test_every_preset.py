@@ -22,6 +22,7 @@ WORKING = {
         "alpha_charge": 10,
     },
     "v2b_charger": {"battery_kwh": 1e7},
+    "synchronous_generator": {"output_kw": 300, "output_start_kvar": 50},
     "pv_inverter": {"irradiance_pu": 0.7},
     "air_conditioner": {"stall_time": 1},  # a stall has tests of its own
 }

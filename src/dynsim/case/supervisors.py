@@ -21,7 +21,7 @@ from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.devices import PARTS, TYPES
 from dynsim.modelling import key
 from dynsim.modelling.batch import Batch, Declared, Drive, Wiring, defaults_of
-from dynsim.modelling.roles import GridRole, IslandTransfer
+from dynsim.modelling.roles import GridRole, IslandTransfer, StandbyRole
 from dynsim.network.circuit import EARTH
 
 
@@ -31,6 +31,7 @@ class TransferTable(Table):
     name: str = "transfer"
     switch: str = key("The line or switch to the grid, which is on its first terminal")
     chargers: Texts | None = key("Those that form the island; by default every v2b_charger", None)
+    generators: Texts = key("Standby generators, which it starts when the grid fails", [])
     charging: dict[str, Any] = key("Their keys as an ev_charger, while the grid is there", {})
 
 
@@ -114,6 +115,12 @@ class SupervisorReader:
             ):
                 order.batches.append(devices.batch(self._network.frequency_hz))
                 order.kept_states += on_grid.kept_states
+        for sets, standby in self._standby(table, where):
+            for name, order in orders.items():
+                offset_hz = control.values[role.offset_key] * (name == "synchronise")
+                keys = {standby.run_key: name != "follow", standby.offset_key: offset_hz}
+                ordered = replace(sets, values=sets.values | keys)
+                order.batches.append(ordered.batch(self._network.frequency_hz))
         by_status = {status: orders[order] for status, order in role.orders.items()}
         return Supervisor(replace(control, drive=drive), "status", by_status)
 
@@ -126,11 +133,21 @@ class SupervisorReader:
                 rows[devices].append(row)
             elif named:
                 raise InputError(f"{where}: chargers: {name} is not a {types}.")
-        if not rows:
-            raise InputError(f"{where}: there is no {types} to carry the island.")
+        if not rows and not table.generators:
+            raise InputError(f"{where}: there is no {types} to carry the island, and no `generators`.")
         for devices, chosen in rows.items():
             if role := devices.declared.role_on_the_grid:
                 yield devices.taken(chosen), role
+
+    def _standby(self, table: TransferTable, where: str) -> Iterator[tuple[DeviceSet, StandbyRole]]:
+        for name in dict.fromkeys(
+            n for written in table.generators for n in self._names.find(written, where)
+        ):
+            devices, row = self._names.devices.get(name, (None, 0))
+            if not (devices and (role := devices.declared.role_on_standby)):
+                types = listing(type for type, one in TYPES.items() if one.role_on_standby)
+                raise InputError(f"{where}: generators: {name} is not a {types}.")
+            yield devices.taken([row]), role
 
     def _following(self, cars: DeviceSet, role: GridRole, table: TransferTable, where: str) -> DeviceSet:
         where, declared = f"{where}, charging", TYPES[role.type]

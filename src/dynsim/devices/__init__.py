@@ -14,6 +14,7 @@ from dynsim.devices.loads.static_load import Load
 from dynsim.devices.loads.storage import Storage
 from dynsim.devices.machines.air_conditioner import AirConditioner
 from dynsim.devices.machines.induction_motor import Motor
+from dynsim.devices.machines.synchronous.model import SynchronousGenerator
 from dynsim.devices.meters import frequency, network
 from dynsim.devices.protection.arc import Arc
 from dynsim.devices.protection.fuse import Fuse
@@ -32,6 +33,7 @@ TYPES: dict[str, type[Parameters]] = {
     "pv_inverter": PvInverter,
     "induction_motor": Motor,
     "air_conditioner": AirConditioner,
+    "synchronous_generator": SynchronousGenerator,
     "load": Load,
 }
 CUSTOMER_TYPE = "load"  # of the loads and injections that come with a network

@@ -246,7 +246,7 @@ class System(Assembly):
         return float(np.concatenate(moves).max(initial=0.0))
 
     def _grid_forming_overloaded(self) -> bool:
-        return any((group.share_of_limit > 1).any() for group in grid_forming_groups(self.groups))
+        return any(group.is_overloaded for group in grid_forming_groups(self.groups))
 
     def _initialise(self) -> None:
         if not any(group.switched_on.any() for group in grid_forming_groups(self.groups)):

@@ -97,6 +97,8 @@ class Equations:
     warnings: Mapping[str, str] = field(default_factory=dict)
     # Where its current jumps with the voltage, in words. It then reads `p.jump_width_pu`.
     jumps: str = ""
+    # Of a voltage source, a slow state that `steady` sets to 1 where it finds no equilibrium.
+    unreachable_state: str | None = None
 
     def __post_init__(self) -> None:
         if not (hasattr(self.state, "_fields") and hasattr(self.signals, "_fields")):

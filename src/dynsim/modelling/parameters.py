@@ -9,7 +9,7 @@ from pydantic_core import PydanticUndefined
 from dynsim.base.checking import Table
 from dynsim.base.profile import Profile
 from dynsim.modelling.equations import Equations
-from dynsim.modelling.roles import ChargePoint, GridRole
+from dynsim.modelling.roles import ChargePoint, GridRole, StandbyRole
 
 # A key of this type names a file of time and value. The equations see its value now, or 1 without one.
 ProfileKey = InstanceOf[Profile] | None
@@ -39,10 +39,12 @@ class Parameters(Table):
     least_nominal_pu: ClassVar[float] = 0.85
     # A preset's keys that keep their per-unit value under `resize`, with the powers of kv and of rating_kva.
     sized_keys: ClassVar[dict[str, tuple[int, int]]] = {}
+    wide_keys: ClassVar[tuple[str, ...]] = ()  # per-unit keys whose great values are no mistake
 
     # Ports that sense another bus, each with the key that names it.
     remote_port_keys: ClassVar[dict[str, str]] = {}
     role_on_the_grid: ClassVar[GridRole | None] = None  # of a grid-forming type that a transfer can switch
+    role_on_standby: ClassVar[StandbyRole | None] = None  # of one that a transfer can start
     charge_point: ClassVar[ChargePoint | None] = None  # of a type that takes a log of sessions
     counts_as_customer: ClassVar[bool] = False  # for compliance
     # Of a type that can stand in for a feeder's own units: their class, and a function from (a unit's keys,

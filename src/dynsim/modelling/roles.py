@@ -19,10 +19,10 @@ class IslandSupply(NamedTuple):
 
     energy_state: str  # the kWh that it has delivered
     peak_state: str  # its greatest apparent power so far, per unit
-    overload_time_key: str  # for how long it bears its current limit
-    sharing_status: float  # in which it follows its droop
+    overload_time_key: str | None  # for how long it bears its current limit
+    sharing_status: float | None  # in which it follows its droop; None if its share is not judged
     # Of (x, p), as arrays: the shift of frequency that its droop asks for, in rad/s.
-    droop_shift: Callable[..., Any]
+    droop_shift: Callable[..., Any] | None
     endings: Mapping[float, Ending]
 
 
@@ -45,6 +45,13 @@ class GridRole(NamedTuple):
     fixed: Mapping[str, Any]  # keys that replace the preset's
     kept_keys: tuple[str, ...]
     kept_states: tuple[str, ...]
+    offset_key: str  # its key that is added to its frequency
+
+
+class StandbyRole(NamedTuple):
+    """Of a model that a transfer switch starts when the grid fails."""
+
+    run_key: str
     offset_key: str  # its key that is added to its frequency
 
 

@@ -65,7 +65,11 @@ def warn_of_customers(customers: list[DeviceSet]) -> None:
 
 def _per_unit_warnings(devices: DeviceSet) -> Iterator[tuple[Any, str]]:
     for key, value in devices.values.items():
-        if key.endswith("_pu") and np.asarray(value).dtype.kind in "if":
+        if (
+            key.endswith("_pu")
+            and key not in devices.declared.wide_keys
+            and np.asarray(value).dtype.kind in "if"
+        ):
             most = MOST_VOLTAGE_PU if _VOLTAGE.fullmatch(key) else MOST_PU
             size = np.max(np.abs(value), initial=0) if isinstance(value, tuple) else np.abs(value)
             yield size <= most, f"{key} is over {most}. It is per unit, not in volts, kW or per cent"

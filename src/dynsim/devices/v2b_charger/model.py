@@ -3,7 +3,7 @@
 Here p, q and i are delivered, and i_b discharges the battery.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -11,7 +11,7 @@ from dynsim.devices.blocks import dc_link, session
 from dynsim.devices.blocks.pll import BLIND_PU
 from dynsim.devices.blocks.session import TOP_UP, Session, charge_limit_s, is_parked
 from dynsim.devices.blocks.timers import has_run_out, timer, when
-from dynsim.modelling import Equations, Status, angle, key, magnitude, phasor, pi, sqrt
+from dynsim.modelling import Equations, Status, angle, key, magnitude, phasor, pi, sqrt, squared
 from dynsim.modelling.roles import Ending, GridRole, IslandSupply
 from dynsim.modelling.sequences import (
     SEQUENCE_NAMES,
@@ -45,8 +45,8 @@ _ENDINGS = {
 _ON_THE_GRID = GridRole(
     type="ev_charger",
     preset_key="charging_preset",
-    fixed={"modulation_ratio": 0.7071, "r_ac_ohm": 0, "g_dc_pu": 0, "r_dc_pu": 0},  # its own lossless bridge
-    kept_keys=(*session.Keys.model_fields, "rating_kva", "dc_kv", "l_ac_mh", "i_max_pu"),
+    fixed={"modulation_ratio": 0.7071, "g_dc_pu": 0, "r_dc_pu": 0},  # its own lossless DC side
+    kept_keys=(*session.Keys.model_fields, "rating_kva", "dc_kv", "l_ac_mh", "r_ac_ohm", "i_max_pu"),
     kept_states=("soc",),
     offset_key="f_offset_hz",
 )
@@ -57,16 +57,25 @@ class V2bCharger(session.Keys):
 
     default_preset = "level1_v2b"
     short_name = "v2b"
-    sized_keys: ClassVar = {"dc_kv": (1, 0), "l_ac_mh": (2, -1), "gamma_v_per_var": (1, -1)}
+    sized_keys: ClassVar = {
+        "dc_kv": (1, 0),
+        "l_ac_mh": (2, -1),
+        "r_ac_ohm": (2, -1),
+        "gamma_v_per_var": (1, -1),
+    }
     role_on_the_grid = _ON_THE_GRID
 
     rating_kva: float = key("Rated apparent power", gt=0)
     dc_kv: float = key("Nominal voltage of the DC link; it counts only while charging from the grid", gt=0)
     l_ac_mh: float = key("Inductance between the bridge and the terminal", gt=0)
+    r_ac_ohm: float = key("Resistance in series with that inductance", 0.0, ge=0)
     i_max_pu: float = key("Current limit", gt=0)
     charging_preset: str = key("The ev_charger whose controls it has on the grid, by a transfer", "level1")
     t_limit_s: float = key("It trips after this long at its current limit", 2.0, ge=0)
     beta: float = key("P-f droop, in rad/s a pu at full charge", gt=0)
+    p_set_kw: float | None = key(
+        "Power drawn at the nominal frequency; 0 idles, and by default it delivers its rating", None
+    )
     sharing: Literal["charge", "rating"] = key("What weights the P-f droop", "charge")
     gamma_v_per_var: float = key("Q-V droop", ge=0)
     compensate_inductor: bool = key("Whether the Q-V droop cancels its own inductor", True)
@@ -98,6 +107,10 @@ class V2bCharger(session.Keys):
             return _ON_THE_GRID.fixed["modulation_ratio"] * self.dc_kv < self.kv
         return self.x_ac_pu > 1
 
+    def rules(self) -> Iterator[tuple[Any, str]]:
+        yield from super().rules()
+        yield abs(self.output_pu) <= 1, "p_set_kw must lie within ±rating_kva"
+
     def equations(self) -> Equations:
         return v2b_equations(three_phase if self.phases == 3 else single_phase, self.session)
 
@@ -107,7 +120,16 @@ class V2bCharger(session.Keys):
 
     @property
     def admittance_pu(self) -> complex:
-        return -1j / self.x_ac_pu
+        return 1 / (self.r_ac_pu + 1j * self.x_ac_pu)
+
+    @property
+    def r_ac_pu(self) -> float:
+        return self.r_ac_ohm / self.base_ohm
+
+    @property
+    def output_pu(self) -> float:
+        """What it delivers at the nominal frequency."""
+        return 1.0 if self.p_set_kw is None else -self.p_set_kw / self.rating_kva
 
     @property
     def i_line_max_pu(self) -> float:
@@ -160,7 +182,7 @@ def droop(t: float, x: Any, p: Any, v: Any) -> float:
 
 def droop_shift(x: Any, p: Any) -> float:
     """The P-f droop, in rad/s."""
-    return droop(0.0, x, p, 0j) * (1 - x.p_m)
+    return droop(0.0, x, p, 0j) * (p.output_pu - x.p_m)
 
 
 def voltage_slope(p: V2bCharger, p_m: float) -> float:
@@ -182,12 +204,12 @@ def delivered(x: State, p: V2bCharger, v: Sequences, limited: bool) -> tuple[Seq
     return (share * free[0], share * free[1], share * free[2]), share
 
 
-def carrying(x: State, p: V2bCharger, e: complex, power: complex, shift: float) -> State:
-    """With that bridge voltage, power and frequency, and the DC side at rest."""
+def carrying(x: State, p: V2bCharger, e: complex, power: complex, loss: float, shift: float) -> State:
+    """With that bridge voltage, power, loss and frequency, and the DC side at rest."""
     x_m = magnitude(e) - p.kp_v * (p.v_set_pu - voltage_slope(p, power.real) * power.imag - magnitude(e))
     return x._replace(
         delta=angle(e), p_m=power.real, q_m=power.imag, e_m=magnitude(e), vdc_m=1.0, x_m=x_m,
-        x_u=power.real, x_duty=1.0, i_b=power.real, vdc=1.0, x_full=0.0,
+        x_u=power.real + loss, x_duty=1.0, i_b=power.real + loss, vdc=1.0, x_full=0.0,
         x_restore=-p.restoration_gain * shift,
     )  # fmt: skip
 
@@ -204,7 +226,8 @@ def v2b_equations(sequences: Callable[[Any], Sequences], session_of: Session) ->
     def rates(t: float, x: State, p: V2bCharger, terminal: Any) -> tuple[State, Signals]:
         v, v_bat = sequences(terminal), 1.0
         i, _ = delivered(x, p, v, True)
-        power = v[0] * i[0].conjugate()  # the other sequences meet only a reactance
+        power = v[0] * i[0].conjugate()  # the bridge makes no other sequence
+        p_bridge = power.real + p.r_ac_pu * squared(i[0])
         e, e_error = bridge_voltage(x, p)
         own_shift = droop_shift(x, p) + x.x_restore + x.x_full
         d_delta = own_shift + 2 * pi * p.f_offset_hz
@@ -221,7 +244,7 @@ def v2b_equations(sequences: Callable[[Any], Sequences], session_of: Session) ->
             x_u=p.ki_dc * (1 - x.vdc_m),
             x_duty=-p.ki_bat * i_b_error,
             i_b=(v_bat - duty * x.vdc) / p.l_dc_s,
-            vdc=(duty * x.i_b - power.real / x.vdc) / p.c_dc_s,
+            vdc=(duty * x.i_b - p_bridge / x.vdc) / p.c_dc_s,
             x_restore=(-p.restoration_gain * own_shift - x.x_restore) / p.t_restoration_s,
             x_full=-K_FULL * x.p_m * (x.status == FULL),
             soc=-v_bat * x.i_b * p.soc_per_pu_s,
@@ -242,19 +265,18 @@ def v2b_equations(sequences: Callable[[Any], Sequences], session_of: Session) ->
 
     def steady(t: float, x: State, p: V2bCharger, terminal: Any) -> State:
         v, shift = sequences(terminal)[0], p.omega_shift_rad_s - 2 * pi * p.f_offset_hz
-        v_pu, x_ac = max(magnitude(v), 1e-9), p.x_ac_pu
-        p_droop = 1 - (1 + p.restoration_gain) * shift / max(droop(t, x, p, v), 1e-9)
+        v_pu, r_ac, x_ac = max(magnitude(v), 1e-9), p.r_ac_pu, p.x_ac_pu
+        p_droop = p.output_pu - (1 + p.restoration_gain) * shift / max(droop(t, x, p, v), 1e-9)
         p_out = max(p_droop, 0.0) if x.status == FULL else p_droop
         slope, q = voltage_slope(p, p_out), 0.0
         for _ in range(5):  # Newton's method on |E| = v_set − slope q
-            along = v_pu + x_ac * q / v_pu
-            e = sqrt(along**2 + (x_ac * p_out / v_pu) ** 2)
-            q -= (e - p.v_set_pu + slope * q) / (along * x_ac / (e * v_pu) + slope)
-        e_bridge = v * (1 + complex(q, p_out) * (x_ac / v_pu**2))
+            along, across = v_pu + (r_ac * p_out + x_ac * q) / v_pu, (x_ac * p_out - r_ac * q) / v_pu
+            e = sqrt(along**2 + across**2)
+            q -= (e - p.v_set_pu + slope * q) / ((along * x_ac - across * r_ac) / (e * v_pu) + slope)
+        e_bridge = v * (1 + complex(r_ac, x_ac) * complex(p_out, -q) * (1 / v_pu**2))
         power = complex(p_out, q)
-        settled = carrying(
-            x, p, e_bridge, power * min(p.i_max_pu * v_pu / (magnitude(power) + 1e-15), 1.0), shift
-        )
+        power *= min(p.i_max_pu * v_pu / (magnitude(power) + 1e-15), 1.0)
+        settled = carrying(x, p, e_bridge, power, r_ac * squared(power) / v_pu**2, shift)
         return settled._replace(x_full=droop(t, x, p, v) * (p_out - p_droop)) if x.status > 0 else x
 
     def switch(t: float, x: State, p: V2bCharger, terminal: Any) -> State:
@@ -281,7 +303,7 @@ def v2b_equations(sequences: Callable[[Any], Sequences], session_of: Session) ->
             status = AWAY
         # It closes matched to the bus's voltage, so that no current flows; a dead bus it starts.
         e = v[0] if magnitude(v[0]) > BLIND_PU else p.v_set_pu * phasor(p.start_rad)
-        return (x if status > 0 and was > 0 else carrying(x, p, e, 0j, 0.0))._replace(status=status)
+        return (x if status > 0 and was > 0 else carrying(x, p, e, 0j, 0.0, 0.0))._replace(status=status)
 
     def due(t: float, x: State, p: V2bCharger, v: Any) -> float:
         soc_rate = -x.i_b * p.soc_per_pu_s * (x.status > 0)

@@ -245,6 +245,12 @@ class DeviceGroup:
         return greatest * self.switched_on / self.parameter(self.equations.i_max_key)
 
     @property
+    def is_overloaded(self) -> bool:
+        """Whether the equilibrium that was last sought is beyond some instance's limits."""
+        state = self.equations.unreachable_state
+        return bool((self.share_of_limit > 1).any() or (state and self.state(state)[self.switched_on].any()))
+
+    @property
     def at_current_limit(self) -> Flags:
         share = self.share_of_limit
         return (share >= AT_LIMIT) | (share > 0) & (self.v_pu < COLLAPSED_PU)

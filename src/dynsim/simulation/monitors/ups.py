@@ -1,4 +1,4 @@
-"""What the building's engineer wants to know of an island that chargers carry."""
+"""What the building's engineer wants to know of an island that chargers or generators carry."""
 
 from typing import Any
 
@@ -39,7 +39,8 @@ class UpsMonitor:
     def _note_loss(self, group: DeviceGroup, instance: int, role: IslandSupply, status: float) -> None:
         system, (cause, as_prelude) = self._system, role.endings[status]
         last_s, prelude, faulted = self.notes.get("cascade", (-NEVER, "", False))
-        if system.t - last_s > group.parameter(role.overload_time_key)[instance] + CASCADE_S:
+        overload_s = group.parameter(role.overload_time_key)[instance] if role.overload_time_key else 0.0
+        if system.t - last_s > overload_s + CASCADE_S:
             prelude, faulted = as_prelude or "", False
         if as_prelude is None:
             faulted = faulted or bool(system.parts_of(group)[instance] in system.faulted_parts())
@@ -69,6 +70,8 @@ class UpsMonitor:
         """Before anything switches, when the cars have had longest to settle."""
         parts = []
         for group, role in self._groups.items():
+            if role.droop_shift is None:
+                continue
             x, p = group.as_arguments()
             droop = group.equations.droop(self._system.t, x, p, 0j)
             columns = self._system.parts_of(group), p.instance_kva, droop, role.droop_shift(x, p)

@@ -28,6 +28,10 @@ from dynsim.network.terminals import PHASE_NODES
 _MODELLED = ("generator", "pvsystem", "storage")
 _FROZEN = ("isource", "indmach012", "vccs", "vsconverter", "upfc")
 _GENERATOR_MODELS = {2: 2, 4: 6, 5: 7}  # and the load model of each; the others are constant power
+_MACHINE = {
+    "rating_kva": "kva", "x_d_pu": "xd", "x_d_transient_pu": "xdp", "x_subtransient_pu": "xdpp",
+    "x_over_r": "xrdp", "inertia_s": "h", "damping_pu": "d",
+}  # fmt: skip
 _CONSTANT_CURRENT = 5
 _TOLERANCE = 1e-6
 
@@ -89,6 +93,8 @@ def _unit(
     if kind == "pvsystem":
         ratings = {"rating_kva": "kva", "peak_kw": "pmpp", "irradiance_pu": "irradiance"}
         customer.inverter = {key: engine.number(own) for key, own in ratings.items()}
+    if kind == "generator" and not is_open:
+        customer.inverter = {key: engine.number(own) for key, own in _MACHINE.items()}
     if not is_open and (
         curves or (kind == "storage" and engine.number("kwhrated") * engine.number("kwrated") > 0)
     ):

@@ -69,8 +69,8 @@ PROPERTIES = {
     ),
     "generator": Properties(
         "phases bus1 kv kw pf kvar model vminpu vmaxpu yearly daily duty dispmode dispvalue conn status vpu "
-        "maxkvar minkvar forceon kva mva" + _ELEMENT,
-        "class pvfactor xd xdp xdpp h d userdata shaftdata debugtrace xrdp fuelkwh %fuel %reserve refuel "
+        "maxkvar minkvar forceon kva mva xd xdp xdpp xrdp h d" + _ELEMENT,
+        "class pvfactor userdata shaftdata debugtrace fuelkwh %fuel %reserve refuel "
         "dynout spectrum",
         "usermodel shaftmodel dutystart balanced usefuel dynamiceq",
     ),

@@ -1,0 +1,1 @@
+"""The synchronous generator, and its blocks: rotors, exciters, governors and the start sequence."""
