@@ -163,7 +163,8 @@ class Customer:
 
     keys: dict[str, Any]  # name ("load.<own name>", "pvsystem.…"), bus, kv, kw, kvar, …
     shapes: dict[Shapes, dict[str, Any]] = field(default_factory=dict)  # keys that change under each
-    inverter: dict[str, float] | None = None  # of storage, rating_kva; of PV, peak_kw and irradiance_pu too
+    # For `replaces`: rating_kva, with a PV system's peak_kw and irradiance_pu, or a generator's constants.
+    inverter: dict[str, float] | None = None
     part_of: dict[str, Any] | None = None  # the keys of a machine that is frozen as a load a conductor
 
     def under(self, shapes: Shapes | None) -> dict[str, Any]:

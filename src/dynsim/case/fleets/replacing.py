@@ -22,7 +22,7 @@ def replacing_rows(
     units |= {one.part_of["name"]: Customer(one.part_of) for one in buses.network.customers if one.part_of}
     written = str(fleet["replaces"])
     if not (names := matching(written, units)):
-        cause = f"no PV system is named {written!r}, and no storage"
+        cause = f"no PV system is named {written!r}, and no storage, generator or motor"
         raise InputError(f"{where}: replaces: {cause}. {suggestion(written, units)}")
     table = []
     for name in names:

@@ -70,8 +70,7 @@ PROPERTIES = {
     "generator": Properties(
         "phases bus1 kv kw pf kvar model vminpu vmaxpu yearly daily duty dispmode dispvalue conn status vpu "
         "maxkvar minkvar forceon kva mva xd xdp xdpp xrdp h d" + _ELEMENT,
-        "class pvfactor userdata shaftdata debugtrace fuelkwh %fuel %reserve refuel "
-        "dynout spectrum",
+        "class pvfactor userdata shaftdata debugtrace fuelkwh %fuel %reserve refuel dynout spectrum",
         "usermodel shaftmodel dutystart balanced usefuel dynamiceq",
     ),
     "pvsystem": Properties(
