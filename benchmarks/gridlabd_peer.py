@@ -87,7 +87,7 @@ def dynsim_trace(folder: Path) -> np.ndarray:
     def power(load_pu: float) -> dict[str, float]:
         return {"kw": KVA * load_pu, "kvar": KVA * load_pu * Q_OVER_P}
 
-    diesel = {"type": "synchronous_generator", "name": "diesel", "preset": "diesel_generic"}
+    diesel = {"type": "synchronous_generator", "name": "diesel", "speed_voltage": True}
     diesel |= {"output_kw": KVA * BEFORE_PU, "v_start_pu": 1, "e_field_limits_pu": [-3, 3]}
     building = {"type": "load", "name": "building", "kv": KV, "model": "impedance", **power(BEFORE_PU)}
     case = dynsim.Case(

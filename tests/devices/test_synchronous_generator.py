@@ -67,7 +67,8 @@ def test_an_island_ends_on_the_droop_after_a_load_step(run, mode, droop_pu):
     sets = diesel(output_kw=200, v_start_pu=1, droop_pu=droop_pu, r_stator_pu=0)
     results = run(island(sets, duration=20, mode=mode, events=[setting(1, "load", kw=300)]))
     assert [results["set.f_hz"][0], results["set.v_pu"][0]] == pytest.approx([60, 1])
-    assert results["set.f_hz"][-1] == pytest.approx(60 * (1 - droop_pu * 100 / KVA), abs=1e-3)
+    speed = max(np.roots([1, -1 - droop_pu * 0.4, droop_pu * 0.6]))  # the torque is the power over the speed
+    assert results["set.f_hz"][-1] == pytest.approx(60 * speed, abs=1e-3)
     assert results["b.f_hz"][-1] == pytest.approx(results["set.f_hz"][-1], abs=1e-4)
     assert ("dynamic window opens" in statuses(results, "run")) == (mode == "auto")
 
@@ -79,11 +80,11 @@ def test_two_sets_share_by_their_ratings(run):
 
 def test_the_shaft_supplies_the_losses_of_an_unbalanced_load(run):
     one_phase = load("one", bus="b.1.2", kv=KV, kw=100)
-    results = run(island(diesel(), one_phase, duration=1))
+    results = run(island(diesel(output_kw=300), one_phase, duration=1))
     squares = sum(results[f"set.i{k}_a"] ** 2 for k in (1, 2, 3)) / (KVA / KV) ** 2
     negative = results["b.unbalance_percent"] / 100 * results["set.v_pu"] / abs(0.03 + 0.14j)
     # The terminal's power is net of what the negative sequence brings back to the rotor and the stator.
-    assert results["set.torque_pu"] == pytest.approx(
+    assert results["set.torque_pu"] * results["set.speed_pu"] == pytest.approx(
         300 / KVA + 0.015 * squares + 0.03 * negative**2, abs=1e-5
     )
 

@@ -22,6 +22,9 @@ class Machine(Parameters):
     f_offset_hz: float = key("Added to the governor's reference; a transfer switch sets it", 0.0)
     inertia_s: float = key("Inertia constant H of the machine and its engine", gt=0)
     damping_pu: float = key("Damping D", 0.0, ge=0)
+    speed_voltage: bool = key(
+        "Whether the internal voltage is the flux times the speed; use it in islands", False
+    )
     r_stator_pu: float = key("Stator resistance", ge=0)
     r_negative_pu: float | None = key("Negative-sequence resistance; by default the stator's", None, ge=0)
     x_negative_pu: float | None = key("Negative-sequence reactance; by default the subtransient", None, gt=0)

@@ -18,6 +18,7 @@ from dynsim.devices.machines.synchronous.equilibrium import (
     power_set,
     speed_error,
     voltage_error,
+    volts_per_flux,
 )
 from dynsim.devices.machines.synchronous.exciters import EXCITERS, Exciter, demanded
 from dynsim.devices.machines.synchronous.governors import GOVERNORS, Governor
@@ -129,7 +130,11 @@ def generator_equations(rotor: Rotor, exciter: Exciter, governor: Governor) -> E
 
     def source(x: Any, p: Keys) -> complex:
         """The voltage behind the stator's impedance."""
-        return flux(x.windings, p, field(x.regulator, x.field_set)) * out_of_rotor(x)
+        return (
+            flux(x.windings, p, field(x.regulator, x.field_set))
+            * volts_per_flux(p, x.speed)
+            * out_of_rotor(x)
+        )
 
     def delivered(x: Any, p: Keys, v: complex) -> complex:
         return p.admittance_pu * (source(x, p) - v) * (x.status == CLOSED)
@@ -144,7 +149,7 @@ def generator_equations(rotor: Rotor, exciter: Exciter, governor: Governor) -> E
         # With its breaker open, the synchroniser has the regulator and the governor follow the bus.
         v_open = v_pu if is_healthy(v) else p.v_reference_pu
         on_load = demanded(p, x.field_set, voltage_error(p, v_pu, power.imag / max(v_pu, 1e-9)))
-        demand = on_load if closed else demanded(p, idle_field(p, v_open), v_open - magnitude(psi))
+        demand = on_load if closed else demanded(p, idle_field(p, v_open), v_open - magnitude(source(x, p)))
         to_slip = (2 * pi * p.sync_offset_hz - slip_rad_s(x, p, v[0])) / p.omega_rad_s
         error = speed_error(p, speed) if closed else to_slip
         d_engine, torque = governor_rates(x.engine, p, power_set(p, x.loss_set), error, speed, closed)
