@@ -60,6 +60,14 @@ def device_summary(summary: dict[str, Any], when: Callable[[float], str]) -> Ite
             f"{one['device']} at {when(one['time_s'])}{where(one)}" for one in summary["first_trips"][:3]
         ]
         yield "Trips", f"{summary['trips']:,}, first {listing(first)}" if first else "none"
+    if protection := summary.get("protection"):
+        first = [
+            f"{one['device']} at {when(one['time_s'])}" for one in protection["sequence"] if "after_s" in one
+        ]
+        count = protection["openings"]
+        text = f"{count:,} opening{'s' * (count > 1)}, first {listing(first[:3])}" if count else "no opening"
+        left_open = f"; left open: {listing(protection['left_open'])}" if protection["left_open"] else ""
+        yield "Protection", text + left_open
     if cessations := summary.get("cessations"):
         count = summary.get("ceased_devices")
         devices = f", of {count:,} device{'s' * (count > 1)}" if count else ""

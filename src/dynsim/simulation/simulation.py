@@ -181,6 +181,7 @@ class Simulation:
         system.disturbed()
         while (number := notes["actions_done"]) < len(actions) and actions[number].at_s <= system.t + 1e-9:
             system.log(system.t, actions[number].target, actions[number].what)
+            self.protection.note_event(actions[number])
             self._apply(actions[number])
             notes["journal"].append([number])
             notes["actions_done"] += 1

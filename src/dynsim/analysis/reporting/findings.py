@@ -23,6 +23,7 @@ class Findings:
         self.unfinished = results.status not in ("complete", "stopped")
         self.sags = sags_of(results)
         self.ups = results.summary.get("ups")
+        self.protection = results.summary.get("protection")
         self.compliance = _compliance(results)
         self.events, self.kinds = _digest(results)
 
@@ -99,6 +100,12 @@ class Findings:
             duration = ("" if one["ended"] else "at least ") + spoken(one["duration_s"])
             channel, start = self.sags.channels[one["column"]], self.when(one["start_s"])
             yield channel, start, duration, f"{one['v_pu']:.3f}", kind, "beyond" if beyond else "within"
+
+    def sequence_rows(self) -> Iterator[tuple[str, ...]]:
+        for one in self.results.summary["protection"]["sequence"]:
+            current = f"{one['i_a']:,.0f}" if one.get("i_a") else ""
+            after = f"{one['after_s']:.3f}" if "after_s" in one else ""
+            yield self.when(one["time_s"]), one["device"], one["what"], current, after
 
     def compliance_rows(self) -> list[tuple[str, str]]:
         return (

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from dynsim.analysis.reporting.findings import Findings
 from dynsim.analysis.reporting.sag_figure import draw_itic
+from dynsim.analysis.reporting.time_current_figure import draw_time_current
 from dynsim.base.errors import DynsimWarning, InputError
 from dynsim.base.version import __version__
 from dynsim.results import Results, plot
@@ -60,6 +61,11 @@ def _page(runs: Sequence[Results], channels: str | Sequence[str] | None) -> str:
         set_up=_side_by_side([dict(run.set_up()) for run in findings]),
         figures=list(_figures(findings, channels)),
         itic=_embedded(draw_itic([(run.label, run.sags) for run in findings])) if any_sags else None,
+        time_current={
+            run: _embedded(draw_time_current(run.protection))
+            for run in findings
+            if run.protection and run.protection["curves"]
+        },
         version=__version__,
     )
 

@@ -53,7 +53,7 @@ def full_at_s(t: float, integral: float, per_s: float, p: Any) -> float:
     look_s = (
         t + MOST_IN_A_STEP / (per_s + 1e-300) if p.in_equilibrium else LOOK_S * np.floor(t / LOOK_S + 1.01)
     )
-    return min(t + left_s, look_s) if per_s > 0 and left_s > 0 else NEVER
+    return min(t + left_s, look_s) if per_s > 0 and not is_full(integral, per_s) else NEVER
 
 
 def drawn(curve: Curve, pickup_a: float, dial: float, delay_s: float, most_a: float) -> list[list[float]]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.errors import listing, warn
+from dynsim.case.events import Action
 from dynsim.case.scenario import Scenario
 from dynsim.engine import DeviceGroup, System
 from dynsim.modelling.batch import Columns
@@ -48,6 +49,15 @@ class ProtectionMonitor:
             for instance in np.flatnonzero(before != self._operations[group]).tolist():
                 self._note(group, instance)
 
+    def note_event(self, action: Action) -> None:
+        """Faults and switchings belong in the sequence too."""
+        if self._groups and (action.elements or action.poles or action.states):
+            self._list({"time_s": self._system.t, "device": action.target, "what": action.what})
+
+    def _list(self, entry: dict[str, Any]) -> None:
+        if len(self.notes["sequence"]) < MOST_LISTED:
+            self.notes["sequence"].append(entry)
+
     def _newly_picked_up(self, group: DeviceGroup) -> list[str]:
         new = (group.state("picked_up") > 0) & ~self._picked_up[group]
         self._picked_up[group] |= new
@@ -64,8 +74,7 @@ class ProtectionMonitor:
         if not x["closed"] and site.phases:
             self.notes["openings"].setdefault(name, [0, system.t])[0] += 1
             entry |= {"after_s": x["took_s"], "i_a": x["tripped_a"] or None}
-        if len(self.notes["sequence"]) < MOST_LISTED:
-            self.notes["sequence"].append(entry)
+        self._list(entry)
         system.disturbed()
         system.log(system.t, site.label, what + (f", {entry['i_a']:,.0f} A" if entry.get("i_a") else ""))
 
