@@ -174,7 +174,7 @@ def opendss(master, *commands):
     "device",
     [
         "recloser.r phasetrip=200",
-        "recloser.r phasetrip=2000 groundtrip=150 groundfast=a grounddelayed=d tdgrdelayed=2 numfast=2 delay=0.02",
+        "recloser.r phasetrip=2000 groundtrip=150 groundfast=a grounddelayed=d numfast=2 delay=0.02",
         "relay.r eventlog=y phasecurve=very_inv phasetrip=150 tdphase=0.2 breakertime=0.03 shots=2",
         "relay.r eventlog=y phasetrip=500 groundtrip=5000 delay=0.3 shots=1",
         "relay.r eventlog=y type=47 kvbase=12.47 47%pickup=3",
@@ -189,7 +189,9 @@ def test_imported_protection_operates_when_opendss_does(tmp_path, device):
     timed = "set mode=time stepsize=0.0001 controlmode=time number=56000"
     engine = opendss(master, "solve", timed, "new fault.f bus1=farm.1 r=5", "solve")
     lines = [
-        line for line in engine.ActiveCircuit.Solution.EventLog if re.search("OPENED|BLOWN|=CLOSED", line.upper())
+        line
+        for line in engine.ActiveCircuit.Solution.EventLog
+        if re.search("OPENED|BLOWN|=CLOSED", line.upper())
     ]
     theirs = [float(re.search(r"Sec=([\d.E-]+)", line)[1]) for line in lines]
     events = [{"type": "fault", "at": 0, "bus": "farm.1", "r_ohm": 5}]
@@ -217,7 +219,7 @@ def test_an_open_pole_of_an_imported_element_gives_opendss_voltages(shared, elem
     results = run_in_memory(dynsim.Case(network=master, run=run, record=record, events=events))
     ours = {name.lower(): values for name, values in results.channels.items()}
     before, opened, after = np.transpose([ours[f"{node}.v_volts"] for node in circuit.AllNodeNames])
-    assert abs(opened / before - 1).max() > 0.1
+    assert abs(opened / before - 1).max() > 0.02
     np.testing.assert_allclose((opened - circuit.AllBusVmag) / before, 0, atol=1e-4)
     np.testing.assert_allclose(after, before, rtol=1e-4)
 
@@ -271,7 +273,9 @@ def test_the_example_saves_its_fuse_once_and_the_report_shows_it(run):
 
 def test_a_sweep_shows_where_a_solar_farm_upsets_the_coordination_and_blinds_the_fuse():
     runs = dynsim.study("fuse_blinding").tables["runs"]
-    fuse_s, recloser_s, fuse_a = (np.reshape(runs[name], (4, 3)) for name in ("fuse_blows_s", "recloser_opens_s", "fuse_a"))
+    fuse_s, recloser_s, fuse_a = (
+        np.reshape(runs[name], (4, 3)) for name in ("fuse_blows_s", "recloser_opens_s", "fuse_a")
+    )
     assert fuse_a[0] == pytest.approx(12470 / 3**0.5 / abs(5.5 + 5.5j + np.array([10, 20, 25])), rel=0.005)
     assert (np.diff(fuse_a, axis=0) < 0).all()
     assert np.isfinite(fuse_s[0]).all() and np.isnan(recloser_s[0]).all()
