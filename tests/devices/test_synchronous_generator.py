@@ -133,6 +133,15 @@ def test_the_hospital_passes_from_its_cars_to_its_diesel(run, mode):
     assert results["main.1.v_pu"][results.time > 1.5].min() > 0.85
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("mode", ["quasi_static", "auto"])
+def test_an_isochronous_set_that_joins_cars_has_an_equilibrium(run, mode):
+    results = run("hospital", {"run.mode": mode, "run.duration": 120, "record.every": 1})
+    windows = [what for _, what in logged(results, "run")]
+    assert windows[-1:] == ["dynamic window closes"] * (mode == "auto")
+    assert results["main.f_hz"][-1] == pytest.approx(60, abs=1e-3)
+
+
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("p_set_kw", [0, 5])
 def test_a_battery_on_the_grid_holds_its_set_point_and_pays_for_its_resistance(run, mode, p_set_kw):

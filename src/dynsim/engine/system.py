@@ -28,6 +28,7 @@ from dynsim.engine.storage.workspace import (
 
 MOST_SWITCHINGS = 20  # at one instant
 JUMP_WIDTH_PU = 0.01
+ISOCHRONOUS_GAIN = 0.5  # rad/s for a radian; an island of droops has several times as much
 ISLAND_LOOK_S = 0.01  # how often an unintentional island is checked for life
 
 
@@ -212,6 +213,9 @@ class System(Assembly):
         if self.matrix.has_backfed:
             return False
         before, grid_forming = snapshot(self.w), grid_forming_groups(self.groups)
+        # An isochronous island is found only from near the nominal frequency, not from its last one.
+        shifts = self.w.anderson.unknowns[: len(self.w.islands.gain)]
+        shifts[self.w.islands.gain < ISOCHRONOUS_GAIN] = 0.0
         try:
             for group in grid_forming:
                 group.parameter("in_equilibrium")[:] = True
