@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from dynsim.base.time_current import Curve
 from dynsim.devices.protection import breaker, curves
-from dynsim.modelling import Equations, composed, exp, joined, key, magnitude, updated
+from dynsim.modelling import Equations, composed, exp, joined, key, magnitude, squared, updated
 
 OVERCURRENT = 1.0
 
@@ -45,9 +45,12 @@ class Signals(NamedTuple):
     heat_percent: float
 
 
+def is_melting(x: Any, p: Fuse, i: complex) -> bool:
+    return squared(i) >= (p.melting[0] * p.rating_a) ** 2 and breaker.is_armed(x.contacts, p)
+
+
 def melting_speed(x: Any, p: Fuse, i: complex) -> float:
-    per_s = curves.speed(p.melting, magnitude(i) / p.rating_a, p.time_dial)
-    return per_s if breaker.is_armed(x.contacts, p) else 0.0
+    return curves.speed(p.melting, magnitude(i) / p.rating_a, p.time_dial) if is_melting(x, p, i) else 0.0
 
 
 def heat(t: float, x: Any, p: Fuse) -> float:
@@ -60,6 +63,8 @@ def rates(t: float, x: Any, p: Fuse, i: complex) -> tuple[Any, Signals]:
 
 
 def switch(t: float, x: Any, p: Fuse, i: complex) -> Any:
+    if not (x.picked_up or x.open_at_s or is_melting(x, p, i)):  # as thousands are, at every step
+        return x
     per_s = melting_speed(x, p, i)
     cause = OVERCURRENT * (x.picked_up > 0 and curves.is_full(x.melted, per_s))
     contacts = breaker.switch(t, x.contacts, p, 1.0 * (per_s > 0), cause, magnitude(i), True)
