@@ -1,4 +1,4 @@
-"""`replaces`: dynamic inverters in place of a feeder's own PV systems and batteries."""
+"""`replaces`: dynamic devices in place of a feeder's own PV systems, batteries, generators and motors."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,7 +22,7 @@ def replacing_rows(
     units |= {one.part_of["name"]: Customer(one.part_of) for one in buses.network.customers if one.part_of}
     written = str(fleet["replaces"])
     if not (names := matching(written, units)):
-        cause = f"no PV system is named {written!r}, and no storage, generator or motor"
+        cause = f"no PV system, storage, generator or motor is named {written!r}"
         raise InputError(f"{where}: replaces: {cause}. {suggestion(written, units)}")
     table = []
     for name in names:
