@@ -118,3 +118,12 @@ def test_placed_by_rule_they_delay_a_feeders_recovery_alike_in_every_mode(run):
     dynamic, *others = (run(case, {"run.mode": mode})["671.1.v_pu"] for mode in MODES)
     assert dynamic[1] < 0.85 and dynamic[-1] > dynamic[0] > 0.95
     assert abs(others - dynamic).max() < 0.002
+
+
+@pytest.mark.parametrize("back_s", [0.31, 0.47, 0.83, 1.0021])
+def test_a_slow_step_that_ends_a_rounding_error_before_a_timer_does_not_miss_it(run, back_s):
+    """While it heats, the steps are a twentieth of t_thermal_s, so two of them make up restart_time."""
+    keys = {"restart_share": 1, "t_thermal_s": 3, "trip_heat_pu": [8, 8], "restart_time": 0.3}
+    case = supplied(unit(**keys), every=2, events=sag(0.55, back_s - 0.1, 0.1))
+    case.run |= {"mode": "quasi_static", "duration": 4}
+    assert logged(run(case), "ac")[-1] == (pytest.approx(back_s + 0.3, abs=1e-6), "running")

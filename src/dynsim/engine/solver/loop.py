@@ -88,10 +88,11 @@ def advance(w: Workspace) -> int:
         if clock.t >= clock.until_s - slack_s:
             clock.t = max(clock.t, clock.until_s)
             return DONE
-        if clock.t >= clock.due_s - slack_s and not clock.must_step:
-            clock.t = max(clock.t, clock.due_s)
-            if switch(w):
-                return SWITCHED
+        for _ in range(2):  # the first look may find a timer that is only a rounding error away
+            if clock.t >= clock.due_s - slack_s and not clock.must_step:
+                clock.t = max(clock.t, clock.due_s)
+                if switch(w):
+                    return SWITCHED
         stop_s = stop_due_s(w)
         if clock.t >= stop_s - slack_s:
             return STOPPED
