@@ -124,3 +124,9 @@ def test_an_island_survives_a_checkpoint(run, tmp_path):
         dynsim.run(case, tmp_path / "cut.h5", progress=interrupt)
     resumed, whole = dynsim.run(case, tmp_path / "cut.h5", resume=True), run(case)
     assert np.array_equal(resumed["b.1.v_pu"], whole["b.1.v_pu"]) and resumed.events == whole.events
+
+
+def test_an_island_far_above_its_rated_voltage_gets_a_warning(run):
+    """At the first instant, the current of 5 kW flows into a load of half that."""
+    with pytest.warns(DynsimWarning, match=r"at t = 0.1 s an island reaches 2.0\d pu, on bus b"):
+        run(section(pv(rating_kva=5, irradiance_pu=1), heater(2.5), duration=0.2))

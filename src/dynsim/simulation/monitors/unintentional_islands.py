@@ -10,12 +10,13 @@ from dynsim.engine import System
 from dynsim.network.circuit import Network
 
 MOST_LISTED = 100
+TRUSTED_PU = 1.5
 
 
 class IslandMonitor:
     def __init__(self, system: System, network: Network, origin: str) -> None:
         self._system, self._network, self._origin = system, network, origin
-        self.notes: dict[str, Any] = {"islands": [], "count": 0, "warned": False}
+        self.notes: dict[str, Any] = {"islands": [], "count": 0, "warned": False, "overvoltage": False}
         self.begin()
 
     def begin(self) -> None:
@@ -37,6 +38,7 @@ class IslandMonitor:
             if len(islands) < MOST_LISTED:
                 island = {"buses": self._buses(began), "node": int(began.argmax()), "from_s": system.t}
                 islands.append(island | {"to_s": None, "reclosed_deg": None})
+        self._check_voltage(np.flatnonzero((now & system.is_solved)[: len(self._network.node_bus)]))
         angle_deg = None
         if (closed := was & ~now & system.live).any():
             nodes = np.flatnonzero(closed & system.is_solved)
@@ -46,6 +48,21 @@ class IslandMonitor:
         for island in islands:
             if island["to_s"] is None and not now[island["node"]]:
                 island |= {"to_s": system.t, "reclosed_deg": angle_deg if closed[island["node"]] else None}
+
+    def _check_voltage(self, nodes: np.ndarray) -> None:
+        system, network = self._system, self._network
+        if self.notes["overvoltage"]:
+            return
+        base_volts = network.base_volts[network.node_bus[nodes]]
+        v_pu = abs(system.node_volts(nodes)) / np.where(base_volts > 0, base_volts, np.inf)
+        if v_pu.max(initial=0.0) > TRUSTED_PU:
+            self.notes["overvoltage"] = True
+            warn(
+                f"{self._origin}: at t = {spoken(system.t)} an island reaches {v_pu.max():.2f} pu, on bus "
+                f"{network.buses[network.node_bus[nodes[v_pu.argmax()]]]}. No arrester or saturation limits "
+                "that here, and converters may lose synchronism. Do not rely on the island's voltages, or on "
+                "the times of its trips."
+            )
 
     def note_collapse(self, nodes: np.ndarray) -> None:
         system, buses = self._system, self._buses(nodes)
