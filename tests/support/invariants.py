@@ -1,7 +1,11 @@
 """What must hold in any generated study, whatever its waveforms are."""
 
+import tempfile
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from generated_studies import BEGINS_S, I_MAX_PU, RATINGS
@@ -9,7 +13,13 @@ from generated_studies import BEGINS_S, I_MAX_PU, RATINGS
 import dynsim
 from dynsim.simulation.in_memory import run_in_memory
 
-CHANNELS = ["*.p_kw", "*.loss_kw", "ev*.q_kvar", "ev*.v_pu", "ev*.i*_a", "ev*.vdc_pu", "*.status"]
+CHANNELS = ["*.p_kw", "*.loss_kw"]
+CHANNELS_BY_TYPE = {
+    "ev_charger": ["ev*.q_kvar", "ev*.v_pu", "ev*.i*_a", "ev*.vdc_pu"],
+    "v2b_charger": ["ev*.q_kvar", "ev*.v_pu", "ev*.i*_a", "ev*.vdc_pu"],
+    "pv_inverter": ["pv*.i*_a", "pv*.vdc_pu"],
+}
+MACHINES = ("induction_motor", "air_conditioner", "synchronous_generator")
 ELEMENTS = ("line.", "switch.", "transformer.", "earthing.", "reactor.", "capacitor.")
 # A run that gives one of these has told the user not to rely on its steady state.
 CAVEATS = (
@@ -19,6 +29,7 @@ CAVEATS = (
     "no steady state",
     "lose synchronism",
     "oscillates",
+    "too little load",
 )
 
 
@@ -32,14 +43,18 @@ class Verdict:
 class Run:
     def __init__(self, study, **settings):
         case = study.case.copy()
-        has_pv = any(one["type"] == "pv_inverter" for one in (*case.fleets, *case.devices))
-        case.record = {"channels": CHANNELS + ["pv*.i*_a", "pv*.vdc_pu"] * has_pv}
+        own = (CHANNELS_BY_TYPE.get(one["type"], ()) for one in (*case.fleets, *case.devices))
+        case.record = {"channels": CHANNELS + sorted({channel for some in own for channel in some})}
+        has_status = any(one["type"] != "load" for one in (*case.fleets, *case.devices))
+        case.record["channels"] += ["*.status"] * has_status + ["fault.1.i_a"] * (
+            "temporary" in case.events[0]
+        )
         case.record["channels"] += [
             f"{node}.{s}" for node in faulted_nodes(study) for s in ("v_volts", "angle_deg")
         ]
         case.record["every"] = 0.5 if "mode" in settings else 0.002
         case.run |= settings
-        self.error, self.trace = "", None
+        self.case, self.error, self.trace = case, "", None
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
@@ -55,11 +70,18 @@ class Run:
     def trips(self):
         return {trip["device"]: trip["time_s"] for trip in reversed(self.trace.summary["first_trips"])}
 
+    def operations(self):
+        """The times at which each fuse, recloser, relay or arc did each thing."""
+        times = {}
+        for entry in self.trace.summary.get("protection", {}).get("sequence", ()):
+            times.setdefault(f"{entry['device']} {entry['what']}", []).append(entry["time_s"])
+        return times
+
 
 def converters(study, run):
     """Each one's name, keys, rated kVA and rated line current."""
     for keys in (*study.case.fleets, *study.case.devices):
-        if keys["type"] != "load":
+        if keys["type"] in I_MAX_PU:
             kva, kv, phases = RATINGS[keys["preset"]]
             kva, kv = keys.get("rating_kva", kva), keys.get("kv", kv)
             for channel in run.trace.channels:
@@ -68,6 +90,16 @@ def converters(study, run):
                     name == keys["name"] or ("share" in keys and name[:2] == keys["name"])
                 ):
                     yield name, keys, kva, kva / (kv * phases**0.5)
+
+
+def ratings_kva(study, run):
+    """Of the converters and the machines. A motor's horsepower is about its kVA."""
+    machines = {
+        keys["name"]: keys.get("rating_kva") or keys.get("rated_hp") or keys["kw"]
+        for keys in study.case.devices
+        if keys["type"] in MACHINES
+    }
+    return machines | {name: kva for name, _, kva, _ in converters(study, run)}
 
 
 def within_limits(study, run):
@@ -105,21 +137,24 @@ def power_balances(study, run):
         for channel, values in run.trace.channels.items()
         if channel.endswith(".loss_kw" if channel.startswith(ELEMENTS) else ".p_kw")
     ]
-    terms += [fault_kw(study, run)] if faulted_nodes(study) else []
+    terms += (
+        [fault_kw(study, run)] if faulted_nodes(study) and "fault.1.p_kw" not in run.trace.channels else []
+    )
     error_kw, flow_kw = abs(np.sum(terms, axis=0)), np.abs(terms).sum(axis=0)
     if not (error_kw <= 1e-3 * np.maximum(flow_kw, flow_kw[0])).all():
         yield f"the powers miss their balance by {error_kw.max():.3g} of {flow_kw[error_kw.argmax()]:.3g} kW"
 
 
 def differences(study, one, other, row, other_row, share):
-    for name, _, kva, _ in converters(study, one):
+    for name, kva in ratings_kva(study, one).items():
         a, b = one[f"{name}.p_kw"][row], other[f"{name}.p_kw"][other_row]
         if not abs(a - b) <= share * kva:
             yield f"{name} has {a:.4g} kW against {b:.4g}"
 
 
 def statuses(run, row):
-    return {c: values[row] for c, values in run.trace.channels.items() if c.endswith(".status")}
+    found = {c: values[row] for c, values in run.trace.channels.items() if c.endswith(".status")}
+    return found, run.trace.summary.get("protection", {}).get("left_open", []) if row else []
 
 
 def has_had_time(run):
@@ -133,9 +168,10 @@ def flat_then_back(study, run):
         yield from (f"before the event {text}" for text in differences(study, run, run, 0, before, 1e-3))
     if study.clears and statuses(run, 0) == statuses(run, -1) and has_had_time(run):
         yield from (f"after clearing {text}" for text in differences(study, run, run, -1, 0, 0.02))
+    is_supplied = study.clears and not statuses(run, -1)[1] and "diesel" not in run.trips()
     for name, keys, _, _ in converters(study, run):
         has_no_trips = keys["type"] == "ev_charger" and keys.get("protection") != "j2894"
-        if study.clears and has_no_trips and name not in run.trips() and run[f"{name}.status"][-1] <= 0:
+        if is_supplied and has_no_trips and name not in run.trips() and run[f"{name}.status"][-1] <= 0:
             yield f"{name} has not returned"
 
 
@@ -144,6 +180,39 @@ def same_trips(coarse, fine):
     for name in sorted({*ours, *theirs}):
         if not abs(ours.get(name, np.inf) - theirs.get(name, -np.inf)) <= 0.02:
             yield f"{name} trips at {ours.get(name)} s, but at {theirs.get(name)} s with a tenth of the step"
+
+
+def same_operations(dynamic, other):
+    ours, theirs = dynamic.operations(), other.operations()
+    for what in sorted({*ours, *theirs}):
+        a, b = ours.get(what, []), theirs.get(what, [])
+        if len(a) != len(b) or not np.allclose(a, b, rtol=0, atol=0.02):
+            yield f"{what} at {np.round(b, 4)} s, but at {np.round(a, 4)} s in the plain dynamic run"
+
+
+def same_when_resumed(run):
+    """It is interrupted in the disturbance, and twice in what follows."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(action="ignore"),
+        patch("dynsim.simulation.simulation.DEVICE_STEPS_AT_ONCE", 1000),  # for frequent pauses
+    ):
+        out = Path(folder) / "resumed.h5"
+        for at_s in (BEGINS_S + 0.02, BEGINS_S + 0.3, BEGINS_S + 1):
+
+            def interrupt(time_s, duration_s, at_s=at_s):
+                if at_s <= time_s < duration_s:
+                    raise KeyboardInterrupt
+
+            with suppress(KeyboardInterrupt):
+                dynsim.run(run.case, out, progress=interrupt, resume=True).close()
+        with dynsim.run(run.case, out, resume=True) as resumed:
+            if list(resumed.events) != run.trace.events:
+                yield f"resumed, its log differs in {set(resumed.events) ^ set(run.trace.events) or 'order'}"
+            for channel, whole in run.trace.channels.items():
+                stored = resumed[channel]
+                if not np.array_equal(stored, whole.astype(stored.dtype)):
+                    yield f"resumed, {channel} differs"
 
 
 def same_steady_state(study, dynamic, slow, mode):
@@ -166,7 +235,7 @@ def judge(study):
         "auto": Run(study, mode="auto"),
         "quasi_static": Run(study, mode="quasi_static"),
     }
-    dynamic = runs["dynamic"]
+    dynamic, resumed_mode = runs["dynamic"], ("dynamic", "auto", "quasi_static")[study.seed % 3]
     oscillates = "oscillates" in dynamic.said  # it has then reached no steady state to compare with
     for label, run in runs.items():
         if run.error:  # cycling has no steady state, and quasi_static says so
@@ -182,6 +251,10 @@ def judge(study):
             )
         if dynamic.error:
             continue
+        if label in ("a tenth of the step", "auto"):
+            note(label, same_operations(dynamic, run), run)
+        if label == resumed_mode:
+            note(label, same_when_resumed(run))
         if label == "dynamic":
             note(label, flat_then_back(study, run), run, runs["auto"])
         elif label == "a tenth of the step":
