@@ -1,7 +1,7 @@
 """A case's events as what they do, in order of time."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,8 @@ from dynsim.case.schema import EVENTS, Change, Edit, Fault, PoleSwitching, Run, 
 from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.case.wiring.protection import ProtectionSet, arc_set
 from dynsim.case.wiring.sources import SUPPLY
-from dynsim.modelling.batch import Batch
+from dynsim.case.wiring.terminals import Buses
+from dynsim.modelling.batch import Batch, Declared
 from dynsim.network.circuit import EARTH, Element
 from dynsim.network.topology import feeding_primary
 
@@ -40,14 +41,31 @@ class Action:
     given: tuple[str, ...] = ()
     poles: list[tuple[Element, list[int], bool]] = field(default_factory=list)  # conductors, and if closed
     states: list[tuple[str, str, str, float]] = field(default_factory=list)  # type, name, state and value
+    sets: list[DeviceSet] = field(default_factory=list)  # that `batches` were made from
+    where: str = ""
+    planned: bool = True  # whether the case has it; otherwise it was added during the run
+    switching: PoleSwitching | None = None  # the event, whose poles depend on what is open by then
+
+
+def changed(
+    old: DeviceSet, rows: list[int], values: Mapping[str, Any], buses: Buses, where: str
+) -> DeviceSet:
+    """Some devices with new values, checked against their other keys."""
+    new = replace(old.taken(rows, **values), where=lambda _: where)
+    new.check_rules()
+    give_warnings(new)
+    if "kv" in values:
+        new.require(new.type != SUPPLY, "a source's voltage is set by v_pu")
+        check_terminals(new, buses)
+    return new
 
 
 class EventReader:
     def __init__(
         self, run: Run, names: Names, devices: DeviceReader, folder: Path, unsettable: Collection[str]
     ) -> None:
-        self._run, self._names, self._devices, self._folder = run, names, devices, folder
-        self._unsettable = unsettable
+        self._run, self.names, self._devices, self._folder = run, names, devices, folder
+        self.buses, self._unsettable = devices.buses, unsettable
         self._closed = {name: element.closed for name, element in names.elements.items()}
         self._latest = dict(names.devices)  # as earlier events have left them
         types = {some.declared for some, _ in names.devices.values()}
@@ -100,9 +118,7 @@ class EventReader:
         if fault.upstream_of:
             fault = fault.model_copy(update={"bus": self._primary_of(fault.upstream_of, where)})
         try:
-            nodes = np.array(
-                [node for node in dict.fromkeys(self._devices.buses.listed(fault.bus)) if node != EARTH]
-            )
+            nodes = np.array([node for node in dict.fromkeys(self.buses.listed(fault.bus)) if node != EARTH])
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         if len(nodes) < 1 + fault.between_phases:
@@ -142,9 +158,9 @@ class EventReader:
         return name
 
     def _primary_of(self, written: str, where: str) -> str:
-        name = self._names.find(written, where)[0]
-        devices, row = self._names.devices.get(name, (None, 0))
-        network = self._devices.buses.network
+        name = self.names.find(written, where)[0]
+        devices, row = self.names.devices.get(name, (None, 0))
+        network = self.buses.network
         if devices is None or not devices.buses[row]:
             raise InputError(f"{where}: upstream_of: {name} is no device or load. Give a 'bus'.")
         if not (primary := feeding_primary(network, devices.branches[row, 0, 0])):
@@ -153,16 +169,17 @@ class EventReader:
 
     def _targets(self, event: Switching | Edit, where: str) -> list[str]:
         """A lumped load stands for the homes split from it too."""
-        homes = self._devices.buses.network.homes
-        named = (name for written in event.target for name in self._names.find(written, where))
+        homes = self.buses.network.homes
+        named = (name for written in event.target for name in self.names.find(written, where))
         return list(dict.fromkeys(one for name in named for one in (name, *homes.get(name, ()))))
 
     def _switching(self, at_s: float, event: PoleSwitching, where: str) -> Action:
         action = Action(at_s, listing(event.target), f"{event.type}ed", closed=event.type == "connect")
+        action.switching, action.where = event, where
         if event.poles:
             action.what += f" on pole{'s' * (len(event.poles) > 1)} {listing(map(str, event.poles))}"
         for name in self._targets(event, where):
-            devices = self._names.devices.get(name, (None,))[0]
+            devices = self.names.devices.get(name, (None,))[0]
             if event.poles:
                 self._switch_poles(action, name, event, where)
             elif isinstance(devices, ProtectionSet):
@@ -170,9 +187,9 @@ class EventReader:
                 if action.closed and not (switched := devices.sites[name].switched).closed:  # normally open
                     action.elements.append(switched)
                     self._closed[switched.name] = True
-            elif name in self._names.elements:
+            elif name in self.names.elements:
                 if action.closed and (opened := self._open_poles.pop(name, None)):
-                    action.poles.append((self._names.elements[name], sorted(opened), True))
+                    action.poles.append((self.names.elements[name], sorted(opened), True))
                 elif (
                     self._closed[name] == action.closed
                     and len(event.target) == 1
@@ -180,13 +197,13 @@ class EventReader:
                 ):
                     warn(f"{where}: {name} is {event.type}ed already, so this does nothing.")
                 self._closed[name] = action.closed
-                action.elements.append(self._names.elements[name])
+                action.elements.append(self.names.elements[name])
             else:
-                action.devices.append((self._names.devices[name][0].type, name))
+                action.devices.append((self.names.devices[name][0].type, name))
         return action
 
     def _switch_poles(self, action: Action, name: str, event: PoleSwitching, where: str) -> None:
-        element, network = self._names.elements.get(name), self._devices.buses.network
+        element, network = self.names.elements.get(name), self.buses.network
         if element is None:
             raise InputError(f"{where}: {name} has no poles. Name a line, a switch or another element.")
         if event.terminal > element.terminals:
@@ -212,45 +229,68 @@ class EventReader:
         action.poles.append((element, sorted(conductors), action.closed))
 
     def _change(self, at_s: float, event: Change | Edit, where: str) -> Action:
-        for key in set(event.values) & self._fixed_keys:
-            raise InputError(f"{where}: {key!r} cannot be set in a run. Connect a second device instead.")
+        self._check_keys(event.values, where)
         said = ", ".join(f"{key} = {value}" for key, value in event.values.items())
-        action = Action(at_s, listing(event.target), f"set {said}", given=tuple(event.values))
+        action = Action(at_s, listing(event.target), f"set {said}", given=tuple(event.values), where=where)
         rows = defaultdict(list)
         for name in self._targets(event, where):
-            if name in self._devices.buses.network.homes and {"kw", "kvar", "kv"} & set(event.values):
-                raise InputError(
-                    f"{where}: {name} is split into homes, so its rating cannot be set. Set its profile."
-                )
-            if name in self._names.elements and list(event.values) == ["connected"]:
+            if name in self.names.elements and list(event.values) == ["connected"]:
                 action.closed = event.values["connected"]
                 if not isinstance(action.closed, bool):
                     raise InputError(f"{where}: connected = {action.closed!r}: it should be true or false.")
-                action.elements.append(self._names.elements[name])
+                action.elements.append(self.names.elements[name])
                 self._closed[name] = action.closed
-            elif name in self._unsettable:
-                raise InputError(
-                    f"{where}: {name} changes its role with a transfer switch; its keys cannot be set."
-                )
-            elif name in self._latest:
-                rows[self._latest[name][0]].append(self._latest[name][1])
             else:
-                raise InputError(f"{where}: {name} has no keys to set but 'connected'.")
-        buses = self._devices.buses
+                self._check_target(name, event.values, where)
+                rows[self._latest[name][0]].append(self._latest[name][1])
         for old, chosen in rows.items():
             values = {key: self._value(old, chosen, key, value, where) for key, value in event.values.items()}
-            new = replace(old.taken(chosen, **values), where=lambda _: where)
-            new.check_rules()
-            give_warnings(new)
-            if "kv" in values:
-                new.require(new.type != SUPPLY, "a source's voltage is set by v_pu")
-                check_terminals(new, buses)
+            new = changed(old, chosen, values, self.buses, where)
             self._latest.update((name, (new, row)) for row, name in enumerate(new.names))
-            action.batches.append(new.batch(buses.network.frequency_hz))
+            action.sets.append(new)
+            action.batches.append(new.batch(self.buses.network.frequency_hz))
         return action
+
+    def _check_keys(self, keys: Collection[str], where: str) -> None:
+        for key in set(keys) & self._fixed_keys:
+            raise InputError(f"{where}: {key!r} cannot be set in a run. Connect a second device instead.")
+
+    def _check_target(self, name: str, keys: Collection[str], where: str) -> None:
+        if name in self.buses.network.homes and {"kw", "kvar", "kv"} & set(keys):
+            raise InputError(
+                f"{where}: {name} is split into homes, so its rating cannot be set. Set its profile."
+            )
+        if name in self._unsettable:
+            raise InputError(
+                f"{where}: {name} changes its role with a transfer switch; its keys cannot be set."
+            )
+        if name not in self._latest:
+            raise InputError(f"{where}: {name} has no keys to set but 'connected'.")
+
+    def settable(self, targets: Sequence[str], keys: Collection[str], where: str) -> list[str]:
+        """The devices that a `set` of these keys would change."""
+        self._check_keys(keys, where)
+        names = self._targets(
+            checked(Edit, {"target": list(targets), "values": dict.fromkeys(keys)}, where), where
+        )
+        for name in names:
+            if name in self.names.elements and "connected" in keys:
+                raise InputError(
+                    f"{where}: {name} is opened and closed by the events disconnect and connect."
+                )
+            self._check_target(name, keys, where)
+        for declared in dict.fromkeys(self._latest[name][0].declared for name in names):
+            for key in keys:
+                self.checked(declared, key, [], lambda _: where)
+        return names
+
+    def checked(
+        self, declared: Declared, key: str, written: list[Any], where: Callable[[int], str]
+    ) -> list[Any]:
+        return self._devices.values(declared, key, written, self._folder, where)
 
     def _value(self, devices: DeviceSet, rows: list[int], key: str, written: Any, where: str) -> Any:
         """One for all, or a profile for each."""
         each = by_name(written, [devices.names[row] for row in rows])
-        values = self._devices.values(devices.declared, key, each or [written], self._folder, lambda _: where)
+        values = self.checked(devices.declared, key, each or [written], lambda _: where)
         return np.array(values) if each else values[0]

@@ -66,8 +66,24 @@ class Scenario:
     stops: list[Stop]
     inventory: Inventory
     limits: dict[str, Any] | None  # of compliance, if the case asks for it
+    events: EventReader  # as the last event has left it
+    channels: Channels
+    meters: list[Batch]  # among the batches
     watched: list[Probe] = field(default_factory=list)  # sampled for running statistics, but not written
     protection: list[ProtectionSet] = field(default_factory=list)  # that acts, and temporary faults' arcs
+    adjustable: bool = False  # whether any key may be set, and any device's channel read, while it runs
+    # Room for what no event foresees: devices with other equations, and elements that may be switched.
+    spare_batches: list[Batch] = field(default_factory=list)
+    spare_elements: list[Element] = field(default_factory=list)
+
+    def with_access(self, channels: Sequence[str] = (), where: str = "") -> "Scenario":
+        """Adjustable, and with the meters that reading these channels of the network needs."""
+        if not channels:
+            return replace(self, adjustable=True)
+        chosen = self.channels.copy()
+        chosen.select(channels, where)
+        batches, meters = [batch for batch in self.batches if batch not in self.meters], chosen.meters()
+        return replace(self, adjustable=True, channels=chosen, meters=meters, batches=batches + meters)
 
 
 @collector_paused()
@@ -191,6 +207,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     if case.compliance is not None:
         standard = limits_from(case.compliance, network.frequency_hz, f"{origin}, [compliance]")
     watched = channels.named(judged_channels(inventory)) if standard else []
+    meters = channels.meters()
 
     return Scenario(
         case=case,
@@ -206,7 +223,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         fleets=fleets,
         session_logs=session_logs,
         customers=customers,
-        batches=batches + [arc.batch(network.frequency_hz) for arc in events.arcs] + channels.meters(),
+        batches=batches + [arc.batch(network.frequency_hz) for arc in events.arcs] + meters,
         profiles=list(reader.profiles.read.values()),
         supervisors=supervisors,
         dispatchers=dispatchers,
@@ -216,6 +233,9 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         stops=stops,
         inventory=inventory,
         limits=standard,
+        events=events,
+        channels=channels,
+        meters=meters,
         watched=watched,
         protection=protection + events.arcs,
     )

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from dynsim.base.arrays import Flags, Indices, Phasors, Reals
 from dynsim.base.times import NEVER
 from dynsim.engine import layout
 from dynsim.engine.groups.device_group import DeviceGroup
-from dynsim.engine.groups.parameter_rows import parameter_rows
+from dynsim.engine.groups.fitting import fitted
+from dynsim.engine.groups.parameter_rows import ParameterRows, parameter_rows
 from dynsim.engine.network.admittance_matrix import AdmittanceMatrix
 from dynsim.engine.network.backfeed import backfed_nodes, stray_admittances
 from dynsim.engine.network.branches import Branches
@@ -20,7 +21,7 @@ from dynsim.engine.parallel.thread_pool import ThreadPool
 from dynsim.engine.recording.probes import Probes
 from dynsim.engine.recording.samples import SampleBuffer, VoltageExtremes
 from dynsim.engine.solver.loop import loop
-from dynsim.engine.storage.workspace import DEVICE_FAILED, FACTORISE, NETWORK_FAILED, Workspace
+from dynsim.engine.storage.workspace import DEVICE_FAILED, FACTORISE, NETWORK_FAILED, SAMPLE, Workspace
 from dynsim.modelling.batch import Batch, Probe, Stop
 from dynsim.modelling.equations import unchanged
 from dynsim.network.circuit import EARTH, Element
@@ -56,6 +57,7 @@ class SystemDescription:
     threads: int = 1
     start_s: float = 0.0  # the clock at time 0
     backfeed: bool = True  # whether devices can keep a section alive that has lost its source
+    adjustable: bool = False  # whether parameters may be set, and channels read, that nothing here foresees
 
 
 class Assembly:
@@ -68,7 +70,7 @@ class Assembly:
         alike = defaultdict(list)
         for batch, rows in self._rows.items():
             alike[batch.type, batch.equations, rows.layout].append((batch, rows))
-        self.groups = [DeviceGroup(batches) for batches in alike.values()]
+        self.groups = [DeviceGroup(batches, description.adjustable) for batches in alike.values()]
         self._home = {
             b: group for group, batches in zip(self.groups, alike.values(), strict=True) for b, _ in batches
         }
@@ -85,6 +87,7 @@ class Assembly:
         self._backfeed, self._collapsed = description.backfeed, np.zeros(self.matrix.size, bool)
         self.matrix.attach(w)
         self._probes = Probes(w, description.recorded, description.stops)
+        self._probes.keep_room_to_read(self.groups if description.adjustable else ())
         self.samples = SampleBuffer(w.channels)
         self._spare = layout.lay_out_memory(w, self.groups, self._probes.spare_memory)
         layout.lay_out_ports(w, self.groups, self.matrix.pattern)
@@ -104,6 +107,9 @@ class Assembly:
 
     def group_of(self, type: str, name: str) -> DeviceGroup:
         return self._group_of[type][name]
+
+    def has(self, type: str, name: str) -> bool:
+        return name in self._group_of.get(type, ())
 
     def node_volts(self, nodes: Indices) -> Phasors:
         """The present voltages of nodes that a device or a meter is on."""
@@ -147,27 +153,62 @@ class Assembly:
     def watch_voltages(self, nodes: Indices, base_volts: Reals) -> VoltageExtremes:
         return VoltageExtremes(self.w.extremes, nodes, self.matrix.pattern.place[nodes], base_volts)
 
-    def _write(self, batch: Batch) -> Indices:
-        instances, wires = self._home[batch].write(batch, self._rows[batch])
-        self.branches.attach(batch, self._home[batch], wires)
+    def has_room_for(self, batch: Batch) -> bool:
+        """Always for one of the `later` batches. An adjustable system takes any other numbers too."""
+        return self._home_for(batch) is not None
+
+    def _home_for(self, batch: Batch) -> tuple[DeviceGroup, ParameterRows] | None:
+        if batch in self._home:
+            return self._home[batch], self._rows[batch]
+        rows = parameter_rows(batch)
+        return next(((group, own) for group in self.groups if (own := fitted(group, batch, rows))), None)
+
+    def set_parameter(self, group: DeviceGroup, name: str, instances: Indices, rows: Sequence[Any]) -> None:
+        """Of an adjustable system. It must be none that the matrix or the wiring depends on."""
+        for row, values in enumerate(rows, group.rows.first_row[name]):
+            group.write_row(row, instances, values)
+        if group.equations.forms:
+            self._stale.add(group)
+
+    def prepare_reading(self, probes: Sequence[Probe]) -> Indices:
+        """Of an adjustable system. Gives what `read` takes."""
+        entries = np.array([entry for probe in probes for entry in self._probes.entries_of(probe)], np.int64)
+        if entries.max(initial=-1) >= len(self._probes.read_places):
+            self._probes.aim(self.group_of, self._spare)
+        return entries
+
+    def read(self, entries: Indices) -> Reals:
+        """What a sample would hold now."""
+        w, recorded = self.w, self.w.groups.recorded
+        w.groups.recorded, w.channels.only_observe = self._probes.read_groups, True
+        try:
+            self.ask(SAMPLE)
+        finally:
+            w.groups.recorded, w.channels.only_observe = recorded, False
+        return w.memory[self._probes.read_places[entries]]
+
+    def _write(self, batch: Batch, group: DeviceGroup, rows: ParameterRows) -> Indices:
+        instances, wires = group.write(batch, rows)
+        self.branches.attach(batch, group, wires)
         return instances
 
     def _add(self, batch: Batch) -> None:
         group = self._home[batch]
-        instances = self._write(batch)
+        instances = self._write(batch, group, self._rows[batch])
         group.parameter("connected")[instances] = batch.keys.connected
         for state in batch.keys.declared_among(group.state_row):
             group.set_state(state, instances, getattr(batch.keys, state))
         self._group_of[batch.type].update(dict.fromkeys(batch.names, group))
 
     def replace(self, batch: Batch, given: Collection[str], keep: Collection[str] | None = None) -> None:
-        """Give devices the keys of one of the `later` batches. States carry on, unless among `given`.
+        """Give devices the keys of a batch that there is room for. States carry on, unless among `given`.
 
         With `keep`, only those pass to other equations, and the rest are as those last left them.
         """
-        new = self._home[batch]
-        draw_before = new.wiring.draw.copy()
-        instances = self._write(batch)
+        home = self._home_for(batch)
+        assert home
+        new, draw_before = home[0], home[0].wiring.draw.copy()
+        instances = self._write(batch, *home)
         # The weights by which currents are drawn are kept with the factors.
         self._matrix_changed |= not np.array_equal(new.wiring.draw, draw_before)
         for name in batch.names:

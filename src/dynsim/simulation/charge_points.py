@@ -49,6 +49,8 @@ class ChargePoints:
         self._batch[points], self._row[points] = len(self._batches), rows
         self._instance[points] = group.indices_of([batch.names[row] for row in rows])
         self._batches.append((batch, group))
+        used, self._batch = np.unique(self._batch, return_inverse=True)
+        self._batches = [self._batches[number] for number in used]
         if {"arrival", "departure"} & set(given):
             self._following[points], self._departure_s[points] = False, NEVER
         self._load(points[self._following[points]], with_charge=not self._system.t)

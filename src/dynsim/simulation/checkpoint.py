@@ -49,6 +49,7 @@ def save(simulation: Simulation, identity: Identity, path: Path, written: Writte
         file["notes"] = json.dumps(
             {name: part.notes for name, part in simulation.noting.items()}, default=float
         )
+        file["keys"] = json.dumps(list(simulation.keys.unplanned()))
         for number, (group, names, instances) in enumerate(_devices(simulation)):
             stored = file.create_group(f"devices/{number}")
             stored.attrs["type"] = group.type
@@ -77,6 +78,9 @@ def load(simulation: Simulation, identity: Identity, path: Path) -> Written:
         for name, notes in json.loads(file["notes"][()]).items():
             simulation.noting[name].notes.update(notes)
         simulation.repeat_changes()
+        for names, values in json.loads(file["keys"][()]) if "keys" in file else ():
+            given = {key: np.array(each) for key, each in values.items()}
+            simulation.make(simulation.keys.changes(names, given, str(path)), list(given))
         _load_states(simulation, file)
         for number, arrays in enumerate(simulation.arrays):
             for name, values in file[f"observers/{number}"].items():

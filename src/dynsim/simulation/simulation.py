@@ -1,6 +1,6 @@
 """A scenario on the engine: its operating point, and its run through time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -32,6 +32,9 @@ from dynsim.simulation.monitors.protection import ProtectionMonitor
 from dynsim.simulation.monitors.trip_counter import TripCounter
 from dynsim.simulation.monitors.unintentional_islands import IslandMonitor
 from dynsim.simulation.monitors.ups import UpsMonitor
+from dynsim.simulation.stepping.present_keys import Change, PresentKeys
+from dynsim.simulation.stepping.reading import Reader
+from dynsim.simulation.stepping.setting import Setter
 from dynsim.simulation.supervision import Supervision
 from dynsim.simulation.terminals import Locator, terminal_voltages
 
@@ -60,6 +63,7 @@ class Simulation:
         self.supervision = Supervision(system, scenario, lambda: self.notes["journal"])
         self.charge_points = [ChargePoints(system, log, scenario.batches) for log in scenario.session_logs]
         self.protection = ProtectionMonitor(system, scenario)
+        self.keys = PresentKeys(system, scenario)
         system.supervise = self._supervise
         for edit in scenario.edits:
             self._apply(edit)
@@ -74,6 +78,7 @@ class Simulation:
         self.notes["journal"] = []
 
         self.stopped, self._begun, self._live = False, False, system.live
+        self._unsettled = False
         self.controls, self.ups = HuntingMonitor(system), UpsMonitor(system)
         origin, locator = scenario.case._origin, Locator(system, scenario)
         self.trip_counter = TripCounter(system, locator, origin, scenario.run.mode == "quasi_static")
@@ -142,6 +147,7 @@ class Simulation:
         system, actions = self.system, self.scenario.actions
         end_s = min(self.scenario.run.duration, as_far_as_s)
         self.begin()
+        self.settle()
         at_once = DEVICE_STEPS_AT_ONCE // (20 + sum(group.count for group in system.groups))
         try:
             while not self.stopped:
@@ -176,18 +182,45 @@ class Simulation:
 
     def _act(self) -> None:
         system, actions, notes = self.system, self.scenario.actions, self.notes
-        self.ups.measure_sharing()
-        self.trip_counter.note_event()
-        system.disturbed()
+        self.disturb()
         while (number := notes["actions_done"]) < len(actions) and actions[number].at_s <= system.t + 1e-9:
             system.log(system.t, actions[number].target, actions[number].what)
             self.protection.note_event(actions[number])
             self._apply(actions[number])
             notes["journal"].append([number])
             notes["actions_done"] += 1
-        system.resolve()
+        self.settle()
+
+    def reader(self, patterns: Sequence[str], where: str) -> Reader:
+        """Of an adjustable scenario. See `Scenario.with_access`."""
+        return Reader(self.system, self.scenario, patterns, where)
+
+    def setter(self, targets: Sequence[str], keys: Sequence[str], where: str) -> Setter:
+        """Of an adjustable scenario. Call `settle` after the last change at one instant."""
+        return Setter(self, targets, keys, where)
+
+    def disturb(self) -> None:
+        """Before a change."""
+        if not self._unsettled:
+            self._unsettled = True
+            self.ups.measure_sharing()
+            self.trip_counter.note_event()
+            self.system.disturbed()
+
+    def settle(self) -> None:
+        """Let the network and the devices answer the changes made at this instant, if there are any."""
+        if not self._unsettled:
+            return
+        system, self._unsettled = self.system, False
+        try:
+            system.resolve()
+        except Failure as failure:
+            raise SimulationError(failures.diverged(system, self.scenario, failure)) from None
         if system.is_quasi_static:
             self.warnings.check_synchronism()
+        self.warnings.look()
+        if system.live is not self._live:
+            self._note_supply()
 
     def _apply(self, action: Action) -> None:
         system = self.system
@@ -199,10 +232,16 @@ class Simulation:
             system.set_state(*state)
         for type, name in action.devices:
             system.connect(type, name, action.closed)
-        for batch in action.batches:
-            system.replace(batch, action.given)
+        changes = self.keys.changes_by(action)
+        self.keys.check_room(changes, action.where)
+        self.make(changes, action.given)
+
+    def make(self, changes: Sequence[Change], given: Sequence[str]) -> None:
+        for cohort, batch in changes:
+            self.system.replace(batch, given)
+            self.keys.note(cohort)
             for points in self.charge_points:
-                points.adopt(batch, action.given)
+                points.adopt(batch, given)
 
     def repeat_changes(self) -> None:
         """Make the journal's changes again, on a simulation that has just been built."""
@@ -251,13 +290,16 @@ def _description(scenario: Scenario) -> SystemDescription:
             dense_every_s=scenario.dense_every_s,
         ),
         changing=[element for action in actions for element in action.elements]
-        + [element for action in actions for element, *_ in action.poles],
+        + [element for action in actions for element, *_ in action.poles]
+        + scenario.spare_elements,
         faults=[element for element in scenario.elements if element.kind == "fault"],
         later=[b for action in actions for b in action.batches]
-        + [b for order in orders for b in order.batches],
+        + [b for order in orders for b in order.batches]
+        + scenario.spare_batches,
         recorded=[*scenario.recorded, *scenario.watched],
         stops=scenario.stops,
         threads=run.threads,
         start_s=run.start,
         backfeed=run.unintentional_islands,
+        adjustable=scenario.adjustable,
     )

@@ -1,5 +1,6 @@
 """Choosing channels by their names and globs."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
@@ -53,6 +54,19 @@ class Channels:
 
     def select(self, patterns: Sequence[str], where: str) -> list[Probe]:
         return self._probes(found for pattern in patterns for found in self._find(pattern, where))
+
+    def in_order(self, patterns: Sequence[str], where: str) -> list[Probe]:
+        """Pattern by pattern, and owner by owner. It asks for no meters."""
+        return [
+            Probe(self._owners[k].type, signal, [self._owners[k].names[place] for place in places])
+            for pattern in patterns
+            for k, signal, places in self._find(pattern, where)
+        ]
+
+    def copy(self) -> "Channels":
+        other = copy.copy(self)
+        other._metered = copy.deepcopy(self._metered)
+        return other
 
     def default(self) -> list[Probe]:
         """The main signals of the case's own devices and the nodes' voltages; of many, an even spread."""

@@ -14,11 +14,20 @@ from dynsim.devices.blocks import (
     ride_through,
     session,
 )
-from dynsim.devices.ev_charger import dc_dc, energy_limit, laws, power_loop, schedule, voltage_law
+from dynsim.devices.ev_charger import (
+    dc_dc,
+    energy_limit,
+    laws,
+    power_loop,
+    schedule,
+    setpoint_law,
+    voltage_law,
+)
 from dynsim.modelling import key
 
 
 class Keys(
+    setpoint_law.Keys,
     voltage_law.Keys,
     schedule.Keys,
     laws.Keys,

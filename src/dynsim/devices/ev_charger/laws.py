@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, Literal
 
-from dynsim.devices.ev_charger import schedule, voltage_law
+from dynsim.devices.ev_charger import schedule, setpoint_law, voltage_law
 from dynsim.devices.ev_charger.law import Law
 from dynsim.modelling import Parameters, between, exp, interpolate, key, sqrt
 
 
 class Keys(Parameters):
-    control: Literal["uncontrolled", "smart", "droop", "schedule", "voltage"] = key(
+    control: Literal["uncontrolled", "smart", "droop", "schedule", "voltage", "setpoint"] = key(
         "The charging law", "uncontrolled"
     )
     soc_target: float | None = key("Charge wanted at departure; by default soc_max", None, ge=0, le=1)
@@ -57,4 +57,5 @@ LAWS = {
     "droop": Law(droop),
     "schedule": schedule.LAW,
     "voltage": voltage_law.LAW,
+    "setpoint": setpoint_law.LAW,
 }

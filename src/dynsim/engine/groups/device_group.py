@@ -35,9 +35,11 @@ class DeviceGroup:
     """Every device that ever uses these equations has its place here from the start.
 
     An event that changes a device thus never changes the size of anything, or the pattern of the matrix.
+    An `adjustable` group has room for each instance's own value of every parameter, but its kernels read a
+    shared value until the instances differ.
     """
 
-    def __init__(self, batches: list[tuple[Batch, ParameterRows]]) -> None:
+    def __init__(self, batches: list[tuple[Batch, ParameterRows]], adjustable: bool = False) -> None:
         first, self.rows = batches[0]
         self.type, self.equations, self.has_terminal = first.type, first.equations, first.has_terminal
         self.state_row, self.signal_row = (
@@ -64,10 +66,11 @@ class DeviceGroup:
         ]
         changing = {name for batch, _ in batches for name in batch.changing if name in self.rows.first_row}
         followed = [self.rows.first_row[key] for key in (*SET_BY_ENGINE, *self.profiles, *changing)]
-        self._varies = [
+        self._differs = [
             row in followed or any(np.any(rows.rows[row] != np.ravel(value)[0]) for _, rows in batches)
             for row, value in enumerate(self.rows.rows)
         ]
+        self.adjustable, self._varies = adjustable, [adjustable or differs for differs in self._differs]
         self.has_admittance = self.has_terminal and any(np.any(b.keys.admittance_pu) for b, _ in batches)
         current = self.equations.current
         declared = self.equations.algebraic  # a model that predates the field leaves it to be inferred
@@ -121,7 +124,7 @@ class DeviceGroup:
         struct, self.memory = self.struct, memory
         starts = start + np.cumsum([0] + [LANES * (self.blocks if varies else 1) for varies in self._varies])
         struct.parameters, struct.row_start = memory, starts[:-1]
-        struct.row_stride = LANES * np.array(self._varies, np.int64)
+        struct.row_stride = LANES * np.array(self._differs, np.int64)
         for row, value in enumerate(self.rows.rows):  # spare lanes compute with the first instance's values
             memory[starts[row] : starts[row + 1]] = np.ravel(value)[0]
         for flag in ("connected", "energised"):
@@ -150,7 +153,7 @@ class DeviceGroup:
         instances = self.indices_of(batch.names)
         for row, value in enumerate(rows.rows):
             if self._varies[row] and row >= len(SET_BY_ENGINE):
-                self.memory[self.struct.row_start[row] + instances] = value
+                self.write_row(row, instances, value)
         for key, given in rows.profiles.items():
             self.profiles[key][instances] = given
         order = np.lexsort((batch.wiring.port, batch.wiring.instance))
@@ -163,6 +166,18 @@ class DeviceGroup:
         )
         self.wiring.sense[wires], self.wiring.draw[wires] = batch.wiring.sense, batch.wiring.draw
         return instances, wires
+
+    def write_row(self, row: int, instances: Indices, values: Any) -> None:
+        start, stride = self.struct.row_start[row], self.struct.row_stride
+        if not stride[row] and np.any(values != self.memory[start]):
+            stride[row] = LANES
+        self.memory[start:][instances] = values
+
+    def rows_of(self, name: str, value: Any) -> tuple[Any, ...]:
+        """A parameter's value, as the rows that it takes."""
+        if (name, "complex") in self.rows.layout:
+            return np.real(value), np.imag(value)
+        return value if isinstance(value, tuple) else (value,)
 
     def parameter_place(self, name: str) -> int:
         return int(self.struct.row_start[self.rows.first_row[name]])

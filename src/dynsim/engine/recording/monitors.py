@@ -36,6 +36,8 @@ def observe(w: Workspace, addresses: Any) -> None:
 def sample(w: Workspace) -> None:
     w.step.t = w.clock.t
     observe(w, w.groups.recorded)
+    if w.channels.only_observe:
+        return
     memory, rows = w.memory, len(w.channels.sample_times_s)
     for series in range(len(w.channels.series_start) - 1):
         first, end = w.channels.series_start[series], w.channels.series_start[series + 1]

@@ -30,6 +30,23 @@ class Probes:
         w.stops.sign, w.stops.threshold = [stop.sign for stop in stops], [stop.threshold for stop in stops]
         w.stops.hold_s, w.stops.excess = [stop.hold_s for stop in stops], np.full(len(stops), -1.0)
         w.stops.since_s = np.full(len(stops), NEVER)
+        # Channels that are read between steps: the entry of each, and then their places and groups.
+        self._read: list[Probe] = []
+        self._entries: dict[tuple[str, str, str], int] = {}
+        self.read_places, self.read_groups = np.zeros((2, 0), np.int64)
+
+    def keep_room_to_read(self, groups: Sequence[DeviceGroup]) -> None:
+        """For every channel that must be worked out from several instances."""
+        for group in (group for group in groups if group.count > len(group.instances_of)):
+            self.spare_memory += len(group.instances_of) * (len(group.signal_row) + len(group.state_row) + 12)
+
+    def entries_of(self, probe: Probe) -> list[int]:
+        """Among `read_places`, after the next `aim`."""
+        entries, type, signal = self._entries, probe.type, probe.signal
+        if new := [name for name in probe.names if (type, signal, name) not in entries]:
+            entries.update({(type, signal, name): k for k, name in enumerate(new, len(entries))})
+            self._read.append(Probe(type, signal, new))
+        return [entries[type, signal, name] for name in probe.names]
 
     def aim(self, group_of: Callable[[str, str], DeviceGroup], spare: int) -> None:
         """Again whenever a device changes its group. From `spare` on, `spare_memory` numbers are free."""
@@ -70,6 +87,11 @@ class Probes:
         w.channels.places = np.concatenate([[], *(places(probe, recorded) for probe in self._recorded)])
         w.stops.places = np.concatenate([[], *(places(stop.probe, guarded) for stop in self._stops)])
         w.groups.recorded, w.groups.guarded = addresses(recorded), addresses(guarded)
+        read: dict[DeviceGroup, None] = {}
+        self.read_places = np.concatenate([[], *(places(probe, read) for probe in self._read)]).astype(
+            np.int64
+        )
+        self.read_groups = np.array(addresses(read), np.int64)
         parts = combinations.parts
         w.channels.combined, w.channels.combine_how = spare + 1 + np.arange(len(parts)), combinations.how
         w.channels.combine_start, w.channels.combine_from = (

@@ -204,6 +204,7 @@ class Channels(Struct):
     samples = Array(REAL)  # a [row, channel] block for each series
     sample_times_s = Array(REAL)
     sample_rows = Number(int)
+    only_observe = Number(int)  # whether a sample brings the signals up to date, but is not kept
     next_sample_s = Number(float, saved="next_sample_s")
     every_s = Number(float)
     dense_every_s = Number(float)  # in dynamic windows, if not 0
