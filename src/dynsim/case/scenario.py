@@ -98,7 +98,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
 
     run = checked(Run, case.run, f"{origin}, [run]")
     record = checked(Record, case.record, f"{origin}, [record]")
-    step_s = run.step if run.mode == "dynamic" else run.slow_step
+    step_s = run.steps_s[-1]
     mend = "Lengthen the step or record.every, or use the mode auto."
     limits.within(run.duration / min(step_s, record.every or step_s), limits.STEPS, "steps", origin, mend)
     network = read_network(case.network, folder, origin)
@@ -193,9 +193,11 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         *(str(stop.get("channel")) for stop, _ in numbered("stop", case.stops)),
     ]
     faults = events.faults if any(channel.casefold().startswith("fault") for channel in asked) else []
-    channels = Channels([*owners, *network_owners(buses, elements + faults, owners)])
+    channels = Channels([*owners, *network_owners(buses, elements + faults, owners)], run.uses_waves)
     recorded = (
-        channels.default()
+        channels.default(
+            run.mode == "emt" and (record.every or default_interval_s(step_s, run.duration)) <= 1e-3
+        )
         if record.channels is None
         else channels.select(record.channels, channels_from or f"{origin}, [record]")
     )
@@ -214,7 +216,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         run=run,
         every_s=record.every or default_interval_s(step_s, run.duration),
         dense_every_s=(run.mode == "auto")
-        * (record.every_dynamic or (0.0 if record.every else 10 * run.step)),
+        * (record.every_dynamic or (0.0 if record.every else 10 * run.steps_s[0])),
         network=network,
         shapes=shapes,
         node_bus=supplied.node_bus,

@@ -40,8 +40,10 @@ class Run(Table):
     time_zone: TimeZone = key(
         'The zone of the run and of dates that state none, such as "Europe/Oslo" or "-03:00"', None
     )
-    mode: Literal["dynamic", "quasi_static", "auto"] = key("How time is stepped", "dynamic")
+    mode: Literal["dynamic", "quasi_static", "auto", "emt"] = key("How time is stepped", "dynamic")
     step: Duration = key("The longest step of the dynamic mode", 1e-3, ge=1e-7)
+    emt_step: Duration = key("The longest step of instantaneous waves", 50e-6, ge=1e-7, le=5e-4)
+    window_mode: Literal["dynamic", "emt"] = key("auto: how its windows begin", "dynamic")
     slow_step: Duration = key("The longest quasi-static step", 60.0, ge=1e-4)
     settled_pu: float = key(
         "auto: a window closes once no state is further than this from equilibrium", 2e-5, gt=0
@@ -83,6 +85,21 @@ class Run(Table):
         if start.tzinfo and zone:
             start = start.astimezone(zone_named(str(zone)))
         return {**written, "start": str(start.time()), "start_date": start.date(), "time_zone": zone}
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether it takes quasi-static steps."""
+        return self.mode in ("quasi_static", "auto")
+
+    @property
+    def uses_waves(self) -> bool:
+        return self.mode == "emt" or (self.mode == "auto" and self.window_mode == "emt")
+
+    @property
+    def steps_s(self) -> list[float]:
+        """The steps that it takes; the last is the usual one."""
+        fast_s = self.emt_step if self.uses_waves else self.step
+        return [fast_s] * (self.mode != "quasi_static") + [self.slow_step] * self.is_slow
 
     @property
     def calendar(self) -> Calendar:

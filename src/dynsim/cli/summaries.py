@@ -71,8 +71,7 @@ def case_summary(simulation: Simulation) -> Iterator[str]:
             if lines and row + 1 == MOST_DEVICES_DERIVED < len(some.names):
                 yield f"  and likewise {len(some.names) - MOST_DEVICES_DERIVED:,} more"
     yield from (f"  {log.note}" for log in scenario.session_logs)
-    steps_s = {"dynamic": [run.step], "quasi_static": [run.slow_step], "auto": [run.step, run.slow_step]}
-    steps = " or ".join(map(spoken, steps_s[run.mode]))
+    steps = " or ".join(map(spoken, run.steps_s))
     calendar = run.calendar
     dates = f", from {calendar.text(0)} to {calendar.text(run.duration)}" if calendar.day else ""
     yield f"Run: {spoken(run.duration)}{dates}, {run.mode}, in steps of {steps}"

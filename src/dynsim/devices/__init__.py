@@ -55,6 +55,8 @@ PARTS: dict[str, type[Parameters]] = {
 }
 METERS: dict[str, Equations] = {
     "node": network.NODE,
+    "node wave": network.NODE_WAVE,
+    "element wave": network.BRANCH_WAVES,
     "bus": network.BUS,
     "element": network.BRANCH,
     "frequency": frequency.FREQUENCY,

@@ -22,6 +22,7 @@ from dynsim.engine.recording.probes import Probes
 from dynsim.engine.recording.samples import SampleBuffer, VoltageExtremes
 from dynsim.engine.solver.loop import loop
 from dynsim.engine.storage.workspace import DEVICE_FAILED, FACTORISE, NETWORK_FAILED, SAMPLE, Workspace
+from dynsim.engine.waves.network import WaveNetwork
 from dynsim.modelling.batch import Batch, Probe, Stop
 from dynsim.modelling.equations import unchanged
 from dynsim.network.circuit import EARTH, Element
@@ -41,6 +42,8 @@ class Settings(NamedTuple):
     slow_tolerance_pu: float
     every_s: float  # between samples
     dense_every_s: float  # between further samples in dynamic windows; 0 for none
+    frequency_hz: float = 60.0
+    wave_step_s: float = 0.0  # of instantaneous waves; 0 if the run has none
 
 
 @dataclass
@@ -81,7 +84,9 @@ class Assembly:
 
         driven = (drive.element for batch in description.batches for drive in batch.drives)
         changing = dict.fromkeys((*description.changing, *driven))
-        self.matrix = AdmittanceMatrix(description.node_bus, description.elements, changing, self.groups)
+        self.matrix = AdmittanceMatrix(
+            description.node_bus, description.elements, changing, self.groups, bool(w.waves.longest_step_s)
+        )
         self.branches = Branches(self.matrix, changing)
         self._faults = description.faults
         self._backfeed, self._collapsed = description.backfeed, np.zeros(self.matrix.size, bool)
@@ -100,10 +105,17 @@ class Assembly:
             self._add(batch)
         for group in self.groups:
             _compile(group)
+        self.waves: WaveNetwork | None = None
+        if w.waves.longest_step_s:
+            self.waves = WaveNetwork(w, self.groups, description.elements, self.matrix, self.branches)
 
     @property
     def t(self) -> float:
         return self.w.clock.t
+
+    @property
+    def on_waves(self) -> bool:
+        return bool(self.w.waves.active)
 
     def group_of(self, type: str, name: str) -> DeviceGroup:
         return self._group_of[type][name]
@@ -261,7 +273,7 @@ class Assembly:
         self._matrix_changed = True
 
     def ask(self, request: int) -> int:
-        answer = self._threads.serve(request)
+        answer = self._threads.serve(request, self.waves.loop if self.waves and self.on_waves else None)
         if answer in (DEVICE_FAILED, NETWORK_FAILED):
             raise Failure(in_device=answer == DEVICE_FAILED)
         return answer
@@ -285,14 +297,18 @@ class Assembly:
                 self._energise()
                 link_frequencies(self.w, self.groups, self.matrix)
             self._tell_of_faults()
-            self.matrix.assemble(self.w)
-            for nodes, siemens in stray_admittances(
-                self.groups if self.matrix.has_backfed else (), self.backfed
-            ):
-                np.add.at(self.w.lu.pivots, self.matrix.pattern.place[nodes], siemens)
-            self.ask(FACTORISE)
+        if self.waves and self.on_waves:
+            self.waves.follow(self.groups if self._matrix_changed else self._stale)
+        elif self._matrix_changed:
+            self._factorise()
         self._stale.clear()
         self._matrix_changed = self._regrouped = self._reprofiled = False
+
+    def _factorise(self) -> None:
+        self.matrix.assemble(self.w)
+        for nodes, siemens in stray_admittances(self.groups if self.matrix.has_backfed else (), self.backfed):
+            np.add.at(self.w.lu.pivots, self.matrix.pattern.place[nodes], siemens)
+        self.ask(FACTORISE)
 
     def _backfed_nodes(self) -> Indices:
         nodes = backfed_nodes(self.groups if self._backfeed else ())
@@ -323,6 +339,8 @@ def _workspace(settings: Settings) -> Workspace:
     w = Workspace(tolerance_pu=settings.tolerance_pu, slow_tolerance_pu=settings.slow_tolerance_pu)
     w.clock.step_s, w.clock.slow_step_s, w.clock.due_s = settings.step_s, settings.slow_step_s, NEVER
     w.channels.every_s, w.channels.dense_every_s = settings.every_s, settings.dense_every_s
+    w.step.omega_rad_s = w.waves.omega_rad_s = 2 * np.pi * settings.frequency_hz
+    w.waves.longest_step_s = settings.wave_step_s
     return w
 
 

@@ -25,10 +25,12 @@ from dynsim.engine.storage.workspace import (
     SWITCH,
     SWITCHED,
 )
+from dynsim.engine.waves.tables import wave
 
 MOST_SWITCHINGS = 20  # at one instant
 JUMP_WIDTH_PU = 0.01
 ISOCHRONOUS_GAIN = 0.5  # rad/s for a radian; an island of droops has several times as much
+LEAST_PEAK_VOLTS = 100.0  # so that a neutral's small voltage does not count as distorted
 ISLAND_LOOK_S = 0.01  # how often an unintentional island is checked for life
 
 
@@ -90,15 +92,22 @@ class System(Assembly):
     def resume(self, saved: Snapshot, exactly: bool) -> None:
         """From a snapshot of another process. Unless `exactly`, the states have been put in place by name."""
         restore(self.w, saved, numbers_only=True)
+        on_waves = self.on_waves
+        self._note_waves(False)
         if exactly:
             self.w.memory[:] = saved["memory"]
         self._adopt_states()
         if exactly:
+            if on_waves:
+                self.enter_waves()
+                self.w.waves.stale = True
             restore(self.w, saved)
         else:
             self.w.stops.since_s[:] = saved["stop_since_s"]
             self.set_quasi_static(self.is_quasi_static)
             self.resolve()
+            if on_waves:
+                self.enter_waves()
 
     def restore_voltages(self) -> None:
         """After a failed step, to the last that were sound."""
@@ -132,6 +141,45 @@ class System(Assembly):
         for group in self.groups:
             group.parameter("in_equilibrium")[:] = quasi_static
         self.ask(PLAN)
+
+    def enter_waves(self) -> None:
+        """Go on in instantaneous waves, from the periodic steady state of the present phasors."""
+        assert self.waves
+        port_volts = self.w.ports.volts.copy()
+        self._add_ripple(1)
+        volts, amps = self.waves.enter()
+        self._note_waves(True)
+        self.ask(SOLVE_NETWORK)
+        self.waves.devices.start_terminals(port_volts, volts, amps)
+        self.ask(SOLVE_NETWORK)
+
+    def leave_waves(self) -> None:
+        """Go on in dynamic steps of phasors."""
+        assert self.waves
+        self._add_ripple(-1)
+        self._note_waves(False)
+        self.waves.leave()
+        self._matrix_changed = True
+        self.resolve()
+
+    @property
+    def distortion(self) -> float:
+        """On waves: how far the furthest node is from its fundamental now, over that fundamental's peak."""
+        phasors = self.w.node_volts
+        peak = np.sqrt(2) * abs(phasors)
+        errors = abs(self.w.waves.values[: len(peak)] - wave(self.w, phasors))
+        return float((errors / np.maximum(peak, LEAST_PEAK_VOLTS)).max())
+
+    def _note_waves(self, on_waves: bool) -> None:
+        self.w.waves.active = self.w.step.measured = self.branches.waits_for_zero = on_waves
+        for group in self.groups:
+            group.parameter("on_waves")[:] = on_waves
+
+    def _add_ripple(self, sign: int) -> None:
+        for group in (group for group in self.groups if group.equations.ripple):
+            assert group.equations.ripple
+            for state, offset in group.equations.ripple(self.t, *group.as_arguments(), group.v_pu).items():
+                group.set_state(state, slice(None), group.state(state) + sign * offset * group.switched_on)
 
     def resolve(self, at_start: bool = False) -> None:
         """After any change: solve the network again, until no device wants to switch."""
@@ -301,7 +349,9 @@ class System(Assembly):
             if islanded and outcome == DONE and self.t < until_s:
                 outcome = SWITCHED if self._island_dies() else PAUSED
         except Failure as failure:
-            if not islanded and (failure.in_device or not (self.is_quasi_static or self._sharp_jumps())):
+            if not islanded and (
+                failure.in_device or self.on_waves or not (self.is_quasi_static or self._sharp_jumps())
+            ):
                 raise
             if islanded:
                 self._undo_step()
@@ -314,6 +364,9 @@ class System(Assembly):
                 self._lose_equilibrium()
             self.w.clock.halvings, outcome = 0, SWITCHED
         if outcome == SWITCHED:
+            for pole in self.waves.poles_at_zero() if self.waves else ():
+                self.branches.interrupt(*pole)
+                self._matrix_changed = True
             self.resolve()
         return outcome
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.times import NEVER
@@ -11,6 +11,7 @@ from dynsim.modelling.status import Status, status_from_text
 
 TERMINAL_SIGNALS = ("v_pu", "p_kw", "q_kvar", "i_a")  # every device with a terminal has these
 PHASE_CURRENTS = ("i1_a", "i2_a", "i3_a")  # and one of three phases these, unless it gives its own
+WAVE_CURRENT, PHASE_WAVE_CURRENTS = "i_inst_a", ("i1_inst_a", "i2_inst_a", "i3_inst_a")  # instantaneous
 
 
 class Nothing(NamedTuple):
@@ -95,6 +96,15 @@ class Equations:
     i_max_key: str | None = None
     # Discrete states that become 1 when its results are in doubt, each with the text of the warning.
     warnings: Mapping[str, str] = field(default_factory=dict)
+    # What it is on instantaneous waves: a "converter", whose current follows from its states; a "load",
+    # which follows the RMS voltage; or a "voltage" or a "flux" behind the R and L of its admittance. None
+    # infers it. The network's own meters of waves are "meter".
+    on_waves: Literal["converter", "load", "voltage", "flux", "meter"] | None = None
+    # Of the last two, if their current is not linear in `v`: the voltage, the admittance that it is behind
+    # now, and that of the zero sequence.
+    thevenin: Callable[..., Any] | None = None
+    # Of (t, x, p, v_pu), as arrays: by how much states stand off their means, in a steady state on waves.
+    ripple: Callable[..., Mapping[str, Any]] | None = None
     # Where its current jumps with the voltage, in words. It then reads `p.jump_width_pu`.
     jumps: str = ""
     # Of a voltage source, a slow state that `steady` sets to 1 where it finds no equilibrium.

@@ -58,6 +58,8 @@ class Parameters(Table):
     energised: ClassVar[bool]  # whether anything feeds this part of the network
     settling: ClassVar[bool]  # whether the operating point is still being sought
     in_equilibrium: ClassVar[bool]  # whether steps are quasi-static now
+    may_use_waves: ClassVar[bool] = False  # whether any of the run is in instantaneous waves
+    on_waves: ClassVar[bool]  # whether its steps are now
     jump_width_pu: ClassVar[float]  # 0 until a jump in the current leaves the network without a solution
     line_ratio: ClassVar[complex]  # of a line's current to that of a branch, in the positive sequence
     branch: ClassVar[int]  # which of its device's branches an instance is, from 0

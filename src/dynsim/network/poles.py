@@ -16,6 +16,11 @@ def phase_conductors(element: Element, terminal: int) -> tuple[int, ...]:
     return tuple(range(first, first + element.phases))
 
 
+def conductor_count(element: Element) -> int:
+    """Of one of a simulation's elements, in which a source's last nodes are its ideal voltages."""
+    return len(element.nodes) - element.phases * (element.kind == "source")
+
+
 def with_open(admittance: Phasors, conductors: Iterable[int]) -> Phasors:
     """The end of an open conductor floats, so it is eliminated as a node without current."""
     for k in conductors:

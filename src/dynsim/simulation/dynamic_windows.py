@@ -12,6 +12,8 @@ from dynsim.simulation.failures import flipping
 from dynsim.simulation.terminals import Locator
 
 FIRST_LOOK_S = 0.25
+CALM_WAVES = 0.02  # of its fundamental: how far any device's voltage may be from a sine wave
+LONGEST_WAVES_S = 5.0
 STABILITY_LOOKS = 4  # in a run, beside those at its start and at each window's end
 QUICK_STATES = 400  # beyond this, only the automatic mode pays for looking at stability
 
@@ -31,19 +33,21 @@ class DynamicWindows:
 
     def begin(self) -> None:
         system, mode = self._system, self._run.mode
-        system.set_quasi_static(mode != "dynamic")
+        system.set_quasi_static(self._run.is_slow)
         self.listen()
         if not system.started_at_rest:
-            if mode != "dynamic":
+            if self._run.is_slow:
                 self.open()
         elif mode == "auto":
             self.look()
         elif sum(group.count * len(group.equations.continuous) for group in system.groups) <= QUICK_STATES:
             self._is_unstable()
+        if mode == "emt":
+            system.enter_waves()
 
     def listen(self) -> None:
         self._system.equilibrium_lost = self.lose_equilibrium
-        if self._run.mode != "dynamic":
+        if self._run.is_slow:
             self._system.island_formed = self.open
         if self._run.mode == "auto":
             self._system.disturbed = self.open
@@ -64,6 +68,8 @@ class DynamicWindows:
             system.set_quasi_static(False)
             system.log(system.t, "run", "dynamic window opens")
             notes["windows"].append([system.t, None])
+        if self._run.uses_waves and not system.on_waves:
+            system.enter_waves()
         notes["quiet_since_s"], notes["look_s"] = system.t, system.t + FIRST_LOOK_S
 
     def look(self) -> None:
@@ -78,6 +84,9 @@ class DynamicWindows:
         quasi_static = self._run.mode == "quasi_static"
         if system.backfed.any():
             notes["quiet_since_s"] = system.t
+            return
+        if system.on_waves:
+            self._look_at_waves(quiet_s)
             return
         if not quasi_static and any(
             np.isin(g.state("status"), g.equations.transient).any()
@@ -103,6 +112,13 @@ class DynamicWindows:
         notes["look_s"] = NEVER if quasi_static else system.t + self._between_looks_s
         system.set_quasi_static(True)
         system.resolve()
+
+    def _look_at_waves(self, quiet_s: float) -> None:
+        """Once the circuit's own transients are over, the window goes on in phasors."""
+        system = self._system
+        if not system.branches.opening and (system.distortion < CALM_WAVES or quiet_s >= LONGEST_WAVES_S):
+            system.log(system.t, "run", "dynamic window goes on in phasors")
+            system.leave_waves()
 
     def _is_unstable(self) -> bool:
         mode = unstable_mode(self._system)

@@ -144,7 +144,11 @@ class _Stream:
                         progress(simulation.system.t, simulation.scenario.run.duration)
                 except KeyboardInterrupt:
                     interrupts.append(signal.SIGINT)
-                if goes_on and (interrupts or now_s > self._checkpoint_s):
+                if (
+                    goes_on
+                    and not simulation.system.branches.opening
+                    and (interrupts or now_s > self._checkpoint_s)
+                ):
                     self._checkpoint()
                     if interrupts:
                         raise KeyboardInterrupt

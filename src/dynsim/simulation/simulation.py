@@ -37,6 +37,7 @@ from dynsim.simulation.stepping.reading import Reader
 from dynsim.simulation.stepping.setting import Setter
 from dynsim.simulation.supervision import Supervision
 from dynsim.simulation.terminals import Locator, terminal_voltages
+from dynsim.simulation.wave_checks import warn_of_active_elements
 
 DEVICE_STEPS_AT_ONCE = 2_000_000  # about a tenth of a second, so that progress and Ctrl-C stay prompt
 SLOW_STEP_COST = 10  # in dynamic steps
@@ -74,6 +75,7 @@ class Simulation:
         failures.check_equilibrium(system, scenario)
         failures.check_currents(system, scenario)
         failures.warn_of_collapse(system, scenario)
+        warn_of_active_elements(system, scenario)
         self.protection.begin()
         self.notes["journal"] = []
 
@@ -173,7 +175,9 @@ class Simulation:
         except Failure as failure:
             raise SimulationError(failures.diverged(system, self.scenario, failure)) from None
         driven = any(group.all_profiles for group in system.groups)
-        if system.t >= self.scenario.run.duration and not (system.is_quasi_static or driven):
+        if system.t >= self.scenario.run.duration and not (
+            system.is_quasi_static or system.on_waves or driven
+        ):
             self.warnings.check_settled(system.t - self.notes["switched_s"])
         if system.samples.is_full:
             yield False
@@ -288,6 +292,8 @@ def _description(scenario: Scenario) -> SystemDescription:
             slow_tolerance_pu=run.tolerance_pu or 1e-6,
             every_s=scenario.every_s,
             dense_every_s=scenario.dense_every_s,
+            frequency_hz=scenario.network.frequency_hz,
+            wave_step_s=run.emt_step * run.uses_waves,
         ),
         changing=[element for action in actions for element in action.elements]
         + [element for action in actions for element, *_ in action.poles]

@@ -84,7 +84,7 @@ def tolerance(results: Results, channel: str, expected: Reals, given: Mapping[st
         if _covers(key, channel):
             text = str(written)
             return float(text[:-1]) / 100 * largest if text.endswith("%") else float(text)
-    is_dynamic = results.case.get("run", {}).get("mode", "dynamic") == "dynamic"
+    is_dynamic = results.case.get("run", {}).get("mode", "dynamic") in ("dynamic", "emt")
     own = _BY_TYPE.get(results._catalogue.find(channel).group, {})
     defaults = _BY_SIGNAL | own | ({} if is_dynamic else _WITH_SLOW_STEPS)
     return defaults.get(channel.rpartition(".")[2], max(_OTHER_SHARE * largest, 1e-9))

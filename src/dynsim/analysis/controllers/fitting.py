@@ -107,7 +107,7 @@ def _whole(case: Case, recording: Recording, mapped: list[str], globs: Any) -> E
         )
     recorded = chosen(replace(recording, channels=shared), globs, 0.0, scenario.run.duration)
     case.record["channels"] = list(recorded.channels)
-    if scenario.run.mode == "dynamic":
+    if not scenario.run.is_slow:
         case.record["every"] = scenario.run.step
     return Experiment(case, recorded, 0.0, [])
 

@@ -83,7 +83,7 @@ class Findings:
             devices[some["type"] + control] += len(some["name"])
         yield "Devices", listing((f"{count:,} {kind}" for kind, count in devices.items()), 12) or "None"
         if run := case.get("run"):
-            keys = {"dynamic": ["step"], "quasi_static": ["slow_step"]}.get(
+            keys = {"dynamic": ["step"], "emt": ["emt_step"], "quasi_static": ["slow_step"]}.get(
                 run["mode"], ["step", "slow_step"]
             )
             steps = " or ".join(spoken(run[key]) for key in keys)

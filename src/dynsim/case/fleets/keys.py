@@ -179,7 +179,7 @@ class DeviceReader:
             laws = [law or cell for cell in rows.column("control")]
             keys = {key: value for key, value in rows.shared.items() if key != "control"}
             rows = replace(rows, shared=keys, columns=rows.columns | {"control": laws})
-        shared = defaults_of(declared)
+        shared = defaults_of(declared) | ({"may_use_waves": True} if self._run.uses_waves else {})
         layers = _layers(declared, kind, preset, next(iter(kinds), ()), rows.folder, place_of("preset"))
         for written, where in (*layers, (rows.shared, rows.where)):
             for key in (key for key in written if key not in IDENTITY):

@@ -11,9 +11,10 @@ from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.case.names import is_glob, matcher
 from dynsim.case.wiring.metering import Owners
 from dynsim.modelling.batch import Batch, Probe
-from dynsim.modelling.equations import PHASE_CURRENTS, TERMINAL_SIGNALS
+from dynsim.modelling.equations import PHASE_CURRENTS, PHASE_WAVE_CURRENTS, TERMINAL_SIGNALS, WAVE_CURRENT
 
 DEFAULT_SIGNALS = ("v_pu", "p_kw", "q_kvar", "soc", "speed_pu")
+DEFAULT_WAVES = ("v_inst_volts", WAVE_CURRENT, *PHASE_WAVE_CURRENTS)
 DEFAULT_MOST_NAMES = 200
 DEFAULT_MOST_SAMPLES = 5000
 _UNITS = {
@@ -37,6 +38,8 @@ def device_owners(batch: Batch, of_network: bool) -> Owners:
     signals = TERMINAL_SIGNALS * batch.has_terminal + equations.signal_names + equations.states
     if batch.has_terminal and batch.keys.phases == 3:
         signals += tuple(name for name in PHASE_CURRENTS if name not in signals)
+    if batch.has_terminal and batch.keys.phases != 2:
+        signals += PHASE_WAVE_CURRENTS if batch.keys.phases == 3 else (WAVE_CURRENT,)
     return Owners(batch.type, batch.names, signals, of_network=of_network)
 
 
@@ -48,8 +51,10 @@ def default_interval_s(step_s: float, duration_s: float) -> float:
 
 
 class Channels:
-    def __init__(self, owners: Iterable[Owners]) -> None:
-        self._owners = list(owners)
+    """Unless the run has waves, a glob finds instantaneous channels only if it says "inst"."""
+
+    def __init__(self, owners: Iterable[Owners], has_waves: bool = False) -> None:
+        self._owners, self._has_waves = list(owners), has_waves
         self._metered: dict[int, set[int]] = defaultdict(set)
 
     def select(self, patterns: Sequence[str], where: str) -> list[Probe]:
@@ -68,9 +73,11 @@ class Channels:
         other._metered = copy.deepcopy(self._metered)
         return other
 
-    def default(self) -> list[Probe]:
+    def default(self, with_waves: bool = False) -> list[Probe]:
         """The main signals of the case's own devices and the nodes' voltages; of many, an even spread."""
-        wanted = [k for k, o in enumerate(self._owners) if o.type == "node" or not o.of_network]
+        wanted = [
+            k for k, o in enumerate(self._owners) if o.type in ("node", "node wave") or not o.of_network
+        ]
         totals: dict[str, int] = defaultdict(int)
         for k in wanted:
             totals[self._owners[k].type] += len(self._owners[k].names)
@@ -82,7 +89,7 @@ class Channels:
             )
             for k in wanted
             for owners in [self._owners[k]]
-            for signal in DEFAULT_SIGNALS
+            for signal in DEFAULT_SIGNALS + DEFAULT_WAVES * with_waves
             if signal in owners.signals
         )
 
@@ -139,6 +146,8 @@ class Channels:
         ending = matcher("*" + last.rpartition("*")[2]).match
         for k, owners in enumerate(self._owners):
             for signal in filter(ending, owners.signals):
+                if "_inst_" in signal and not (self._has_waves or "inst" in last):
+                    continue
                 channels = (f"{name}.{signal}" for name in owners.names)
                 places = [place for place, c in enumerate(channels) if matches(c) or c == pattern]
                 if places:

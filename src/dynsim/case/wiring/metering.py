@@ -36,6 +36,7 @@ def network_owners(
     pairs = zip(network.node_bus.tolist(), network.node_number.tolist(), strict=True)
     names = [f"{network.buses[bus]}.{number}" for bus, number in pairs]
     yield Owners("node", names, METERS["node"].signal_names, partial(_node_meters, buses))
+    yield Owners("node wave", names, METERS["node wave"].signal_names, partial(_wave_meters, network))
 
     yield Owners(
         "node frequency", names, ("f_hz",), partial(_frequency_meters, buses, "node frequency", names)
@@ -57,9 +58,10 @@ def network_owners(
     for kind, alike in kinds.items():
         signals = METERS["element"].signal_names
         signals = signals[: signals.index("loss_kw")] if kind == "source" else signals
-        yield Owners(
-            kind, [element.name for element in alike], signals, partial(_branch_meters, network, alike)
-        )
+        names, waves = [element.name for element in alike], METERS["element wave"]
+        yield Owners(kind, names, signals, partial(_branch_meters, network, kind, METERS["element"], alike))
+        of_waves = partial(_branch_meters, network, f"{kind} wave", waves, alike)
+        yield Owners(f"{kind} wave", names, waves.signal_names, of_waves)
 
 
 def _node_meters(buses: Buses, nodes: Indices) -> list[Batch]:
@@ -70,6 +72,15 @@ def _node_meters(buses: Buses, nodes: Indices) -> list[Batch]:
     weights = np.array([[1, 0], [1, -1]]) / network.base_volts[bus, None, None]
     names, keys = list(map(network.node_name, nodes.tolist())), {"base_volts": network.base_volts[bus]}
     return [_meters("node", names, METERS["node"], np.c_[nodes, neutral], weights, keys)[0]]
+
+
+def _wave_meters(network: Network, nodes: Indices) -> list[Batch]:
+    names, keys = (
+        list(map(network.node_name, nodes.tolist())),
+        {"omega_rad_s": 2 * np.pi * network.frequency_hz},
+    )
+    weights = np.ones((len(nodes), 1, 1))
+    return [_meters("node wave", names, METERS["node wave"], nodes[:, None], weights, keys)[0]]
 
 
 def _frequency_meters(
@@ -94,7 +105,9 @@ def _bus_meters(buses: Buses, places: Indices) -> list[Batch]:
     return [_meters("bus", [network.buses[bus] for bus in places], METERS["bus"], nodes, weights, {})[0]]
 
 
-def _branch_meters(network: Network, elements: list[Element], places: Indices) -> list[Batch]:
+def _branch_meters(
+    network: Network, type: str, equations: Equations, elements: list[Element], places: Indices
+) -> list[Batch]:
     """An instance for each conductor."""
     shapes = defaultdict(list)
     for element in (elements[place] for place in places):
@@ -107,14 +120,13 @@ def _branch_meters(network: Network, elements: list[Element], places: Indices) -
         own = nodes[np.arange(len(nodes)), conductor]
         weights = np.stack([np.arange(size) == conductor[:, None], np.ones(nodes.shape)], axis=1)
         keys = {
+            "omega_rad_s": 2 * np.pi * network.frequency_hz,
             "at_first_terminal": 1.0 * (conductor < conductors // terminals),
             "is_phase": 1.0 * (conductor < phases),
             "node_number": np.where(own == EARTH, 0.0, network.node_number[own]),
             "rating_a": np.repeat([element.rating_a or np.nan for element in alike], conductors),
         }
-        batch, column = _meters(
-            kind, [element.name for element in alike], METERS["element"], nodes, weights, keys
-        )
+        batch, column = _meters(type, [element.name for element in alike], equations, nodes, weights, keys)
         batch.through = Through(
             alike, np.where(batch.wiring.port == 1, conductor[batch.wiring.instance], -1), column
         )

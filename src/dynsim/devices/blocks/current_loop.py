@@ -12,6 +12,9 @@ class Keys(Parameters):
     modulation_ratio: float = key("Greatest RMS voltage of the bridge over that of its DC link", gt=0)
     l_ac_mh: float = key("Inductance between the bridge and the terminal", gt=0)
     r_ac_ohm: float = key("Resistance between the bridge and the terminal", ge=0)
+    c_filter_uf: float = key(
+        "Filter capacitance across the terminal, for each phase of the equivalent wye", 0.0, ge=0
+    )
     t_current_s: float = key("Time constant of the closed current loops", gt=0)
 
     def doubts(self) -> Iterator[tuple[Any, str]]:
@@ -32,6 +35,10 @@ class Keys(Parameters):
     @property
     def r_ac_pu(self) -> float:
         return self.r_ac_ohm / self.base_ohm
+
+    @property
+    def admittance_pu(self) -> complex:
+        return 1e-6j * self.omega_rad_s * self.c_filter_uf * self.base_ohm
 
     @property
     def e_max_pu(self) -> float:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dynsim.devices.blocks import battery, limiter, ride_through, session
+from dynsim.devices.blocks.dc_ripple import with_dc_ripple
 from dynsim.devices.ev_charger.energy_limit import METERED, UNLIMITED
 from dynsim.devices.ev_charger.keys import Keys
 from dynsim.devices.ev_charger.law import Law
@@ -47,7 +48,8 @@ class Charger(Keys):
             may_trip_on_overcurrent=bool(np.any(self.overcurrent_trip)),
             watches_three_phases=self.phases == 3 and self.protection != "none",
         )
-        return charger_equations(blocks)
+        averaged = charger_equations(blocks)
+        return with_dc_ripple(averaged, self.phases == 1) if self.may_use_waves else averaged
 
     def cannot_work_with(self, sized_key: str) -> Any:
         """Whether its bridge falls short of the terminal's voltage, or of its inductor's at rated current."""

@@ -134,7 +134,9 @@ def charger_equations(blocks: Blocks) -> Equations:
         """What the bridge passes at its limit, less the losses, so that a sag does not drain the DC link."""
         ocv, r_battery, i_charge = cell(x.soc, p)
         i_d_max = current_limits(i_max, 0.0, x.i_q)[0]
-        passed = i_d_max * max(v_d, 0.0)
+        passed = i_d_max * max(
+            x.v_m if p.on_waves else v_d, 0.0
+        )  # a notch in a wave says little of its power
         spare = -current_loop.loss(p, i_d_max, x.i_q) - link_conductance(x, p)
         spare += 0.0 if published else dc_link.support(x.dc_link, p)
         per_pu = 1 / (ocv + (p.r_dc_pu + r_battery) * x.i_b)

@@ -131,6 +131,13 @@ def motor_equations(second: SecondMode) -> Equations:
         share = tap(x.sequence, p)
         return share * positive - p.admittance_pu * v[0], share * negative - p.admittance_pu * v[1]
 
+    def thevenin(t: float, x: Any, p: Keys, v: Sequences) -> tuple[complex, complex, complex]:
+        """As the terminal sees it, through the starter."""
+        share = tap(x.sequence, p)
+        x_series = starter.series_reactance(t, x.sequence, p, share * v[0] - internal_voltage(x), p.stator_pu)
+        emf = internal_voltage(x) * (1 / share if share > 0 else 1.0)
+        return emf, divide(share**2 + 0j, p.stator_pu + 1j * x_series), 0j
+
     def spare_torque(p: Keys, v: Sequences, share: float, speed: float) -> float:
         slip = 1 + p.omega_shift_rad_s / p.omega_rad_s - speed
         torque = settled(p, v[0], slip, 0.0)[1] - settled(p, v[1], 1 + speed, 0.0)[1]
@@ -180,5 +187,6 @@ def motor_equations(second: SecondMode) -> Equations:
         ports=("positive", "negative"),
         transient=(LIMITING, CHANGING_OVER),
         coasts=True,
+        thevenin=thevenin,
         algebraic=True,
     )

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, NamedTuple
 
-from dynsim.modelling import Equations, Nothing, Parameters, angle, magnitude, pi
+from dynsim.modelling import Equations, Nothing, Parameters, angle, magnitude, phasor, pi, sqrt
 
 
 class Meter(Parameters):
@@ -31,6 +31,21 @@ def node(t: float, x: Nothing, p: Meter, v: tuple[complex, complex]) -> tuple[No
 
 
 NODE = Equations(signals=NodeSignals, rates=node, ports=("to earth", "to neutral"))
+
+
+def wave(t: float, p: Meter, rms: complex) -> float:
+    return sqrt(2.0) * (rms * phasor(p.omega_rad_s * t)).real
+
+
+class NodeWave(NamedTuple):
+    v_inst_volts: float
+
+
+def node_wave(t: float, x: Nothing, p: Meter, volts: complex) -> tuple[Nothing, NodeWave]:
+    return x, NodeWave(wave(t, p, volts))
+
+
+NODE_WAVE = Equations(signals=NodeWave, rates=node_wave, ports=("volts",), on_waves="meter")
 
 
 class BusSignals(NamedTuple):
@@ -79,3 +94,20 @@ def branch(t: float, x: Nothing, p: Meter, v: tuple[complex, complex]) -> tuple[
 
 
 BRANCH = Equations(signals=BranchSignals, rates=branch, ports=("volts", "amperes"))
+
+
+class BranchWaves(NamedTuple):
+    i1_inst_a: float
+    i2_inst_a: float
+    i3_inst_a: float
+    i4_inst_a: float
+
+
+def branch_waves(t: float, x: Nothing, p: Meter, v: tuple[complex, complex]) -> tuple[Nothing, BranchWaves]:
+    i_a, number = wave(t, p, v[1]) * p.at_first_terminal, p.node_number
+    return x, BranchWaves(i_a * (number == 1), i_a * (number == 2), i_a * (number == 3), i_a * (number == 4))
+
+
+BRANCH_WAVES = Equations(
+    signals=BranchWaves, rates=branch_waves, ports=("volts", "amperes"), on_waves="meter"
+)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from dynsim.devices.blocks import ac_meters, current_loop, dc_link, limiter, pll, reactive_loop
+from dynsim.devices.blocks.dc_ripple import with_dc_ripple
 from dynsim.devices.blocks.frequency_meter import frequency_shift, steady_phi
 from dynsim.devices.blocks.voltage_relay import phase_and_line_voltages
 from dynsim.devices.pv_inverter import grid_support, protection
@@ -29,7 +30,7 @@ class PvInverter(Keys):
     keys_in_place_of = staticmethod(keys_in_place_of)
 
     def equations(self) -> Equations:
-        return PV_INVERTER
+        return with_dc_ripple(PV_INVERTER, self.phases == 1) if self.may_use_waves else PV_INVERTER
 
 
 class FrequencyMeter(NamedTuple):
@@ -179,6 +180,7 @@ def steady(t: float, x: Any, p: Keys, v: Sequences) -> Any:
 
 def switch(t: float, x: Any, p: Keys, v: Sequences) -> Any:
     shift_rad_s = p.omega_shift_rad_s if p.settling else frequency_shift(x.theta_m, v[0], p.t_frequency_s)
+    shift_rad_s = x.x_pll if p.on_waves else shift_rad_s  # the RMS voltage that it has here lags its meter
     shift_hz, i_pu = shift_rad_s / (2 * pi), limiter.magnitude_of(x.i_d, x.i_q)
     trip = 0.0 if dc_link.is_sound(x.vdc) else DC_TRIP
     if limiter.has_lost_control(x.current_loop, p, min(magnitude(v[0]), x.v_m), i_pu):

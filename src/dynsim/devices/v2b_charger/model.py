@@ -263,6 +263,11 @@ def v2b_equations(sequences: Callable[[Any], Sequences], session_of: Session) ->
         i, _ = delivered(x, p, v, not (p.settling or p.in_equilibrium))
         return (-i[0] - y * v[0], -i[1] - y * v[1], -i[2] - y * v[2])[:ports]
 
+    def thevenin(t: float, x: State, p: V2bCharger, terminal: Any) -> tuple[complex, complex, complex]:
+        """On waves, the current limit is a virtual impedance."""
+        y = p.admittance_pu * delivered(x, p, sequences(terminal), True)[1]
+        return bridge_voltage(x, p)[0] * phasor(x.delta), y, y
+
     def steady(t: float, x: State, p: V2bCharger, terminal: Any) -> State:
         v, shift = sequences(terminal)[0], p.omega_shift_rad_s - 2 * pi * p.f_offset_hz
         v_pu, r_ac, x_ac = max(magnitude(v), 1e-9), p.r_ac_pu, p.x_ac_pu
@@ -328,6 +333,7 @@ def v2b_equations(sequences: Callable[[Any], Sequences], session_of: Session) ->
         angles=("delta",),
         ports=SEQUENCE_NAMES[:ports],
         forms=True,
+        thevenin=thevenin,
         droop=settled_droop,
         algebraic=True,
         role=IslandSupply("delivered_kwh", "peak_pu", "t_limit_s", FORMING, settled_shift, _ENDINGS),

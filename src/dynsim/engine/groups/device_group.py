@@ -74,14 +74,16 @@ class DeviceGroup:
         self.has_admittance = self.has_terminal and any(np.any(b.keys.admittance_pu) for b, _ in batches)
         current = self.equations.current
         declared = self.equations.algebraic  # a model that predates the field leaves it to be inferred
-        follows_voltage = reads_argument(current, 3) if current and declared is None else declared
-        self.is_algebraic = current is not None and bool(follows_voltage or self.all_profiles)
+        self.follows_voltage = reads_argument(current, 3) if current and declared is None else declared
+        self.is_algebraic = current is not None and bool(self.follows_voltage or self.all_profiles)
         self.responds = current is not None and (self.is_algebraic or bool(self.equations.states))
         self.struct = Group(
             unsteady=np.ones(self.blocks),
             instances=self.count,
             lanes=-(-self.count // VECTOR) * VECTOR,
             blocks=self.blocks,
+            has_terminal=self.has_terminal,
+            senses_waves=self.equations.on_waves == "meter",
         )
 
     def _add(self, batch: Batch) -> Wiring:

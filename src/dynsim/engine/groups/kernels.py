@@ -15,11 +15,16 @@ from dynsim.engine.groups.lanes import Layout, as_tuple, choose
 from dynsim.engine.storage.workspace import LANES, VECTOR, Group, Step
 from dynsim.modelling.blocks import blocks_of
 from dynsim.modelling.equations import PHASE_CURRENTS, TERMINAL_SIGNALS, Equations
-from dynsim.modelling.maths import magnitude
+from dynsim.modelling.maths import divide, magnitude, phasor
 from dynsim.modelling.sequences import SEQUENCE_NAMES, greatest, line_currents
 
+ROOT_2 = 2**0.5
 TERMINAL_PARAMETERS = ("admittance_pu", "instance_kva", "base_amperes", "line_ratio", "in_delta")
 BRANCH_CURRENT = ("real amperes", "imaginary amperes")  # from which those of a delta's lines follow
+WAVE_ROWS = ("first wave", "second wave", "third wave")  # the lines' instantaneous currents
+THEVENIN = tuple(
+    f"{name} {part}" for name in ("emf", "admittance", "zero admittance") for part in ("re", "im")
+)
 CACHED_NUMBERS = 1 << 17  # fewer stay in a core's own cache from step to step
 
 
@@ -39,7 +44,9 @@ def terminal_signals(equations: Equations) -> tuple[str, ...]:
 
 
 def signal_rows(equations: Equations, terminal: bool) -> dict[str, int]:
-    names = (terminal_signals(equations) if terminal else ()) + equations.signal_names
+    names = (
+        (*terminal_signals(equations), *WAVE_ROWS, *THEVENIN) if terminal else ()
+    ) + equations.signal_names
     return {name: row for row, name in enumerate(names)}
 
 
@@ -127,6 +134,10 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
     signals = len(signal_rows(equations, terminal))
     write_signals = lanes.writer("signals", range(signals - len(equations.signal_names), signals))
     write_terminal = lanes.writer("signals", range(len(terminal_signals(equations))))
+    after_waves = len(terminal_signals(equations)) + len(WAVE_ROWS)
+    write_waves = lanes.writer("signals", range(after_waves - len(WAVE_ROWS), after_waves))
+    write_thevenin = lanes.writer("signals", range(after_waves, after_waves + len(THEVENIN)))
+    read_measured = lanes.port_reader(ports, "amps")
     read_parameters = lanes.parameter_reader(namedtuple("Parameters", dict(layout)), layout)
     read_ports, write_currents = lanes.port_reader(ports), lanes.port_writer(ports)
     locate = lanes.locator(rows, signals, ports, layout)
@@ -137,6 +148,7 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
     voltage = (lambda volts: volts[0]) if ports == 1 else (lambda volts: volts)
     nominal = (1 + 0j,) + (0j,) * (ports - 1)
     positive, negative, zero = (tuple(1.0 * (port == s) for port in equations.ports) for s in SEQUENCE_NAMES)
+    no_currents, sequences = (0j,) * ports, sum(port in SEQUENCE_NAMES for port in equations.ports)
     with_phases = (lambda common, phases: common + phases) if ports > 1 else (lambda common, phases: common)
     in_service = (lambda x: x.status > 0) if "status" in equations.discrete else (lambda x: True)
 
@@ -241,16 +253,21 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
                 write_due(block, lane, (due_s if due_s > step.t else NEVER,))
         return changed
 
-    def at_terminal(block: Any, lane: int, t: float, x: Any, p: Any) -> None:
-        volts = read_ports(block, lane)
-        currents = as_tuple(current(t, x, p, voltage(volts)))
+    def in_lines(block: Any, lane: int, step: Step, x: Any, p: Any) -> tuple[complex, Any]:
+        """The terminal's power, and its lines' currents."""
+        volts, measured = read_ports(block, lane), read_measured(block, lane)
+        currents = as_tuple(current(step.t, x, p, voltage(volts))) + no_currents
         power = i_1 = i_2 = i_0 = 0j
-        for port in range(len(currents)):
+        for port in range(sequences):
             i = choose(is_on(x, p), currents[port] + p.admittance_pu * volts[port], 0j)
+            i = choose(step.measured != 0, measured[port], i)
             power += volts[port] * i.conjugate()
             i_1, i_2, i_0 = i_1 + positive[port] * i, i_2 + negative[port] * i, i_0 + zero[port] * i
-        a, b, c = line_currents((i_1, i_2, i_0), p.line_ratio)
-        amperes = p.base_amperes
+        return power, line_currents((i_1, i_2, i_0), p.line_ratio)
+
+    def at_terminal(block: Any, lane: int, step: Step, x: Any, p: Any) -> None:
+        power, (a, b, c) = in_lines(block, lane, step, x, p)
+        volts, amperes = read_ports(block, lane), p.base_amperes
         common = (
             magnitude(volts[0]),
             power.real * p.instance_kva,
@@ -262,16 +279,46 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
         phases = magnitude(a) * amperes, magnitude(b) * amperes, magnitude(c) * amperes
         write_terminal(block, lane, with_phases(common, phases))
 
-    meter = at_terminal if terminal else lambda block, lane, t, x, p: None
+    meter = at_terminal if terminal else lambda block, lane, step, x, p: None
 
     def observe(group: Group, step: Step, first: int, last: int) -> int:
         for number in range(first, last):
             block = locate(group, number)
             for lane in range(lanes_in(group, number)):
-                meter(block, lane, step.t, read_state(block, lane), read_parameters(block, lane))
+                meter(block, lane, step, read_state(block, lane), read_parameters(block, lane))
             for lane in range(lanes_in(group, number) if group.own_signals else 0):
                 x, p = read_state(block, lane), read_parameters(block, lane)
                 write_signals(block, lane, rates(step.t, x, p, voltage(read_ports(block, lane)))[1])
         return 0
 
-    return {function.__name__: function for function in (predict, correct, respond, steady, switch, observe)}
+    def observe_waves(group: Group, step: Step, first: int, last: int) -> int:
+        turn = ROOT_2 * phasor(step.omega_rad_s * step.t)
+        for number in range(first, last):
+            block = locate(group, number)
+            for lane in range(lanes_in(group, number)):
+                p = read_parameters(block, lane)
+                a, b, c = in_lines(block, lane, step, read_state(block, lane), p)[1]
+                peak = turn * p.base_amperes
+                write_waves(block, lane, ((a * peak).real, (b * peak).real, (c * peak).real))
+        return 0
+
+    def from_current(t: float, x: Any, p: Any, v: Any) -> tuple[complex, complex, complex]:
+        """The Thevenin equivalent of a model whose current is linear in its voltage."""
+        emf = -divide(as_tuple(current(t, x, p, voltage(no_currents)))[0], p.admittance_pu)
+        at_zero_sequence = as_tuple(current(t, x, p, voltage(only_zero))) + no_currents
+        return emf, p.admittance_pu, p.admittance_pu + has_zero * at_zero_sequence[zero_port]
+
+    only_zero, has_zero, zero_port = tuple(map(complex, zero)), sum(zero), zero.index(max(zero))
+    equivalent = equations.thevenin or from_current
+
+    def thevenin(group: Group, step: Step, first: int, last: int) -> int:
+        for number in range(first, last):
+            block = locate(group, number)
+            for lane in range(lanes_in(group, number)):
+                x, p = read_state(block, lane), read_parameters(block, lane)
+                e, y, y_0 = equivalent(step.t, x, p, voltage(read_ports(block, lane)))
+                write_thevenin(block, lane, (e.real, e.imag, y.real, y.imag, y_0.real, y_0.imag))
+        return 0
+
+    every = (predict, correct, respond, steady, switch, observe, observe_waves, thevenin)
+    return {function.__name__: function for function in every}

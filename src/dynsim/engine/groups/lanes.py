@@ -93,13 +93,13 @@ def writer(area: str, fields: Sequence[int | None]) -> Any:
     return intrinsic(lambda typing, block, lane, values: (types.none(block, types.int64, values), generate))
 
 
-def port_reader(ports: int) -> Any:
-    """`read(block, lane)` gives the ports' voltages as a tuple."""
+def port_reader(ports: int, area: str = "volts") -> Any:
+    """`read(block, lane)` gives the ports' voltages, or currents, as a tuple."""
     result = types.UniTuple(types.complex128, ports)
 
     def generate(context: Any, builder: Any, _: Any, place: Any) -> Any:
         def part(port: int, k: int) -> Any:
-            return tagged(builder, builder.load(_cell(builder, place, "volts", port, 2, k)), "volts")
+            return tagged(builder, builder.load(_cell(builder, place, area, port, 2, k)), area)
 
         volts = [_complex(context, builder, part(port, 0), part(port, 1)) for port in range(ports)]
         return context.make_tuple(builder, result, volts)

@@ -19,6 +19,7 @@ SET_BY_ENGINE = {
     "energised": True,
     "settling": False,
     "in_equilibrium": False,
+    "on_waves": False,
     "omega_shift_rad_s": 0.0,
     "far_omega_shift_rad_s": 0.0,
     "far_side_faulted": False,
@@ -35,7 +36,7 @@ class ParameterRows:
 
 
 def _functions(e: Equations) -> list[Any]:
-    return reachable(e.rates, e.current, e.steady, e.switch, e.due, e.limit, e.droop)
+    return reachable(e.rates, e.current, e.steady, e.switch, e.due, e.limit, e.droop, e.thevenin)
 
 
 @cache

@@ -16,7 +16,10 @@ from dynsim.network.circuit import EARTH, Element
 
 
 class AdmittanceMatrix:
-    """Only the `changing` elements may be given another admittance later."""
+    """Only the `changing` elements may be given another admittance later.
+
+    `for_waves`, every node is solved for, and every device and element has room for a full matrix.
+    """
 
     def __init__(
         self,
@@ -24,19 +27,22 @@ class AdmittanceMatrix:
         elements: Sequence[Element],
         changing: Collection[Element],
         groups: Sequence[DeviceGroup],
+        for_waves: bool = False,
     ) -> None:
-        self.size, self._groups = len(node_bus), groups
+        self.size, self._groups, self._for_waves = len(node_bus), groups, for_waves
+        self.stamped: dict[DeviceGroup, Phasors] = {}  # the admittances that are in it
         fixed_rows, fixed_columns, fixed_values = _entries(
             [e for e in elements if e.closed and e not in changing]
         )
 
         self._list_changing_entries(changing)
-        needed = np.zeros(self.size, bool)
+        needed = np.full(self.size, for_waves)
         for group in groups:
             needed[group.wiring.node] = True
-        self.pattern = pattern_of(
-            np.r_[fixed_rows, self._rows], np.r_[fixed_columns, self._columns], node_bus, needed
+        rows, columns, _ = (
+            _entries(elements, with_zeros=True) if for_waves else (fixed_rows, fixed_columns, 0)
         )
+        self.pattern = pattern_of(np.r_[rows, self._rows], np.r_[columns, self._columns], node_bus, needed)
         # A thread then finds most of its devices' nodes in its own partitions.
         if large := [group for group in groups if group.blocks >= LEAST_BLOCKS]:
             for group in large:
@@ -63,7 +69,11 @@ class AdmittanceMatrix:
         self._span: dict[Element | DeviceGroup, tuple[slice, tuple[Indices, Indices]]] = {}
         parts: list[Element | DeviceGroup] = [
             *changing,
-            *(group for group in self._groups if group.has_admittance),
+            *(
+                group
+                for group in self._groups
+                if group.has_admittance or (self._for_waves and group.has_terminal)
+            ),
         ]
         for part in parts:
             i: Indices
@@ -92,6 +102,7 @@ class AdmittanceMatrix:
         w.lu.pivots, w.lu.lower, w.lu.upper = np.split(
             self._matrix, [self.size, self.size + len(pattern.rows)]
         )
+        w.lu.matrix = self._matrix
         w.lu.pivot_size = np.zeros(self.size)
 
     def set_element(self, element: Element, admittance: Phasors) -> None:
@@ -101,9 +112,9 @@ class AdmittanceMatrix:
     def stamp_devices(self, group: DeviceGroup) -> None:
         if group.has_admittance:
             span, (drawing, sensing) = self._span[group]
-            wiring = group.wiring
+            wiring, self.stamped[group] = group.wiring, group.admittance_pu
             self._values[span] = (
-                wiring.draw[drawing] * group.admittance_pu[wiring.instance[drawing]] * wiring.sense[sensing]
+                wiring.draw[drawing] * self.stamped[group][wiring.instance[drawing]] * wiring.sense[sensing]
             )
         if group.equations.forms:
             self._topology = b"unknown"
@@ -156,7 +167,7 @@ class AdmittanceMatrix:
         return amperes[pattern.place] * self.live, size[pattern.place]
 
 
-def _entries(elements: Sequence[Element]) -> tuple[Indices, Indices, Phasors]:
+def _entries(elements: Sequence[Element], with_zeros: bool = False) -> tuple[Indices, Indices, Phasors]:
     by_size = defaultdict(list)
     for element in elements:
         by_size[len(element.nodes)].append(element)
@@ -166,7 +177,9 @@ def _entries(elements: Sequence[Element]) -> tuple[Indices, Indices, Phasors]:
             np.array([e.nodes for e in alike], np.int64),
             np.array([e.admittance for e in alike]),
         )
-        k, i, j = np.nonzero((admittance != 0) & (nodes[:, :, None] != EARTH) & (nodes[:, None, :] != EARTH))
+        k, i, j = np.nonzero(
+            ((admittance != 0) | with_zeros) & (nodes[:, :, None] != EARTH) & (nodes[:, None, :] != EARTH)
+        )
         rows.append(nodes[k, i])
         columns.append(nodes[k, j])
         values.append(admittance[k, i, j])

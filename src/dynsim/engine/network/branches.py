@@ -10,8 +10,8 @@ from dynsim.base.arrays import Flags, Indices, Phasors
 from dynsim.engine.groups.device_group import DeviceGroup
 from dynsim.engine.network.admittance_matrix import AdmittanceMatrix
 from dynsim.modelling.batch import Batch, Drive
-from dynsim.network.circuit import Element
-from dynsim.network.poles import with_open
+from dynsim.network.circuit import EARTH, Element
+from dynsim.network.poles import conductor_count, with_open
 
 
 class Branches:
@@ -30,6 +30,13 @@ class Branches:
         self._held_open: dict[Element, set[tuple[int, int | None]]] = defaultdict(set)
         self._poles: dict[tuple[int, int], Element] = {}  # by such a place and its conductor
         self._pole_places, self._poles_closed = np.zeros(0, int), np.zeros(0, bool)
+        # Wires that sense currents: their group, their places in it, and the element and conductor of each.
+        self.through: dict[tuple[DeviceGroup, str], tuple[DeviceGroup, Indices, list[Element], Indices]] = {}
+        # On waves, a pole that is told to open goes on conducting until its current passes zero.
+        self.waits_for_zero = False
+        self.opening: list[tuple[Element, int]] = []
+        self._conducting = {element: self.closed_conductors(element) for element in self.closed}
+        self._changed: dict[Element, None] = {}
 
     def closed_conductors(self, element: Element) -> Flags:
         """Of each of its conductors, terminal after terminal, whether it is joined to its node."""
@@ -38,8 +45,39 @@ class Branches:
         return closed
 
     def admittance(self, element: Element) -> Phasors:
-        whole = self._when_closed.get(element, element.admittance) * self.closed.get(element, element.closed)
-        return with_open(whole, sorted({conductor for conductor, _ in self._held_open.get(element, ())}))
+        if element not in self.closed:
+            return element.admittance * element.closed
+        whole, conducting = self._when_closed[element], self._conducting[element]
+        return with_open(whole, np.flatnonzero(~conducting).tolist()) if conducting.any() else 0 * whole
+
+    def when_closed(self, element: Element) -> Phasors:
+        return self._when_closed[element]
+
+    def conducting(self, element: Element) -> Flags:
+        """Like `closed_conductors`, but with those that are waiting for their current zero."""
+        return self._conducting[element]
+
+    def take_changed(self) -> list[Element]:
+        """Since the last call."""
+        changed, self._changed = self._changed, {}
+        return list(changed)
+
+    def interrupt(self, element: Element, conductor: int) -> None:
+        """An opening pole has reached its current zero."""
+        self._conducting[element][conductor] = False
+        self._stamp(element)
+
+    def _follow_orders(self, element: Element) -> None:
+        closed, before = self.closed_conductors(element), self._conducting[element]
+        waiting = before & ~closed & (element.nodes != EARTH) & self.waits_for_zero
+        if not self.closed[element]:  # it is opened at its first terminal, and the rest follows the last pole
+            waiting[conductor_count(element) // element.terminals :] = False
+        self._conducting[element] = closed | (
+            before if waiting.any() and not self.closed[element] else waiting
+        )
+        if self.opening or waiting.any():
+            others = [pole for pole in self.opening if pole[0] is not element]
+            self.opening = others + [(element, conductor) for conductor in np.flatnonzero(waiting).tolist()]
 
     def attach(self, batch: Batch, group: DeviceGroup, wires: Indices) -> None:
         """`wires` are the batch's, in its group."""
@@ -61,6 +99,7 @@ class Branches:
         group.wiring.sense[wires] = np.array([self.admittance(element) for element in elements])[
             owner, row, column
         ]
+        self.through[group, batch.names[0]] = group, wires, [elements[k] for k in owner.tolist()], row
         order = np.argsort(owner, kind="stable")
         starts = np.searchsorted(owner[order], np.arange(len(elements) + 1))
         for k, element in enumerate(elements):
@@ -81,7 +120,8 @@ class Branches:
         self._stamp(element)
 
     def _stamp(self, element: Element) -> None:
-        admittance = self.admittance(element)
+        self._follow_orders(element)
+        admittance, self._changed[element] = self.admittance(element), None
         self._matrix.set_element(element, admittance)
         for (group, _), (wires, row, column) in self._sensed[element].items():
             group.wiring.sense[wires] = admittance[row, column]

@@ -26,16 +26,17 @@ class ThreadPool:
         self._pool = ThreadPoolExecutor(w.threads.count, "dynsim") if w.threads.count > 1 else None
         self._working: dict[int, Future[None]] = {}
 
-    def serve(self, request: int) -> int:
-        w = self._w
+    def serve(self, request: int, loop: Callable[[int, int], int] | None = None) -> int:
+        """The threads assist another `loop` as they do their own."""
+        w, serve = self._w, loop or self._serve
         if self._pool is None:
-            return self._serve(w.address, request)
+            return serve(w.address, request)
         try:
             w.threads.shared[WANTED] = 1
             for thread in range(1, w.threads.count):
                 if thread not in self._working or self._working[thread].done():
                     self._working[thread] = self._pool.submit(self._assist, thread)
-            return self._serve(w.address, request)
+            return serve(w.address, request)
         finally:
             w.threads.shared[WANTED] = 0
 

@@ -5,18 +5,19 @@ from typing import Any
 from dynsim.base.times import NEVER
 from dynsim.engine.parallel.scheduler import LEAST_NUMBERS, divide, sweep
 from dynsim.engine.parallel.tasks import COUNT_EXTREME, SENSE, watched_squared
-from dynsim.engine.storage.workspace import DISTANCE, GREATEST, MEAN, Workspace, group_at
+from dynsim.engine.storage.workspace import DIFFERENCE, DISTANCE, GREATEST, MEAN, Workspace, group_at
 from dynsim.modelling.maths import sqrt
 
 
 def observe(w: Workspace, addresses: Any) -> None:
-    """Bring those groups' signals up to date."""
+    """Bring those groups' signals up to date. On waves, their own loop has done that."""
     memory = w.memory
-    for address in addresses:
+    for address in addresses[: 0 if w.waves.active else len(addresses)]:
         group = group_at(address)
         if group.first_slot >= w.ports.sensing_slots:
             sweep(w, group, SENSE)
         sweep(w, group, group.observe)
+        sweep(w, group, group.observe_waves)
     for k in range(len(w.channels.combined)):
         first, end, how = (
             w.channels.combine_start[k],
@@ -26,7 +27,7 @@ def observe(w: Workspace, addresses: Any) -> None:
         value = memory[w.channels.combine_from[first]]
         for part in range(first + 1, end):
             other = memory[w.channels.combine_from[part]]
-            value = max(value, other) if how == GREATEST else value + other
+            value = max(value, other) if how == GREATEST else value + (-other if how == DIFFERENCE else other)
         if how == DISTANCE:
             at = w.channels.combine_from[first:end]
             value = sqrt((memory[at[0]] - memory[at[2]]) ** 2 + (memory[at[1]] - memory[at[3]]) ** 2)

@@ -8,15 +8,15 @@ import numpy as np
 from dynsim.base.arrays import Indices
 from dynsim.base.times import NEVER
 from dynsim.engine.groups.device_group import DeviceGroup, addresses
-from dynsim.engine.groups.kernels import BRANCH_CURRENT
-from dynsim.engine.storage.workspace import DISTANCE, GREATEST, MEAN, SUM, Workspace
+from dynsim.engine.groups.kernels import BRANCH_CURRENT, WAVE_ROWS
+from dynsim.engine.storage.workspace import DIFFERENCE, DISTANCE, GREATEST, MEAN, SUM, Workspace
 from dynsim.modelling.batch import Probe, Stop
-from dynsim.modelling.equations import PHASE_CURRENTS
+from dynsim.modelling.equations import PHASE_CURRENTS, PHASE_WAVE_CURRENTS, WAVE_CURRENT
 
 
 def combination(signal: str) -> int:
     """How a device of several instances reports a signal: powers add up; of currents, the greatest counts."""
-    if signal.endswith(("_kw", "_kvar", "_kva", "_kwh")):
+    if signal.endswith(("_kw", "_kvar", "_kva", "_kwh", "_inst_a")):
         return SUM
     return GREATEST if signal.endswith(("_a", "_percent")) else MEAN
 
@@ -64,7 +64,7 @@ class Probes:
                     continue
                 if row in group.signal_row:
                     observed[group] = None
-                    group.compile("observe")
+                    group.compile("observe_waves" if row in WAVE_ROWS else "observe")
                     group.struct.own_signals |= row in group.equations.signal_names
                 instances = [
                     (k, group.instances_of[probe.names[k]]) for k, own in enumerate(groups) if own is group
@@ -74,7 +74,9 @@ class Probes:
                 ]
                 is_current = group.has_terminal and (row == "i_a" or row != probe.signal)
                 for k, instances_of in instances:
-                    if len(instances_of) > 1 and is_current:
+                    if len(instances_of) > 1 and row in WAVE_ROWS:
+                        result[k] = combinations.line_wave(group, instances_of, probe.signal)
+                    elif len(instances_of) > 1 and is_current:
                         result[k] = combinations.line_current(group, instances_of, probe.signal, where)
                     elif len(instances_of) > 1:
                         result[k] = combinations.add(
@@ -101,6 +103,8 @@ class Probes:
 
 
 def _row_of(group: DeviceGroup, signal: str) -> str:
+    if group.has_terminal and signal in (WAVE_CURRENT, *PHASE_WAVE_CURRENTS):
+        return WAVE_ROWS[0 if signal == WAVE_CURRENT else PHASE_WAVE_CURRENTS.index(signal)]
     if signal not in PHASE_CURRENTS or signal in group.signal_row or signal in group.state_row:
         return signal
     return f"terminal {signal}" if group.ports > 1 else "i_a"
@@ -118,6 +122,11 @@ class _Combinations:
         self.parts.append(places)
         self.how.append(how)
         return self._first_place + len(self.parts) - 1
+
+    def line_wave(self, group: DeviceGroup, instances_of: range, signal: str) -> int:
+        line = PHASE_WAVE_CURRENTS.index(signal)
+        places: Any = group.places(WAVE_ROWS[0], np.array(instances_of)[[line, line - 1]])
+        return self.add(DIFFERENCE, places) if group.parameter("in_delta")[instances_of.start] else places[0]
 
     def line_current(self, group: DeviceGroup, instances_of: range, signal: str, magnitudes: Indices) -> int:
         """Of a device with an instance for each branch. In a delta, a line feeds two branches."""

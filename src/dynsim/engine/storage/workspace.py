@@ -8,6 +8,7 @@ from llvmlite.binding import get_host_cpu_features
 
 from dynsim.base.arrays import Reals
 from dynsim.engine.codegen.struct import Array, Number, Part, Struct, finder
+from dynsim.engine.storage.waves import Fundamentals, WaveBranches, Waves, WaveTerminals
 
 REAL, PHASOR, COUNT = np.float64, np.complex128, np.int64
 PLACE = np.uint32  # unsigned, so that indexing needs no test for negatives
@@ -22,7 +23,7 @@ SWITCH, PLAN, SAMPLE, ADVANCE, ASSIST = range(5, 10)
 # What the loop answers.
 DONE, PAUSED, SWITCHED, STOPPED, DEVICE_FAILED, NETWORK_FAILED = range(6)
 # How the instances of one device make its channel.
-SUM, MEAN, GREATEST, DISTANCE = range(4)  # the last is that between two complex numbers
+SUM, MEAN, GREATEST, DIFFERENCE, DISTANCE = range(5)  # the last is that between two complex numbers
 
 
 def aligned_zeros(size: int) -> Reals:
@@ -47,6 +48,8 @@ class Group(Struct):
     unsteady = Array(COUNT)  # of each block, the instances whose rates changed enough to need the corrector
     signals = Array(REAL)
     own_signals = Number(int)  # whether any is read that the equations give, beside the terminal's
+    has_terminal = Number(int)
+    senses_waves = Number(int)
     volts = Array(PHASOR)  # a row for each port
     amps = Array(PHASOR)
     drawn = Array(PHASOR)  # `amps` without the spare lanes at its end
@@ -60,6 +63,8 @@ class Group(Struct):
     steady = Number(int)
     switch = Number(int)
     observe = Number(int)
+    observe_waves = Number(int)
+    thevenin = Number(int)
 
 
 class Step(Struct):
@@ -74,6 +79,8 @@ class Step(Struct):
     tolerance = Number(float)
     steady_rates = Number(float)  # a change of rates since the last step that needs no corrector
     passes = Number(int)  # of the corrector, at most
+    omega_rad_s = Number(float)
+    measured = Number(int)  # whether the ports hold the terminals' whole currents, as measured on the waves
 
 
 class GroupLists(Struct):
@@ -96,6 +103,7 @@ class Factors(Struct):
     first_solved = Number(int)  # earlier nodes are passive, and are not solved for
     column_start = Array(PLACE)
     rows = Array(PLACE)
+    matrix = Array(PHASOR)  # the next three together
     pivots = Array(PHASOR)  # the inverses of L's diagonal; U's is 1
     lower = Array(PHASOR)
     upper = Array(PHASOR)
@@ -289,6 +297,10 @@ class Workspace(Struct):
     extremes = Part(Extremes)
     threads = Part(Threads)
     counts = Part(Counts)
+    waves = Part(Waves)
+    branches = Part(WaveBranches)
+    terminals = Part(WaveTerminals)
+    fundamentals = Part(Fundamentals)
 
 
 group_at = finder(Group)
