@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
 
-from dynsim.base.arrays import Indices, Phasors, Reals
+from dynsim.base.arrays import Flags, Indices, Phasors, Reals
 from dynsim.engine.waves.decomposition import Modes, modes_of
 from dynsim.network.circuit import EARTH, Element
 from dynsim.network.poles import conductor_count
 
 # Weaker modes, such as a transformer's magnetising branch, take up none of a mismatch of currents.
 WEAK_MODE = 0.03
+LOSSLESS = 1e-6  # of a branch's admittance
 
 
 class Circuit(NamedTuple):
@@ -53,6 +55,39 @@ class ElementCircuit:
             np.r_[modes.weight, np.zeros(driven.sum())],
         )
         self.circuit = Circuit(modes.admittance, *(column[node != EARTH] for column in wires))
+
+    def merge_capacitors(self, metered: Flags) -> None:
+        """Those of elements that are not metered become one branch for each node, which is quicker.
+
+        Such a branch senses its node alone, and draws a column of the capacitance matrix.
+        """
+        modes, old = self.modes, self.circuit
+        merged = (old.admittance.real < LOSSLESS) & (old.admittance.imag > 0)
+        merged[modes.branch[metered[modes.element]]] = False
+        shape = len(merged), old.node.max(initial=0) + 1
+        weights = coo_array((old.draw * merged[old.branch], (old.branch, old.node)), shape).tocsr()
+        matrix = (weights.T @ weights).tocoo()
+        own, column = np.unique(matrix.col, return_inverse=True)
+        capacitors = Circuit(
+            np.full(len(own), 1j), column, matrix.row, 1.0 * (matrix.row == matrix.col), matrix.data
+        )
+
+        number, wires, of_modes = np.cumsum(~merged) - 1, ~merged[old.branch], ~merged[modes.branch]
+        others = Circuit(
+            old.admittance[~merged],
+            number[old.branch[wires]],
+            old.node[wires],
+            old.sense[wires],
+            old.draw[wires],
+        )
+        self.circuit = joined_circuits([others, capacitors])[0]
+        self.modes = modes._replace(
+            admittance=others.admittance,
+            branch=number[modes.branch[of_modes]],
+            element=modes.element[of_modes],
+            conductor=modes.conductor[of_modes],
+            weight=modes.weight[of_modes],
+        )
 
     def states_after(self, old: "ElementCircuit", states: Reals, volts: Any) -> Reals:
         """Of one element: inductors keep their conductors' currents, and capacitors their charges.

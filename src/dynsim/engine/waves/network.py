@@ -38,7 +38,8 @@ class WaveNetwork:
             size, y = conductor_count(source), source.admittance
             self._node_turn[source.nodes[size:]] = -np.diag(y[:, size:]) / np.diag(y)[: source.phases]
         sensed = (element for *_, owners, _ in branches.through.values() for element in owners)
-        metered = list(dict.fromkeys((*self._changing, *sensed)))
+        metered = dict.fromkeys((*self._changing, *sensed))
+        self._fixed.merge_capacitors(np.array([element in metered for element in fixed], bool))
         firsts = matrix.size + np.cumsum([0] + [conductor_count(element) for element in metered])
         self._first_value, self._first_leg_value = (
             dict(zip(metered, firsts.tolist(), strict=False)),

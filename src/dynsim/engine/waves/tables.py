@@ -29,7 +29,9 @@ def lay_out_circuit(w: Workspace, circuit: Circuit, pattern: Pattern) -> None:
     sense, draw = circuit.sense[by_branch], circuit.draw[by_branch]
     place = pattern.place[node]
 
-    order, branches.sense_start = _taking_turns(branch, branch // CHUNK, -(-count // CHUNK))
+    sensing = np.flatnonzero(sense)
+    order, branches.sense_start = _taking_turns(branch[sensing], branch[sensing] // CHUNK, -(-count // CHUNK))
+    order = sensing[order]
     branches.sense_branch, branches.sense_node, branches.sense_weight = (
         branch[order],
         place[order],
@@ -46,6 +48,7 @@ def lay_out_circuit(w: Workspace, circuit: Circuit, pattern: Pattern) -> None:
     first, end = np.searchsorted(branch, branch[drawing]), np.searchsorted(branch, branch[drawing], "right")
     rows = np.repeat(drawing, end - first)
     columns = np.arange(len(rows)) + np.repeat(first - (np.cumsum(end - first) - (end - first)), end - first)
+    rows, columns = rows[sense[columns] != 0], columns[sense[columns] != 0]
     branches.entry_slot = pattern.slots(node[rows], node[columns])
     branches.entry_branch, branches.entry_weight = branch[rows], draw[rows] * sense[columns]
     for name in ("memory", "state_per_volt", "state_per_amp", "source"):

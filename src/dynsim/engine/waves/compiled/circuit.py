@@ -135,7 +135,6 @@ def update_branches(w: Workspace, first: int, last: int) -> None:
         )
         for k in range(len(volts)):
             earlier[k] = state[k]
-        for k in range(len(volts)):
             state[k] = per_volt[k] * volts[k] + per_amp[k] * amps[k]
 
 
