@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from generated_machine_studies import generated_machine_study
 from generated_studies import generated_study
-from invariants import Run, judge, power_balances, within_limits
+from invariants import Run, judge, power_balances, same_operations, same_when_resumed, within_limits
 
 import dynsim
 
@@ -12,6 +13,21 @@ import dynsim
 def test_a_generated_study_keeps_the_invariants(seed):
     verdict = judge(generated_study(seed))
     assert verdict.wrong + verdict.failed == []
+
+
+@pytest.mark.parametrize("seed", [1, 3, 5, 13, 15, 23, 28, 37])
+def test_a_generated_study_of_protection_and_machines_keeps_the_invariants(seed):
+    verdict = judge(generated_machine_study(seed))
+    assert verdict.wrong + verdict.failed == []
+
+
+def test_the_invariants_notice_a_late_operation_and_a_run_that_resumes_otherwise():
+    study = generated_machine_study(11)
+    run, late = Run(study), Run(study)
+    late.trace.summary["protection"]["sequence"][-1]["time_s"] += 0.03
+    late["shop.p_kw"][-1] *= 1.0001
+    assert len(list(same_operations(run, late))) == 1
+    assert list(same_when_resumed(late)) == ["resumed, shop.p_kw differs"]
 
 
 def test_the_invariants_notice_a_wrong_current_and_a_wrong_power():
