@@ -102,6 +102,8 @@ def modes(case: Case | str | os.PathLike[str], *, count: int | None = None) -> M
     if count is not None and not (isinstance(count, Integral) and count >= 1):
         raise InputError(f"count must be a whole number of 1 or more, not {count!r}.")
     case = case if isinstance(case, Case) else load_case(case)
+    if case.controllers:
+        warn(f"{case._origin}: the modes are those of the open loop, without the sampled controllers.")
     model = linearise(Simulation(resolve(case)).system)
     values, shares = spectrum(model, count or USUAL_COUNT)
     if count and len(values):

@@ -17,11 +17,13 @@ _LISTS = {
     "fleet": "fleets",
     "transfer": "transfers",
     "shedding": "sheddings",
+    "controller": "controllers",
     "edit": "edits",
     "event": "events",
     "stop": "stops",
 }
 _KEYS = ("network", "title", "run", "record", "compliance", "services", *_LISTS, "format_version")
+_OF_A_CONTROLLER = ("parameters.", "inputs.", "outputs.")
 
 
 @dataclass(kw_only=True)
@@ -36,12 +38,13 @@ class Case:
     fleets: list[dict[str, Any]] = field(default_factory=list)
     transfers: list[dict[str, Any]] = field(default_factory=list)
     sheddings: list[dict[str, Any]] = field(default_factory=list)
+    controllers: list[dict[str, Any]] = field(default_factory=list)
     edits: list[dict[str, Any]] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
     stops: list[dict[str, Any]] = field(default_factory=list)
     compliance: dict[str, Any] | None = None  # even an empty table turns the running statistics on
     services: dict[str, Any] | None = None  # even an empty table lets a rule place devices on lumped loads
-    allow_code: bool = False  # whether it may run the Python files that it names
+    allow_code: bool = False  # whether it may run the Python files and FMUs that it names
     path: Path | None = None  # the file it came from; paths in it are relative to this
 
     def set(self, key: str, value: Any) -> "Case":
@@ -73,7 +76,7 @@ class Case:
         tables = getattr(self, _LISTS[kind])
         if not tables:
             raise InputError(f"{self._origin}: cannot set {kind}.{rest}: the case has no [[{kind}]].")
-        if "." not in rest:
+        if "." not in rest or (kind == "controller" and rest.startswith(_OF_A_CONTROLLER)):
             return tables, rest
         labels = {str(number): table for number, table in enumerate(tables, 1)}
         labels |= {str(table["name"]): table for table in tables if "name" in table}
@@ -131,7 +134,7 @@ def find_case(path: str | os.PathLike[str]) -> Path:
 def load_case(path: str | os.PathLike[str], *, allow_code: bool = False) -> Case:
     """Read a case file, or the bundled example of that name.
 
-    A case that names a Python file of models runs only with `allow_code`.
+    A case that names a Python file or an FMU runs only with `allow_code`.
     """
     file = find_case(path)
     if file.suffix.lower() in (".dss", ".json"):

@@ -38,6 +38,7 @@ def resolved_json(scenario: Scenario) -> str:
         "sessions": [log.note for log in scenario.session_logs],
         "transfer": case.transfers,
         "shedding": case.sheddings,
+        "controller": case.controllers,
         "edit": case.edits,
         "event": case.events,
         "stop": case.stops,

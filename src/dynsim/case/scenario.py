@@ -14,6 +14,8 @@ from dynsim.base.errors import InputError, listing, warn
 from dynsim.base.garbage_collection import collector_paused
 from dynsim.base.profile import Profile
 from dynsim.case.case import Case
+from dynsim.case.controllers.reader import Controller, channels_read, read_controllers
+from dynsim.case.controllers.room import spare_batches
 from dynsim.case.dates import warn_of_clock_changes
 from dynsim.case.events import Action, EventReader
 from dynsim.case.fleets.keys import DeviceReader, Rows
@@ -69,6 +71,7 @@ class Scenario:
     events: EventReader  # as the last event has left it
     channels: Channels
     meters: list[Batch]  # among the batches
+    controllers: list[Controller]
     watched: list[Probe] = field(default_factory=list)  # sampled for running statistics, but not written
     protection: list[ProtectionSet] = field(default_factory=list)  # that acts, and temporary faults' arcs
     adjustable: bool = False  # whether any key may be set, and any device's channel read, while it runs
@@ -191,6 +194,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     asked = [
         *(record.channels or ()),
         *(str(stop.get("channel")) for stop, _ in numbered("stop", case.stops)),
+        *channels_read(numbered("controller", case.controllers)),
     ]
     faults = events.faults if any(channel.casefold().startswith("fault") for channel in asked) else []
     channels = Channels([*owners, *network_owners(buses, elements + faults, owners)], run.uses_waves)
@@ -209,6 +213,9 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     if case.compliance is not None:
         standard = limits_from(case.compliance, network.frequency_hz, f"{origin}, [compliance]")
     watched = channels.named(judged_channels(inventory)) if standard else []
+    controllers = read_controllers(
+        numbered("controller", case.controllers), run, channels, events, folder, case.allow_code
+    )
     meters = channels.meters()
 
     return Scenario(
@@ -238,6 +245,9 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         events=events,
         channels=channels,
         meters=meters,
+        controllers=controllers,
+        adjustable=bool(controllers),
+        spare_batches=list(spare_batches(controllers, events)),
         watched=watched,
         protection=protection + events.arcs,
     )

@@ -71,6 +71,11 @@ def case_summary(simulation: Simulation) -> Iterator[str]:
             if lines and row + 1 == MOST_DEVICES_DERIVED < len(some.names):
                 yield f"  and likewise {len(some.names) - MOST_DEVICES_DERIVED:,} more"
     yield from (f"  {log.note}" for log in scenario.session_logs)
+    if scenario.controllers:
+        yield f"Controllers: {len(scenario.controllers):,}"
+    for one in scenario.controllers[:MOST_EVENTS_LISTED]:
+        times = f"every {spoken(one.keys.period)}, with a delay of {spoken(one.keys.delay)}"
+        yield f"  {one.name}: sets {', '.join(one.keys.outputs.values())} {times}"
     steps = " or ".join(map(spoken, run.steps_s))
     calendar = run.calendar
     dates = f", from {calendar.text(0)} to {calendar.text(run.duration)}" if calendar.day else ""

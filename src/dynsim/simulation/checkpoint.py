@@ -41,6 +41,8 @@ def _devices(simulation: Simulation) -> Iterator[tuple[Any, list[str], np.ndarra
 
 
 def save(simulation: Simulation, identity: Identity, path: Path, written: Written) -> None:
+    """Raises `CannotKeep`, before anything is written, if a controller's state cannot be kept."""
+    controllers = json.dumps(simulation.controllers.state())
     draft = path.with_name(f".{path.name}.new")
     # Built in memory, because HDF5 cannot close a file after a failed write.
     with h5py.File(draft, "w", driver="core", backing_store=False) as file:
@@ -49,6 +51,7 @@ def save(simulation: Simulation, identity: Identity, path: Path, written: Writte
         file["notes"] = json.dumps(
             {name: part.notes for name, part in simulation.noting.items()}, default=float
         )
+        file["controllers"] = controllers
         file["keys"] = json.dumps(list(simulation.keys.unplanned()))
         for number, (group, names, instances) in enumerate(_devices(simulation)):
             stored = file.create_group(f"devices/{number}")
@@ -95,6 +98,8 @@ def load(simulation: Simulation, identity: Identity, path: Path) -> Written:
                 "so the run goes on within its tolerance, not exactly."
             )
         simulation.restore(saved, exactly)
+        if simulation.scenario.controllers:
+            simulation.controllers.restore(json.loads(file["controllers"][()]))
         return Written(int(file.attrs["samples"]), int(file.attrs["events"]))
 
 

@@ -41,6 +41,7 @@ def _case(scenario: Scenario) -> str:
     written = json.dumps(tables, sort_keys=True, default=_plain)
     devices = [(some.names, some.buses, _from_files(some.values)) for some in scenario.devices]
     devices += [([], [], _rounded(np.nansum(log.sessions, axis=1))) for log in scenario.session_logs]
+    devices += [([], [], [one.body.digest]) for one in scenario.controllers]
     feeder = [network.buses, _rounded([abs(e.admittance).sum() for e in network.elements])]
     loads = _rounded([customer.keys.get(key, 0) for customer in network.customers for key in ("kw", "kvar")])
     sources = [_rounded(abs(source.v_pu * source.volts)) for source in network.sources]

@@ -19,6 +19,7 @@ from dynsim.case.scenario import Scenario, resolve
 from dynsim.results import Results, ResultWriter, Series, open_results
 from dynsim.simulation import checkpoint
 from dynsim.simulation.checkpoint import Written
+from dynsim.simulation.controllers.plain_state import CannotKeep
 from dynsim.simulation.identity import Identity
 from dynsim.simulation.simulation import Simulation
 from dynsim.simulation.summary import stop_message, summary_of
@@ -167,7 +168,13 @@ class _Stream:
     def _checkpoint(self) -> None:
         self._flush().result()
         began_s = time.perf_counter()
-        checkpoint.save(self._simulation, self._identity, self._saved, self._written)
+        try:
+            checkpoint.save(self._simulation, self._identity, self._saved, self._written)
+        except CannotKeep as cause:
+            if self._checkpoint_s < math.inf:
+                warn(f"{cause} The run writes no more checkpoints.")
+            self._checkpoint_s = math.inf
+            return
         ended_s = time.perf_counter()
         self._checkpoint_s = ended_s + max(CHECKPOINT_EVERY_WALL_S, (ended_s - began_s) / CHECKPOINT_SHARE)
 

@@ -26,6 +26,7 @@ from dynsim.engine import (
 from dynsim.simulation import failures
 from dynsim.simulation.charge_points import ChargePoints
 from dynsim.simulation.compliance.assessment import ComplianceObserver
+from dynsim.simulation.controllers.sampling import SampledControllers
 from dynsim.simulation.dynamic_windows import DynamicWindows
 from dynsim.simulation.monitors.model_warnings import ModelWarnings
 from dynsim.simulation.monitors.protection import ProtectionMonitor
@@ -98,6 +99,7 @@ class Simulation:
         self.warnings.look()
         network, (nodes, _) = scenario.network, terminal_voltages(system, scenario)
         self.extremes = system.watch_voltages(nodes, network.base_volts[network.node_bus[nodes]])
+        self.controllers = SampledControllers(self)
 
     @property
     def noting(self) -> dict[str, Any]:
@@ -155,12 +157,15 @@ class Simulation:
             while not self.stopped:
                 done = self.notes["actions_done"]
                 due_s = actions[done].at_s if done < len(actions) else NEVER
-                until_s = min(due_s, end_s, self.windows.look_s)
+                control_s = self.controllers.due_s(end_s)
+                until_s = min(due_s, control_s, end_s, self.windows.look_s)
                 outcome = system.advance(
                     until_s, at_once // (SLOW_STEP_COST if system.is_quasi_static else 1) + 1
                 )
                 if outcome == DONE and due_s <= system.t + 1e-9:
                     self._act()
+                elif outcome == DONE and control_s <= system.t + 1e-9:
+                    self.controllers.act()
                 elif outcome == DONE and system.t >= end_s:
                     break
                 elif outcome == DONE:
@@ -174,7 +179,7 @@ class Simulation:
                     yield True
         except Failure as failure:
             raise SimulationError(failures.diverged(system, self.scenario, failure)) from None
-        driven = any(group.all_profiles for group in system.groups)
+        driven = self.scenario.controllers or any(group.all_profiles for group in system.groups)
         if system.t >= self.scenario.run.duration and not (
             system.is_quasi_static or system.on_waves or driven
         ):
@@ -210,6 +215,10 @@ class Simulation:
             self.ups.measure_sharing()
             self.trip_counter.note_event()
             self.system.disturbed()
+
+    def nudge(self) -> None:
+        """Before a change that is no disturbance, as a step of a profile is none."""
+        self._unsettled = True
 
     def settle(self) -> None:
         """Let the network and the devices answer the changes made at this instant, if there are any."""

@@ -1,5 +1,6 @@
 """The test bench: one device through a fixed set of disturbances."""
 
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from dynsim.analysis.controllers.rig import SOURCE, STIFF_PU, Device, Rig, rig_o
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, SimulationError, suggestion, warn
 from dynsim.case.names import matcher
+from dynsim.case.scenario import resolve
 from dynsim.results.export.files import write_json
 from dynsim.simulation.in_memory import Trace, run_in_memory
 
@@ -21,7 +23,8 @@ if TYPE_CHECKING:
 
 WATCH_S = 3.0  # after the source is steady again
 QUIET_S = 0.5  # the end of that, which a settled device spends inside the band
-BAND_PU = 0.02
+LEAD_S = 3.0  # in which sampled controllers come to rest before a test, or 30 periods if that is longer
+BAND_PU, RESTING_PU = 0.02, 0.001
 _SIGNALS = ("v_pu", "p_kw", "q_kvar", "i_a")
 _FIGURES = ("peak_current_pu", "lowest_p_pu", "highest_p_pu", "final_p_pu", "final_q_pu", "settling_s")
 
@@ -65,6 +68,8 @@ def bench(
     rig = rig_of(device, None, nominal_hz, allow_code)
     rig.home.events.clear()
     rig.keys.pop("arrival", None)
+    for controller in rig.home.controllers:
+        controller.pop("outages", None)
     rig = rig.changed({"connected": True, **(settings or {})})
     rated = rig.checked()
     kva = float(rated.keys.base_kva)
@@ -88,6 +93,16 @@ def bench(
         entry |= _judged(trace, curves, ONSET_S + test.length_s)
         entry["events"] = [{"time_s": e.time_s, "what": e.what} for e in trace.events if e.target == rig.name]
         entry["message"] = trace.message
+    before = [
+        np.ptp(c[s][c["time_s"] < ONSET_S])
+        for c in found.traces.values()
+        for s in ("p_pu", "q_pu")
+        if rig.home.controllers
+    ]
+    if max(before, default=0) > RESTING_PU:
+        warn(
+            f"{label}: its controller is not at rest before a test begins, which adds to that test's figures."
+        )
     if found.traces and not any(curves["i_pu"].any() for curves in found.traces.values()):
         warn(f"{label}: the device draws no current in any test. Check that its keys have it running.")
     return found
@@ -103,13 +118,15 @@ def _chosen(known: list[Disturbance], wanted: str | Sequence[str] | None) -> lis
 
 
 def _run(rig: Rig, test: Disturbance, kva: float) -> Trace:
+    lead_s = _lead_s(rig)
+
     def run(rig: Rig, duration_s: float, supply: dict[str, Any], z_pu: complex) -> Trace:
-        case = rig.case(duration_s, supply, z_pu)
+        case = rig.case(lead_s + duration_s, supply, z_pu)
         case.record = {
             "every": case.run.get("step", 0.001),
             "channels": [f"{rig.name}.{s}" for s in _SIGNALS],
         }
-        return run_in_memory(case, keep_failed=True)
+        return _after(run_in_memory(case, keep_failed=True), lead_s)
 
     supply, z_pu = {}, STIFF_PU
     if test.short_circuit_ratio:
@@ -119,12 +136,32 @@ def _run(rig: Rig, test: Disturbance, kva: float) -> Trace:
         i_pu = complex(at_rest[f"{rig.name}.p_kw"][0], -at_rest[f"{rig.name}.q_kvar"][0]) / kva
         supply = {"v_pu": abs(1 + z_pu * i_pu)}
     events = [
-        {"type": "set", "at": at_s, "target": SOURCE, "values": values}
+        {"type": "set", "at": lead_s + at_s, "target": SOURCE, "values": values}
         for at_s, values in ((ONSET_S, test.change), (ONSET_S + test.length_s, test.undo))
         if values
     ]
     disturbed = replace(rig, home=replace(rig.home, events=events))
     return run(disturbed, ONSET_S + test.length_s + WATCH_S, supply, z_pu)
+
+
+def _lead_s(rig: Rig) -> float:
+    controllers = resolve(rig.case(0.0, {})).controllers if rig.home.controllers else []
+    return max((math.ceil(max(LEAD_S, 30 * (c.keys.period + c.keys.delay))) for c in controllers), default=0)
+
+
+def _after(trace: Trace, lead_s: float) -> Trace:
+    """What follows the lead, with the clock starting there."""
+    if not lead_s:
+        return trace
+    rows = trace.time >= lead_s - 1e-9
+    if not rows.any():
+        raise SimulationError(trace.message)
+    return replace(
+        trace,
+        time=trace.time[rows] - trace.time[rows][0],
+        channels={name: values[rows] for name, values in trace.channels.items()},
+        events=[event._replace(time_s=round(event.time_s - lead_s, 9)) for event in trace.events],
+    )
 
 
 def _judged(trace: Trace, curves: dict[str, Reals], steady_from_s: float) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from dynsim.analysis.controllers.adequacy import is_explained, varies
 from dynsim.analysis.controllers.estimation import Estimate, estimate
 from dynsim.analysis.controllers.playin import Experiment, Recorded, chosen, played_in, prepared
 from dynsim.analysis.controllers.response import Response, with_blanks
-from dynsim.analysis.controllers.rig import Device, is_case, rig_of
+from dynsim.analysis.controllers.rig import Device, is_case, rig_of, whole_key
 from dynsim.analysis.controllers.unknowns import Guess, Unknown, unknown
 from dynsim.analysis.recordings import ChannelMap, Recording
 from dynsim.base.arrays import Flags, Reals
@@ -64,9 +64,9 @@ def fit(
 ) -> Fit:
     """Fit keys to a recording by least squares. A case is run whole; a device is played in.
 
-    `vary` names the keys: `kp_q` of a device, or `fleet.kp_q` of a case. A dictionary gives each its start,
-    or `(start, low, high)`. Samples within `blank_s` of an event, or of a sudden change of the played
-    voltage, are left out. The other arguments are those of `playin`.
+    `vary` names the keys: `kp_q` of a device, `fleet.kp_q` of a case, or `controller.parameters.kp` of
+    either. A dictionary gives each its start, or `(start, low, high)`. Samples within `blank_s` of an event,
+    or of a sudden change of the played voltage, are left out. The other arguments are those of `playin`.
     """
     if not blank_s >= 0:
         raise InputError("the blanking must be 0 or more.")
@@ -76,15 +76,16 @@ def fit(
         case.allow_code |= allow_code
         for key, value in (settings or {}).items():
             case.set(key, value)
-        experiment, prefix = _whole(case, read, list(mapping or ()), channels), ""
+        experiment = _whole(case, read, list(mapping or ()), channels)
     else:
         rig = rig_of(subject, settings, nominal_hz or read.frequency_hz, allow_code)  # type: ignore[arg-type]
-        experiment, prefix = played_in(rig, read, mapping or {}, channels), "device.1."
+        experiment = played_in(rig, read, mapping or {}, channels)
     experiment.case.run.setdefault("tolerance_pu", TOLERANCE_PU)
     guesses = vary if isinstance(vary, Mapping) else dict.fromkeys([vary] if isinstance(vary, str) else vary)
     if not guesses:
         raise InputError("say which keys to fit, as in --vary kp_q.")
-    unknowns = {key: unknown(experiment.case, prefix + key, guess) for key, guess in guesses.items()}
+    in_case = str if is_case(subject) else whole_key
+    unknowns = {key: unknown(experiment.case, in_case(key), guess) for key, guess in guesses.items()}
     found = _fitted(experiment, unknowns, blank_s)
     for message in found.warnings:
         warn(message)

@@ -103,8 +103,9 @@ def _column(recording: Recording, channel: str, source: Source) -> Reals:
 def played_in(
     rig: Rig, recording: Recording, mapped: Collection[str], channels: str | Sequence[str] | None
 ) -> Experiment:
-    # The device's own events keep their times.
-    zero_s = 0.0 if rig.home.events else float(recording.time[0])
+    # The device's own events keep their times, and so do its controllers' outages.
+    is_timed = rig.home.events or any(one.get("outages") for one in rig.home.controllers)
+    zero_s = 0.0 if is_timed else float(recording.time[0])
     signals = [signal for signal in rig.signals() if signal != "v_pu"]
     known = [*TERMINAL_CHANNELS, *signals, *(f"{rig.name}.{signal}" for signal in signals)]
     for name in mapped:

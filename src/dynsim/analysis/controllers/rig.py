@@ -36,7 +36,7 @@ STIFF_PU = 1e-6j
 
 @dataclass(frozen=True)
 class Rig:
-    home: Case  # with this device alone, and the edits and events that name it; its network is not used
+    home: Case  # with this device alone, and the edits, events and controllers that name it
     frequency_hz: float = 60.0
     nodes: dict[str, float] = field(default_factory=dict)  # that it had in its case, with their base volts
 
@@ -49,10 +49,10 @@ class Rig:
         return str(self.keys["name"])
 
     def changed(self, settings: Mapping[str, Any]) -> "Rig":
-        """With other keys of the device, or of the run as in `run.step`."""
+        """With other keys of the device, or of the run as in `run.step`, or of its controllers."""
         home = self.home.copy()
         for key, value in settings.items():
-            home.set(key if key.startswith("run.") else f"device.1.{key}", value)
+            home.set(key if key.startswith("run.") else whole_key(key), value)
         return replace(self, home=home)
 
     def checked(self) -> DeviceSet:
@@ -97,6 +97,11 @@ class Rig:
     def _network(self, phases: int, **keys: float) -> dict[str, Any]:
         source = {"name": SOURCE, "bus": f"{BUS}.1" if phases == 1 else f"{BUS}.1.2.3", **keys}
         return {"frequency_hz": self.frequency_hz, "source": [source]}
+
+
+def whole_key(key: str) -> str:
+    """In a rig's case. A key is the device's, unless it is a controller's."""
+    return key if key.startswith("controller.") else f"device.1.{key}"
 
 
 def is_case(subject: Any) -> bool:
@@ -184,6 +189,7 @@ def _of_case(case: Case, name: str, allow_code: bool) -> Rig:
         devices=[keys | {"phases": device.phases}],
         edits=own(case.edits),
         events=own(case.events),
+        controllers=list(_controllers_of(scenario, name, among.fleet)),
         allow_code=case.allow_code,
         path=case.path,
     )
@@ -191,6 +197,25 @@ def _of_case(case: Case, name: str, allow_code: bool) -> Rig:
     to_earth = device.phases == 3 or (returns == EARTH).all()
     nodes = {network.node_name(n): float(network.base_volts[network.node_bus[n]]) for n in lines if to_earth}
     return Rig(home, network.frequency_hz, nodes)
+
+
+def _controllers_of(scenario: Scenario, name: str, fleet: str) -> Iterator[dict[str, Any]]:
+    """Those that set the device's keys, without their other outputs."""
+
+    def is_meant(target: str, *names: str) -> bool:
+        return any(target == known or matcher(target).match(known) for known in names)
+
+    for table, controller in zip(scenario.case.controllers, scenario.controllers, strict=True):
+        places = {output: controller.target_and_key(output) for output in controller.keys.outputs}
+        own = {one: f"{name}.{key}" for one, (target, key) in places.items() if is_meant(target, name, fleet)}
+        for channel in controller.keys.inputs.values() if own else ():
+            if not is_meant(channel.rpartition(".")[0], name):
+                raise InputError(
+                    f"{controller.where}: it sets {name} from {channel!r}, which is not there when {name} is "
+                    "tried alone. Run or fit the whole case, or let it read the device's own channels."
+                )
+        if own:
+            yield table | {"name": controller.name, "outputs": own}
 
 
 def _written(scenario: Scenario) -> Iterator[dict[str, Any]]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from dynsim.base.errors import InputError, suggestion
 from dynsim.case.case import Case
+from dynsim.case.controllers.fmu_file import FmuFile, bounds_of, is_real
 from dynsim.case.scenario import resolve
 from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.modelling.batch import limits_of
@@ -44,6 +45,8 @@ def unknown(case: Case, key: str, guess: Guess) -> Unknown:
             raise InputError(f"{case._origin}: there is no key {name!r} to fit. {suggestion(name, fields)}")
         present = np.ravel(devices.values[name])[0] if np.ndim(devices.values[name]) else devices.values[name]
         low, high = limits_of(devices.declared, name)
+    if kind == "controller":
+        present, low, high = _of_controller(case, tables[0], name, present)
 
     where = f"{case._origin}: {name}"
     given: list[Any] = (
@@ -105,6 +108,22 @@ def _first_device(case: Case, kind: str, table: dict[str, Any]) -> DeviceSet | N
         if str(n) in some.names
     )
     return next(alone, None)
+
+
+def _of_controller(case: Case, table: dict[str, Any], name: str, present: Any) -> tuple[Any, float, float]:
+    """The present value, by default the body's own, and the limits."""
+    controller = resolve(case).controllers[case.controllers.index(table)]
+    if name == "delay":
+        return controller.keys.delay, 0.0, math.inf
+    head, _, parameter = name.partition(".")
+    known = controller.body.defaults | controller.keys.parameters
+    if head != "parameters" or (present is None and parameter not in known):
+        choices = ["delay", *(f"parameters.{one}" for one in known)]
+        raise InputError(f"{controller.where}: there is no key {name!r} to fit. {suggestion(name, choices)}")
+    variable = controller.body.variables.get(parameter) if isinstance(controller.body, FmuFile) else None
+    if variable and not is_real(variable):
+        raise InputError(f"{controller.where}: {parameter} is not a real number, so it cannot be fitted.")
+    return known.get(parameter, present), *(bounds_of(variable) if variable else (-math.inf, math.inf))
 
 
 def _is_number(value: Any) -> bool:

@@ -4,6 +4,7 @@ import copy
 import math
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -141,8 +142,21 @@ class Channels:
             raise InputError(f"{where}: no channel matches {pattern!r}. {self._nearest(pattern)}")
         return found
 
+    @cached_property
+    def _places_of(self) -> dict[str, dict[int, list[int]]]:
+        places: dict[str, dict[int, list[int]]] = defaultdict(dict)
+        for k, owners in enumerate(self._owners):
+            for place, name in enumerate(owners.names):
+                places[name.casefold()].setdefault(k, []).append(place)
+        return places
+
     def _matches(self, pattern: str) -> Iterator[Found]:
-        matches, last = matcher(pattern).match, pattern.rpartition(".")[2].casefold()
+        owner, _, last = pattern.casefold().rpartition(".")
+        if not is_glob(pattern) and "[" not in pattern:  # a thousand controllers each name their own
+            for k, places in self._places_of.get(owner, {}).items():
+                yield from ((k, s, places) for s in self._owners[k].signals if s.casefold() == last)
+            return
+        matches = matcher(pattern).match
         ending = matcher("*" + last.rpartition("*")[2]).match
         for k, owners in enumerate(self._owners):
             for signal in filter(ending, owners.signals):

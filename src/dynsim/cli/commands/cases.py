@@ -23,6 +23,7 @@ def run(
 ) -> None:
     """Simulate a case."""
     from dynsim.cli.summaries import run_summary
+    from dynsim.simulation.checkpoint import checkpoint_path
     from dynsim.simulation.running import run
 
     loaded = case_with(case, settings)
@@ -31,7 +32,8 @@ def run(
         with progress_bar(loaded._name) as progress:
             results = run(loaded, out, progress=progress, resume=resume)
     except KeyboardInterrupt:
-        print(f"Interrupted. Whatever was simulated is in {out}; --resume takes it up.", file=sys.stderr)
+        hint = "; --resume takes it up" * checkpoint_path(out).exists()
+        print(f"Interrupted. Whatever was simulated is in {out}{hint}.", file=sys.stderr)
         raise
     with results:
         print("\n".join(run_summary(results)))

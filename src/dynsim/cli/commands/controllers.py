@@ -103,7 +103,11 @@ def fit(
     ],
     recording: RecordingFile,
     vary: Annotated[
-        list[str], typer.Option(metavar="KEY[=START[,LOW,HIGH]]", help="A key to fit. Repeatable.")
+        list[str],
+        typer.Option(
+            metavar="KEY[=START[,LOW,HIGH]]",
+            help="A key to fit, such as kp_q or controller.parameters.kp. Repeatable.",
+        ),
     ],
     out: JsonFile = None,
     plot: Plot = False,

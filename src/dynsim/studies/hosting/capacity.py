@@ -1,6 +1,7 @@
 """The largest share of customers with a car or PV that keeps the limits. See docs/hosting_capacity.md."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -89,7 +90,7 @@ def carry_out(keys: dict[str, Any], setting: Setting) -> Findings:
 
 
 def _at(case: Case, fleet: int, share: float) -> Case:
-    case = case.copy()
+    written, case = case, case.copy()
     keys = case.fleets[fleet]
     if "table" in keys:
         keys["table"] = FirstRows(keys["table"], share)
@@ -97,7 +98,19 @@ def _at(case: Case, fleet: int, share: float) -> Case:
         keys["share"] = share
         if "bus" not in keys:
             keys.pop("count", None)
+    if case.controllers and not resolve(replace(case, controllers=[])).fleets[fleet].count:
+        case.controllers = _controllers_without(resolve(written), fleet)
     return case
+
+
+def _controllers_without(scenario: Scenario, fleet: int) -> list[dict[str, Any]]:
+    """Those that have something to set when the fleet is empty."""
+    members = set(map(str, scenario.fleets[fleet].column("name")))
+    return [
+        table
+        for table, one in zip(scenario.case.controllers, scenario.controllers, strict=True)
+        if not all(map(members.issuperset, one.targets.values()))
+    ]
 
 
 def _with_homes(case: Case, fleet: int, share_max: float) -> Scenario:

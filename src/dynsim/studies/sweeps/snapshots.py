@@ -43,6 +43,7 @@ def draws_at_once(scenario: Scenario, measures: Measures) -> int:
         or any("type" in customer.keys for customer in network.customers)
         or (controlled and (network.regulators or network.capacitor_controls))
         or any((case.devices, case.transfers, case.sheddings, case.events, case.stops, scenario.protection))
+        or case.controllers
         or any(scenario.shapes in source.shapes for source in network.sources)
         or any(edit["values"].keys() - _STEADY_EDITS for edit in case.edits)
         or any(set(batch.names) & set(members) for edit in scenario.edits for batch in edit.batches)
