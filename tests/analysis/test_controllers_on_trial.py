@@ -54,7 +54,7 @@ def test_a_play_in_finds_a_controllers_parameters(tmp_path, form):
 
 def test_the_fmu_is_fitted_to_the_python_controllers_response(run):
     truth = run(example())
-    case = example("fmi3").set("controller.parameters", {"v_set_pu": 0.92})
+    case = example("fmi3").set("controller.parameters", {"v_set_pu": 0.94})
     keys = {"controller.parameters.kp": 15, "controller.parameters.ki": 400}
     found = dynsim.fit(case, truth, list(keys), channels="q_kvar")
     assert list(found.starts.values()) == [5, 100]  # the FMU's own

@@ -9,7 +9,7 @@ from collections import deque
 import numpy as np
 import pytest
 from controller_samples import EXAMPLE, FORMS, PU_PER_KVAR, altered, body, pi, reactive_load
-from samples import ROOT, at, logged, setting
+from samples import ROOT, at, charger, logged, setting
 
 import dynsim
 from dynsim.simulation.controllers.plain_state import decoded, encoded
@@ -50,6 +50,24 @@ def test_with_a_delay_it_oscillates_at_the_gain_that_theory_gives(form, share):
     assert growth > 1.05 if share > 1 else growth < 0.95
     rising_s = trace.time[400:-1][np.diff(np.sign(error[400:])) > 0]
     assert 2 * math.pi / np.diff(rising_s).mean() == pytest.approx(omega, rel=0.02)
+
+
+def behind_a_reactance(**run):
+    """A charger at rest, until the source's voltage falls by 1 %."""
+    case = reactive_load(duration=0.4, every=0.004, **run)
+    case.devices = [charger(bus="b.1", control="setpoint")]
+    case.events, case.record["channels"] = [setting(0.04, "grid", v_pu=0.99)], ["ev.q_kvar"]
+    return case
+
+
+def test_the_loop_is_the_same_in_waves_as_in_phasors():
+    case = behind_a_reactance()
+    case.controllers = [pi("fmi2", 0.01, 0.005, "ev.q_set_kvar", kp=10, ki=1000)]
+    phasors = run_in_memory(case).channels["ev.q_kvar"]
+    waves = run_in_memory(case.set("run.mode", "emt")).channels["ev.q_kvar"]
+    print("WAVES", abs(waves - phasors).max(), phasors[-1], abs(waves - phasors)[-20:].max())
+    assert phasors[-1] < -0.9
+    assert waves[-20:] == pytest.approx(phasors[-20:], abs=0.02)
 
 
 @pytest.mark.parametrize("mode", ["dynamic", "quasi_static", "auto"])
