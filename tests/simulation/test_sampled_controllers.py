@@ -65,9 +65,8 @@ def test_the_loop_is_the_same_in_waves_as_in_phasors():
     case.controllers = [pi("fmi2", 0.01, 0.005, "ev.q_set_kvar", kp=10, ki=1000)]
     phasors = run_in_memory(case).channels["ev.q_kvar"]
     waves = run_in_memory(case.set("run.mode", "emt")).channels["ev.q_kvar"]
-    print("WAVES", abs(waves - phasors).max(), phasors[-1], abs(waves - phasors)[-20:].max())
     assert phasors[-1] < -0.9
-    assert waves[-20:] == pytest.approx(phasors[-20:], abs=0.02)
+    assert waves[-20:] == pytest.approx(phasors[-20:], abs=0.005)  # once the RMS window has caught up
 
 
 @pytest.mark.parametrize("mode", ["dynamic", "quasi_static", "auto"])
