@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from dynsim.network.town_feeder import town_feeder
     from dynsim.results import Results, open_results, plot
     from dynsim.simulation.powerflow import PowerFlow, powerflow
-    from dynsim.simulation.running import run
+    from dynsim.simulation.running import run, start
+    from dynsim.simulation.stepped_run import SavedState, SteppedRun
     from dynsim.studies.findings import Findings
     from dynsim.studies.study import study
 
@@ -41,7 +42,9 @@ __all__ = [
     "Recording",
     "Response",
     "Results",
+    "SavedState",
     "SimulationError",
+    "SteppedRun",
     "__version__",
     "bench",
     "cars_on_a_circuit",
@@ -60,6 +63,7 @@ __all__ = [
     "read_recording",
     "report",
     "run",
+    "start",
     "study",
     "town_feeder",
 ]
@@ -93,6 +97,9 @@ _HOMES = {
     "PowerFlow": "simulation.powerflow",
     "powerflow": "simulation.powerflow",
     "run": "simulation.running",
+    "start": "simulation.running",
+    "SavedState": "simulation.stepped_run",
+    "SteppedRun": "simulation.stepped_run",
     "study": "studies.study",
     "Findings": "studies.findings",
 }

@@ -1,10 +1,12 @@
 """A case's events as what they do, in order of time."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from dynsim.case.fleets.keys import IDENTITY, DeviceReader
 from dynsim.case.fleets.validators import check_terminals, give_warnings
 from dynsim.case.names import Names, is_glob
 from dynsim.case.profiles.reader import by_name
-from dynsim.case.schema import EVENTS, Change, Edit, Fault, PoleSwitching, Run, Switching
+from dynsim.case.schema import EVENTS, Change, Edit, Fault, PoleSwitching, Run
 from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.case.wiring.protection import ProtectionSet, arc_set
 from dynsim.case.wiring.sources import SUPPLY
@@ -78,6 +80,35 @@ class EventReader:
             list
         )  # with when each clears
 
+    def going_on_from(
+        self,
+        closed: Mapping[str, bool],
+        open_poles: Mapping[str, set[int]],
+        devices: Mapping[str, tuple[DeviceSet, int]] | None,
+    ) -> "EventReader":
+        """A reader of further events, for a run in that state. This one stays as it is."""
+        other = copy.copy(self)
+        other._closed, other._latest = {**self._closed, **closed}, dict(devices or self._latest)
+        other._open_poles = defaultdict(set, open_poles)
+        other.faults, other.arcs, other._fault_names = (
+            list(self.faults),
+            list(self.arcs),
+            set(self._fault_names),
+        )
+        other._open_faults = defaultdict(list, {same: list(used) for same, used in self._open_faults.items()})
+        return other
+
+    @cached_property
+    def list_keys(self) -> set[str]:
+        """The devices' keys that hold a list."""
+        return {
+            key
+            for declared in {some.declared for some, _ in self.names.devices.values()}
+            for key, declaration in declared.model_fields.items()
+            if {tuple, list}
+            & set(map(get_origin, (declaration.annotation, *get_args(declaration.annotation))))
+        }
+
     def edits(self, edits: list[tuple[Mapping[str, Any], str]]) -> list[Action]:
         """Changes made before the operating point is found."""
         checked_edits = [(checked(Edit, written, where), where) for written, where in edits]
@@ -99,7 +130,7 @@ class EventReader:
             elif isinstance(event, Change):
                 actions.append(self._change(at_s, event, where))
             elif isinstance(event, PoleSwitching):
-                actions.append(self._switching(at_s, event, where))
+                actions.append(self.switching(at_s, event, where))
         late = [where for at_s, _, where in timed if at_s > self._run.duration + 1e-9]
         if late:
             others = f", and {len(late) - 1} more" if late[1:] else ""
@@ -167,18 +198,18 @@ class EventReader:
             raise InputError(f"{where}: upstream_of: no transformer feeds {name}. Give a 'bus'.")
         return str(primary)
 
-    def _targets(self, event: Switching | Edit, where: str) -> list[str]:
+    def targets(self, targets: Sequence[str], where: str) -> list[str]:
         """A lumped load stands for the homes split from it too."""
         homes = self.buses.network.homes
-        named = (name for written in event.target for name in self.names.find(written, where))
+        named = (name for written in targets for name in self.names.find(written, where))
         return list(dict.fromkeys(one for name in named for one in (name, *homes.get(name, ()))))
 
-    def _switching(self, at_s: float, event: PoleSwitching, where: str) -> Action:
+    def switching(self, at_s: float, event: PoleSwitching, where: str) -> Action:
         action = Action(at_s, listing(event.target), f"{event.type}ed", closed=event.type == "connect")
         action.switching, action.where = event, where
         if event.poles:
             action.what += f" on pole{'s' * (len(event.poles) > 1)} {listing(map(str, event.poles))}"
-        for name in self._targets(event, where):
+        for name in self.targets(event.target, where):
             devices = self.names.devices.get(name, (None,))[0]
             if event.poles:
                 self._switch_poles(action, name, event, where)
@@ -233,7 +264,7 @@ class EventReader:
         said = ", ".join(f"{key} = {value}" for key, value in event.values.items())
         action = Action(at_s, listing(event.target), f"set {said}", given=tuple(event.values), where=where)
         rows = defaultdict(list)
-        for name in self._targets(event, where):
+        for name in self.targets(event.target, where):
             if name in self.names.elements and list(event.values) == ["connected"]:
                 action.closed = event.values["connected"]
                 if not isinstance(action.closed, bool):
@@ -270,9 +301,7 @@ class EventReader:
     def settable(self, targets: Sequence[str], keys: Collection[str], where: str) -> list[str]:
         """The devices that a `set` of these keys would change."""
         self._check_keys(keys, where)
-        names = self._targets(
-            checked(Edit, {"target": list(targets), "values": dict.fromkeys(keys)}, where), where
-        )
+        names = self.targets(targets, where)
         for name in names:
             if name in self.names.elements and "connected" in keys:
                 raise InputError(

@@ -13,6 +13,7 @@ from dynsim.engine.diagnosis import (
     unsettled_device,
 )
 from dynsim.engine.groups.device_group import DeviceGroup
+from dynsim.engine.handover import transfer
 from dynsim.engine.initialisation import HuntingMonitor, find_operating_point
 from dynsim.engine.small_signal.linearisation import linearise
 from dynsim.engine.small_signal.stability import (
@@ -51,6 +52,7 @@ __all__ = [
     "spectrum",
     "stability",
     "summed",
+    "transfer",
     "unbalanced_node",
     "unsettled_device",
     "unstable_mode",

@@ -117,6 +117,13 @@ class Assembly:
     def on_waves(self) -> bool:
         return bool(self.w.waves.active)
 
+    @property
+    def constants(self) -> list[object]:
+        """Large parts that a saved state need not keep, and those that it must not touch."""
+        w = self.w
+        fixed = (self.matrix.pattern, self._rows, w.profiles.times_s, w.profiles.values, w.channels.samples)
+        return [*fixed, self._threads, w.threads.shared, loop()]
+
     def group_of(self, type: str, name: str) -> DeviceGroup:
         return self._group_of[type][name]
 
@@ -179,7 +186,7 @@ class Assembly:
         """Of an adjustable system. It must be none that the matrix or the wiring depends on."""
         for row, values in enumerate(rows, group.rows.first_row[name]):
             group.write_row(row, instances, values)
-        if group.equations.forms:
+        if group.equations.forms or self.on_waves:
             self._stale.add(group)
 
     def prepare_reading(self, probes: Sequence[Probe]) -> Indices:
@@ -191,13 +198,18 @@ class Assembly:
 
     def read(self, entries: Indices) -> Reals:
         """What a sample would hold now."""
-        w, recorded = self.w, self.w.groups.recorded
-        w.groups.recorded, w.channels.only_observe = self._probes.read_groups, True
+        w, probes = self.w, self._probes
+        channels, recorded = w.channels, w.groups.recorded
+        if others := probes.read_groups is not recorded:
+            w.groups.recorded = probes.read_groups
+        channels.only_observe = True
         try:
             self.ask(SAMPLE)
         finally:
-            w.groups.recorded, w.channels.only_observe = recorded, False
-        return w.memory[self._probes.read_places[entries]]
+            channels.only_observe = False
+            if others:
+                w.groups.recorded = recorded
+        return w.memory[probes.read_places[entries]]
 
     def _write(self, batch: Batch, group: DeviceGroup, rows: ParameterRows) -> Indices:
         instances, wires = group.write(batch, rows)

@@ -204,6 +204,14 @@ class System(Assembly):
             self.chatters()
         self._unresolved_s = self.t
 
+    def resolve_parameters(self) -> bool:
+        """The short way after nothing but `set_parameter`. Unless it says yes, `resolve` must follow."""
+        if self._stale or self._matrix_changed or self.matrix.has_backfed or self.is_quasi_static:
+            return False
+        self.supervise()
+        self._solve(SOLVE_NETWORK)
+        return self.ask(SWITCH) == DONE
+
     def _solve_islands(self) -> bool:
         """Refresh the matrix. If it has or had unintentional islands, solve it too, and say so."""
         had_islands = self.matrix.has_backfed

@@ -55,6 +55,17 @@ class ChargePoints:
             self._following[points], self._departure_s[points] = False, NEVER
         self._load(points[self._following[points]], with_charge=not self._system.t)
 
+    def take_over(self, other: "ChargePoints") -> None:
+        """From the same points in a system that has been replaced."""
+        self._batch, self._row = other._batch.copy(), other._row.copy()
+        self._following, self._departure_s = other._following.copy(), other._departure_s.copy()
+        self._batches = list(other._batches)
+        for number, (batch, _) in enumerate(other._batches):
+            points = np.flatnonzero(self._batch == number)
+            names = [self.log.names[point] for point in points]
+            group = self._system.group_of(batch.type, names[0])
+            self._batches[number], self._instance[points] = (batch, group), group.indices_of(names)
+
     def reload(self) -> None:
         self._load(np.flatnonzero(self._following))
 

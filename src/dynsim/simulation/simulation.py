@@ -1,5 +1,6 @@
 """A scenario on the engine: its operating point, and its run through time."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
@@ -8,9 +9,12 @@ import numpy as np
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import SimulationError, listing
 from dynsim.base.garbage_collection import collector_paused
+from dynsim.base.memento import Memento
+from dynsim.base.profile import Profile
 from dynsim.base.times import NEVER
-from dynsim.case.events import Action
+from dynsim.case.events import Action, EventReader
 from dynsim.case.scenario import Scenario
+from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.engine import (
     DONE,
     PAUSED,
@@ -18,21 +22,26 @@ from dynsim.engine import (
     DeviceGroup,
     Failure,
     HuntingMonitor,
-    Settings,
     System,
-    SystemDescription,
     find_operating_point,
+    transfer,
 )
+from dynsim.modelling import Equations
+from dynsim.modelling.batch import Batch
+from dynsim.network.circuit import Element, Network
 from dynsim.simulation import failures
 from dynsim.simulation.charge_points import ChargePoints
 from dynsim.simulation.compliance.assessment import ComplianceObserver
 from dynsim.simulation.controllers.sampling import SampledControllers
+from dynsim.simulation.description import description_of
 from dynsim.simulation.dynamic_windows import DynamicWindows
 from dynsim.simulation.monitors.model_warnings import ModelWarnings
 from dynsim.simulation.monitors.protection import ProtectionMonitor
 from dynsim.simulation.monitors.trip_counter import TripCounter
 from dynsim.simulation.monitors.unintentional_islands import IslandMonitor
 from dynsim.simulation.monitors.ups import UpsMonitor
+from dynsim.simulation.stepping.agenda import Agenda
+from dynsim.simulation.stepping.layout import LayoutError
 from dynsim.simulation.stepping.present_keys import Change, PresentKeys
 from dynsim.simulation.stepping.reading import Reader
 from dynsim.simulation.stepping.setting import Setter
@@ -42,6 +51,7 @@ from dynsim.simulation.wave_checks import warn_of_active_elements
 
 DEVICE_STEPS_AT_ONCE = 2_000_000  # about a tenth of a second, so that progress and Ctrl-C stay prompt
 SLOW_STEP_COST = 10  # in dynamic steps
+_CONSTANT_TYPES = (Scenario, EventReader, Action, DeviceSet, Batch, Equations, Profile, Network, Element)
 
 
 class Observer(Protocol):
@@ -54,21 +64,24 @@ class Observer(Protocol):
 
 
 class Simulation:
-    """Building one finds the operating point."""
+    """Building one finds the operating point. One that will `take_over` is given the other's controllers."""
 
     @collector_paused()
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, controllers: SampledControllers | None = None) -> None:
         self.scenario = scenario
-        self.system = system = System(_description(scenario))
+        self.system = system = System(description_of(scenario))
         # The journal lists the changes made so far: an action's number, or a supervisor's with its order.
         self.notes: dict[str, Any] = {"actions_done": 0, "journal": [], "switched_s": 0.0}
         self.supervision = Supervision(system, scenario, lambda: self.notes["journal"])
         self.charge_points = [ChargePoints(system, log, scenario.batches) for log in scenario.session_logs]
         self.protection = ProtectionMonitor(system, scenario)
         self.keys = PresentKeys(system, scenario)
+        self.agenda = Agenda(system, scenario, self.keys)
+        self.prepared: dict[Any, Any] = {}  # a stepped run's readers and setters
+        self._rearranged = True  # whether more than plain parameters has changed since it last settled
         system.supervise = self._supervise
         for edit in scenario.edits:
-            self._apply(edit)
+            self._apply(edit, self.keys.changes_by(edit))
         try:
             find_operating_point(system)
         except Failure:
@@ -80,8 +93,9 @@ class Simulation:
         self.protection.begin()
         self.notes["journal"] = []
 
-        self.stopped, self._begun, self._live = False, False, system.live
+        self.stopped, self.has_begun, self._live = False, False, system.live
         self._unsettled = False
+        self._steps_at_once = DEVICE_STEPS_AT_ONCE // (20 + sum(group.count for group in system.groups))
         self.controls, self.ups = HuntingMonitor(system), UpsMonitor(system)
         origin, locator = scenario.case._origin, Locator(system, scenario)
         self.trip_counter = TripCounter(system, locator, origin, scenario.run.mode == "quasi_static")
@@ -99,7 +113,7 @@ class Simulation:
         self.warnings.look()
         network, (nodes, _) = scenario.network, terminal_voltages(system, scenario)
         self.extremes = system.watch_voltages(nodes, network.base_volts[network.node_bus[nodes]])
-        self.controllers = SampledControllers(self)
+        self.controllers = controllers or SampledControllers(self)
 
     @property
     def noting(self) -> dict[str, Any]:
@@ -139,8 +153,8 @@ class Simulation:
 
     def begin(self) -> None:
         """Enter the run's mode, unless that has been done or a checkpoint has been restored."""
-        if not self._begun:
-            self._begun = True
+        if not self.has_begun:
+            self.has_begun = True
             self.windows.begin()
 
     def run_until(self, as_far_as_s: float = NEVER) -> Iterator[bool]:
@@ -148,22 +162,27 @@ class Simulation:
 
         Each pause says whether the run has more to do. One that ends early goes on with the next call.
         """
-        system, actions = self.system, self.scenario.actions
+        yield from self.steps_until(as_far_as_s)
+        yield from self.finish()
+
+    def steps_until(self, as_far_as_s: float) -> Iterator[bool]:
+        """The same, without a last sample."""
+        system, at_once = self.system, self._steps_at_once
         end_s = min(self.scenario.run.duration, as_far_as_s)
         self.begin()
+        if self.agenda.pending:
+            self.act()
         self.settle()
-        at_once = DEVICE_STEPS_AT_ONCE // (20 + sum(group.count for group in system.groups))
         try:
             while not self.stopped:
-                done = self.notes["actions_done"]
-                due_s = actions[done].at_s if done < len(actions) else NEVER
-                control_s = self.controllers.due_s(end_s)
+                due_s, control_s = self._due_s, self.controllers.due_s(end_s)
                 until_s = min(due_s, control_s, end_s, self.windows.look_s)
                 outcome = system.advance(
                     until_s, at_once // (SLOW_STEP_COST if system.is_quasi_static else 1) + 1
                 )
                 if outcome == DONE and due_s <= system.t + 1e-9:
-                    self._act()
+                    self.act()
+                    self.settle()
                 elif outcome == DONE and control_s <= system.t + 1e-9:
                     self.controllers.act()
                 elif outcome == DONE and system.t >= end_s:
@@ -179,6 +198,10 @@ class Simulation:
                     yield True
         except Failure as failure:
             raise SimulationError(failures.diverged(system, self.scenario, failure)) from None
+
+    def finish(self) -> Iterator[bool]:
+        """Take a sample now."""
+        system = self.system
         driven = self.scenario.controllers or any(group.all_profiles for group in system.groups)
         if system.t >= self.scenario.run.duration and not (
             system.is_quasi_static or system.on_waves or driven
@@ -189,16 +212,46 @@ class Simulation:
         system.sample()
         yield False
 
-    def _act(self) -> None:
-        system, actions, notes = self.system, self.scenario.actions, self.notes
-        self.disturb()
-        while (number := notes["actions_done"]) < len(actions) and actions[number].at_s <= system.t + 1e-9:
-            system.log(system.t, actions[number].target, actions[number].what)
-            self.protection.note_event(actions[number])
-            self._apply(actions[number])
-            notes["journal"].append([number])
-            notes["actions_done"] += 1
-        self.settle()
+    @property
+    def _planned_s(self) -> float:
+        actions, done = self.scenario.actions, self.notes["actions_done"]
+        return actions[done].at_s if done < len(actions) else NEVER
+
+    @property
+    def _due_s(self) -> float:
+        """When the next event is, of the case's or of those that have been added."""
+        return min(self._planned_s, self.agenda.pending[0].at_s) if self.agenda.pending else self._planned_s
+
+    @property
+    def is_due(self) -> bool:
+        return self._due_s <= self.system.t + 1e-9
+
+    @property
+    def has_changes(self) -> bool:
+        """Whether the present values have yet to answer something."""
+        return self._unsettled or self.is_due
+
+    def act(self) -> None:
+        """Carry out the events that are due; the case's come first."""
+        system, added = self.system, self.agenda.pending
+        self.agenda.check_room()
+        while self.is_due:
+            number, planned = self.notes["actions_done"], self._planned_s <= system.t + 1e-9
+            written = self.scenario.actions[number] if planned else added.pop(0)
+            action = self.agenda.as_things_stand(written)
+            changes = self.keys.changes_by(action)
+            try:
+                self.keys.check_room(changes, action.where, of_event=True)
+            except LayoutError:
+                added[:0] = [] if planned else [written]
+                raise
+            self.disturb()
+            system.log(system.t, action.target, action.what)
+            self.protection.note_event(action)
+            self._apply(action, changes)
+            if planned:
+                self.notes["journal"].append([number])
+                self.notes["actions_done"] += 1
 
     def reader(self, patterns: Sequence[str], where: str) -> Reader:
         """Of an adjustable scenario. See `Scenario.with_access`."""
@@ -226,17 +279,20 @@ class Simulation:
             return
         system, self._unsettled = self.system, False
         try:
+            if not self._rearranged and system.resolve_parameters():
+                return
             system.resolve()
         except Failure as failure:
             raise SimulationError(failures.diverged(system, self.scenario, failure)) from None
+        self._rearranged = False
         if system.is_quasi_static:
             self.warnings.check_synchronism()
         self.warnings.look()
         if system.live is not self._live:
             self._note_supply()
 
-    def _apply(self, action: Action) -> None:
-        system = self.system
+    def _apply(self, action: Action, changes: Sequence[Change]) -> None:
+        system, self._rearranged = self.system, True
         for element in action.elements:
             system.close(element, action.closed)
         for poles in action.poles:
@@ -245,12 +301,11 @@ class Simulation:
             system.set_state(*state)
         for type, name in action.devices:
             system.connect(type, name, action.closed)
-        changes = self.keys.changes_by(action)
-        self.keys.check_room(changes, action.where)
         self.make(changes, action.given)
 
     def make(self, changes: Sequence[Change], given: Sequence[str]) -> None:
         for cohort, batch in changes:
+            self._rearranged = True
             self.system.replace(batch, given)
             self.keys.note(cohort)
             for points in self.charge_points:
@@ -260,13 +315,14 @@ class Simulation:
         """Make the journal's changes again, on a simulation that has just been built."""
         for entry in self.notes["journal"]:
             if len(entry) == 1:
-                self._apply(self.scenario.actions[entry[0]])
+                action = self.scenario.actions[entry[0]]
+                self._apply(action, self.keys.changes_by(action))
             else:
                 self.supervision.repeat(*entry)
 
     def restore(self, saved: Mapping[str, Any], exactly: bool) -> None:
         """Go on from a checkpoint, whose notes and states have been put in place."""
-        self._begun = True
+        self.has_begun = True
         self.protection.adopt()
         for points in self.charge_points:
             points.reload()
@@ -274,6 +330,30 @@ class Simulation:
         self.system.resume(saved, exactly)
         self.windows.listen()
         self._live = self.system.live
+        self.islands.begin()
+        self.ups.find_islands()
+
+    def memento(self) -> Memento:
+        """Of all that changes in a run, but for the controllers. The samples must have been taken."""
+        return Memento(self, _CONSTANT_TYPES, [*self.system.constants, self.controllers])
+
+    def take_over(self, old: "Simulation") -> None:
+        """Go on from where another is, whose scenario this one's has grown from."""
+        transfer(old.system, self.system)
+        for name, part in self.noting.items():
+            part.notes = copy.deepcopy(old.noting[name].notes)
+        for arrays, before in zip(self.arrays, old.arrays, strict=True):
+            for name, values in before.items():
+                arrays[name][...] = values
+        for points, earlier in zip(self.charge_points, old.charge_points, strict=True):
+            points.take_over(earlier)
+        self.keys.adopt(old.keys)
+        self.agenda.adopt(old.agenda)
+        self.controllers.attach(self)
+        self.log, self.has_begun, self._live = [], True, old._live
+        self.stopped, self._unsettled = old.stopped, old._unsettled
+        self.protection.adopt()
+        self.windows.listen()
         self.islands.begin()
         self.ups.find_islands()
 
@@ -285,36 +365,3 @@ class Simulation:
                 system.log(system.t, listing((network.buses[bus] for bus in buses), 3), what)
         self._live = live
         self.ups.look()
-
-
-def _description(scenario: Scenario) -> SystemDescription:
-    run, actions = scenario.run, scenario.edits + scenario.actions
-    orders = [order for supervisor in scenario.supervisors for order in supervisor.orders.values()]
-    return SystemDescription(
-        scenario.node_bus,
-        scenario.elements,
-        scenario.batches,
-        Settings(
-            step_s=run.step,
-            slow_step_s=run.slow_step,
-            tolerance_pu=run.network_tolerance_pu,
-            slow_tolerance_pu=run.tolerance_pu or 1e-6,
-            every_s=scenario.every_s,
-            dense_every_s=scenario.dense_every_s,
-            frequency_hz=scenario.network.frequency_hz,
-            wave_step_s=run.emt_step * run.uses_waves,
-        ),
-        changing=[element for action in actions for element in action.elements]
-        + [element for action in actions for element, *_ in action.poles]
-        + scenario.spare_elements,
-        faults=[element for element in scenario.elements if element.kind == "fault"],
-        later=[b for action in actions for b in action.batches]
-        + [b for order in orders for b in order.batches]
-        + scenario.spare_batches,
-        recorded=[*scenario.recorded, *scenario.watched],
-        stops=scenario.stops,
-        threads=run.threads,
-        start_s=run.start,
-        backfeed=run.unintentional_islands,
-        adjustable=scenario.adjustable,
-    )

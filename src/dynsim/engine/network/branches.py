@@ -44,6 +44,20 @@ class Branches:
         closed[[conductor for conductor, _ in self._held_open.get(element, ())]] = False
         return closed
 
+    def opened_by_events(self) -> dict[Element, set[int]]:
+        return {e: {k for k, holder in held if holder is None} for e, held in self._held_open.items()}
+
+    def take_over(self, other: "Branches", memory: np.ndarray) -> None:
+        """From a system with the same elements, or fewer. `memory` holds the controls' states already."""
+        list(self.follow_controls(memory))
+        self.follow_poles(memory)
+        self.waits_for_zero, by_events = other.waits_for_zero, other.opened_by_events()
+        for element, closed in other.closed.items():
+            by_controls = {pole for pole in self._held_open[element] if pole[1] is not None}
+            self._held_open[element] = by_controls | {(k, None) for k in by_events.get(element, ())}
+            self.closed[element], self._conducting[element] = closed, other.conducting(element).copy()
+            self._stamp(element)
+
     def admittance(self, element: Element) -> Phasors:
         if element not in self.closed:
             return element.admittance * element.closed

@@ -93,7 +93,7 @@ class Probes:
         self.read_places = np.concatenate([[], *(places(probe, read) for probe in self._read)]).astype(
             np.int64
         )
-        self.read_groups = np.array(addresses(read), np.int64)
+        self.read_groups = w.groups.recorded if read == recorded else np.array(addresses(read), np.int64)
         parts = combinations.parts
         w.channels.combined, w.channels.combine_how = spare + 1 + np.arange(len(parts)), combinations.how
         w.channels.combine_start, w.channels.combine_from = (

@@ -96,6 +96,9 @@ class Signal:
     def resize(self, rows: int) -> None:
         self._dataset.id.set_extent((rows, self._names))
 
+    def read(self, rows: slice) -> Reals:
+        return self._dataset[rows][:, self._dataset.attrs.get("recorded", slice(None))]
+
     def write(self, row: int, block: Reals) -> None:
         """Store `block` from `row` on. It must not cross from one chunk's rows into the next's."""
         count = len(block)
@@ -121,6 +124,14 @@ class EventLog:
     def __init__(self, group: h5py.Group) -> None:
         self._time = group["time_s"]
         self._texts = {key: group[key] for key in _TEXT_BYTES}
+
+    def read(self, rows: slice) -> list[Event]:
+        texts = (map(bytes.decode, dataset[rows].tolist()) for dataset in self._texts.values())
+        return list(map(Event, self._time[rows].tolist(), *texts))
+
+    def cut(self, count: int) -> None:
+        for dataset in (self._time, *self._texts.values()):
+            dataset.resize((count,))
 
     def extend(self, events: Sequence[Event]) -> None:
         start = len(self._time)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import h5py
+import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, SimulationError
@@ -149,6 +150,31 @@ class ResultWriter:
     def log(self, time_s: float, target: str, what: str) -> None:
         """Note an event. It is written with the next samples."""
         self._pending.append(Event(time_s, target, what))
+
+    def extend_log(self, events: Sequence[Event]) -> None:
+        """Write events at once."""
+        self._pending += events
+        self._write_events()
+
+    def samples_in(self, rows: slice) -> tuple[Reals, list[Reals]]:
+        """What has been appended there, as `append` took it."""
+        signals, time = iter(self._signals), self._time[rows]
+        return time, [
+            next(signals).read(rows) if width else np.zeros((len(time), 0)) for width in self._widths
+        ]
+
+    def events_in(self, rows: slice) -> list[Event]:
+        return self._events.read(rows)
+
+    def cut(self, samples: int, events: int) -> None:
+        """Go back to so many of each."""
+        with self._writing(0):
+            self._time.id.set_extent((samples,))  # first, so that a row that has a time stays whole
+            self._events.cut(events)
+            self._file.flush()
+            for signal in self._signals:
+                signal.resize(samples)
+            self._rows = samples
 
     def close(self, status: str, message: str = "", summary: Mapping[str, Any] | None = None) -> None:
         """End the file with one of `complete`, `stopped`, `interrupted`, `failed`. The first call counts."""

@@ -68,6 +68,8 @@ class UpsMonitor:
 
     def measure_sharing(self) -> None:
         """Before anything switches, when the cars have had longest to settle."""
+        if not self._groups:
+            return
         parts = []
         for group, role in self._groups.items():
             if role.droop_shift is None:

@@ -17,6 +17,8 @@ class LayoutError(InputError):
         channels: Sequence[str] = (),
         batches: Sequence[Batch] = (),
         elements: Sequence[Element] = (),
+        of_event: bool = False,
     ) -> None:
         super().__init__(message)
         self.channels, self.batches, self.elements = channels, batches, elements
+        self.of_event = of_event

@@ -124,6 +124,10 @@ class PresentKeys:
             self._homes.update((name, (cohort, row)) for row, name in enumerate(cohort.devices.names))
             self.edition = object()
 
+    def by_name(self) -> dict[str, tuple[DeviceSet, int]]:
+        present = {cohort: cohort.present for cohort in {cohort for cohort, _ in self._homes.values()}}
+        return {name: (present[cohort], row) for name, (cohort, row) in self._homes.items()}
+
     def parts(self, names: Sequence[str]) -> list[Part]:
         members = defaultdict(list)
         for place, name in enumerate(names):
@@ -155,11 +159,12 @@ class PresentKeys:
                 changes += self.changes(devices.names, values, action.where)
         return changes
 
-    def check_room(self, changes: Sequence[Change], where: str) -> None:
+    def check_room(self, changes: Sequence[Change], where: str, of_event: bool = False) -> None:
         if homeless := [batch for _, batch in changes if not self._system.has_room_for(batch)]:
             raise LayoutError(
                 f"{where}: this gives {listing(homeless[0].names)} other equations, which only an event can.",
                 batches=homeless,
+                of_event=of_event,
             )
 
     def unplanned(self) -> Iterator[tuple[list[str], dict[str, Any]]]:

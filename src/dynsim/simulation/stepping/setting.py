@@ -88,7 +88,7 @@ class Setter:
             raise InputError(
                 f"{self._where}: {key} takes a number, or one for each of the {count:,} devices, not {what}."
             )
-        low, high = (value.min().item(), value.max().item()) if value.ndim else (value.item(),) * 2
+        low, high = _ends(value) if value.ndim else (value.item(),) * 2
         if value.dtype.kind != "b" and all(_surely_allowed(one, key)(low, high) for one in self._types):
             return value.astype(float) if value.ndim else float(low)
         for declared in self._types:
@@ -142,6 +142,11 @@ class Setter:
                     one[plan.in_batch] if np.ndim(one) else one for one in plan.group.rows_of(name, value)
                 ]
             self._simulation.system.set_parameter(plan.group, name, plan.instances, parts)
+
+
+def _ends(values: Any) -> tuple[float, float]:
+    """The least and the greatest, or NaN. It is quicker than `min` and `max`."""
+    return values.item(values.argmin()), values.item(values.argmax())
 
 
 @cache
