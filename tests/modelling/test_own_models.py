@@ -70,9 +70,17 @@ def test_an_edited_helper_is_compiled_again(run, tmp_path):
 @pytest.mark.parametrize(
     ("body", "said"),
     [
-        ("return x.v_mm, 0.0", r"law.py, line 2: Unknown attribute 'v_mm'"),
-        ("return p.no_such_key, 0.0", r"law.py, line 2: Unknown attribute 'no_such_key'"),
-        ("return undefined(t), 0.0", r"law.py, line \d: .*'undefined'"),
+        (
+            "return x.v_mm, 0.0",
+            r"law.py, line 2: Unknown attribute 'v_mm'. Did you mean 'v_m'.*The names are .*soc",
+        ),
+        (
+            "return p.no_such_key, 0.0",
+            r"law.py, line 2: Unknown attribute 'no_such_key'.*The names are .*soc_wanted",
+        ),
+        ("return p.battery, 0.0", r"law.py, line 2: p.battery is text"),
+        ("return tanh(t), 0.0", r"law.py, line \d: .*Import it from dynsim.modelling"),
+        ("return undefined(t), 0.0", r"law.py, line \d: .*'undefined'.*The names are law"),
         ("return float(open('f').read()), 0.0", r"law.py, line 2: .*open"),
         ("return 1.0", r"law.py, line 1"),
         ("return (1.0", r"law.py, line 2: SyntaxError"),

@@ -19,7 +19,7 @@ from dynsim.case.fleets.validators import check_terminals, give_warnings
 from dynsim.case.names import Names, is_glob
 from dynsim.case.profiles.reader import by_name
 from dynsim.case.schema import EVENTS, Change, Edit, Fault, PoleSwitching, Run
-from dynsim.case.wiring.device_set import DeviceSet
+from dynsim.case.wiring.device_set import DeviceSet, wiring_keys
 from dynsim.case.wiring.protection import ProtectionSet, arc_set
 from dynsim.case.wiring.sources import SUPPLY
 from dynsim.case.wiring.terminals import Buses
@@ -72,6 +72,7 @@ class EventReader:
         self._latest = dict(names.devices)  # as earlier events have left them
         types = {some.declared for some, _ in names.devices.values()}
         self._fixed_keys = {*_FIXED_KEYS, *(key for one in types for key in one.remote_port_keys.values())}
+        self._fixed_keys |= {key for one in types for key in wiring_keys(one)}
         self._open_poles: dict[str, set[int]] = defaultdict(set)
         self.faults: list[Element] = []
         self.arcs: list[ProtectionSet] = []

@@ -136,7 +136,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         limits.within(len(network.node_bus), limits.NODES, "nodes", f"{origin}, [services]")
         reader.buses = Buses(network)
     buses, supplied = reader.buses, with_supplies(network, shapes)
-    elements = list(supplied.elements.values())
+    elements = buses.elements = list(supplied.elements.values())
 
     devices: list[DeviceSet] = []
     nameless: Counter[str] = Counter()

@@ -2,6 +2,7 @@
 
 from dynsim.base.times import NEVER, Duration, Moment
 from dynsim.modelling.blocks import composed, joined, updated
+from dynsim.modelling.channels import Channel
 from dynsim.modelling.equations import Equations, Nothing
 from dynsim.modelling.maths import (
     angle,
@@ -21,14 +22,20 @@ from dynsim.modelling.maths import (
     squared,
     tanh,
 )
+from dynsim.modelling.network_control import NetworkControl
+from dynsim.modelling.own_parts import Block, Law
 from dynsim.modelling.parameters import Parameters, ProfileKey, key
 from dynsim.modelling.status import Status
 
 __all__ = [
     "NEVER",
+    "Block",
+    "Channel",
     "Duration",
     "Equations",
+    "Law",
     "Moment",
+    "NetworkControl",
     "Nothing",
     "Parameters",
     "ProfileKey",

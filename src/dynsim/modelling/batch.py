@@ -65,6 +65,13 @@ class Columns:
     def declared_among(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if name in self._values and name not in _members(self._declared)]
 
+    @property
+    def readable(self) -> tuple[str, ...]:
+        """The names of its keys and properties."""
+        members = (name for name in _members(self._declared) if name[0] != "_")
+        properties = (name for name in members if isinstance(getattr(self._declared, name, None), property))
+        return (*self._declared.model_fields, *sorted(properties))
+
     def is_profile(self, name: str) -> bool:
         """Whether a key or a property is declared as one."""
         member = getattr(self._declared, name, None)
@@ -98,9 +105,10 @@ class Wiring(NamedTuple):
 class Through(NamedTuple):
     """Ports that sense a current in an element. Such a wire's `sense` is an entry of its admittance."""
 
-    elements: Sequence[Any]  # of each device
+    elements: Sequence[Any]  # of each device, or one for all
     row: Indices  # of each wire; negative for a wire that senses a voltage
     column: Indices
+    scale: float = 1.0  # from amperes to the port's unit
 
 
 class Drive(NamedTuple):
@@ -129,6 +137,7 @@ class Batch:
     through: Through | None = None
     drives: Sequence[Drive] = ()  # of each device
     changing: tuple[str, ...] = ()  # parameters that the run will set for each device
+    also_through: Sequence[Through] = ()  # for the channels that its keys name
 
     @property
     def instances(self) -> int:

@@ -19,6 +19,18 @@ def composed(**blocks: Any) -> Any:
     fields = [field for block in blocks.values() for field in block._fields]
     for name in (name for name in fields if name in blocks or fields.count(name) > 1):
         raise InputError(f"composed: {name!r} names two states or blocks.")
+    return _with_blocks(fields, blocks)
+
+
+@cache
+def extended(state: Any, names: tuple[str, ...]) -> Any:
+    """The class of a state with further values beside it. Its `own_states` are the state alone."""
+    for name in (name for name in names if name in state._fields or name in blocks_of(state)):
+        raise InputError(f"{name!r} names both a state and something else that the model reads.")
+    return _with_blocks([*state._fields, *names], blocks_of(state) | {"own_states": state})
+
+
+def _with_blocks(fields: list[str], blocks: dict[str, Any]) -> Any:
     state: Any = _named_tuple("State", fields)
     state._blocks = blocks
     for name, block in blocks.items():

@@ -1,6 +1,6 @@
 """A device's keys, each declared once with its limits and meaning."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field, InstanceOf
@@ -31,6 +31,7 @@ class Parameters(Table):
     keys_without_preset: ClassVar[tuple[str, ...]] = ()  # a device with one of these has no default preset
     # Each branch of a terminal of several phases is an instance of its own, with its share of the rating.
     per_branch: ClassVar[bool] = False
+    draws: ClassVar[bool] = True  # false for a control, which only senses its terminal
 
     # For a fleet placed by rule: what its devices are called, its phases where `phases` is 0, and the least
     # nominal voltage that suits it, over its rated one.
@@ -80,8 +81,13 @@ class Parameters(Table):
         raise NotImplementedError
 
     @classmethod
-    def with_user_law(cls, law: Callable[..., Any]) -> "type[Parameters] | None":
+    def with_user_law(cls, law: Any) -> "type[Parameters] | None":
         """The type that also knows a user's function as its `control`, if it takes one."""
+        return None
+
+    @classmethod
+    def with_user_block(cls, name: str, block: Any) -> "type[Parameters] | None":
+        """The type that has a user's block as its `pll`, `limiter` or `current_loop`, if it takes one."""
         return None
 
     def rules(self) -> Iterator[tuple[Any, str]]:

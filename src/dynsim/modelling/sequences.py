@@ -6,6 +6,7 @@ Sequences = tuple[complex, complex, complex]  # positive, negative and zero
 Phases = tuple[complex, complex, complex]
 
 SEQUENCE_NAMES = ("positive", "negative", "zero")
+SENSED_NEGATIVE = "sensed negative"  # a port that draws nothing, and so holds an RMS value in every mode
 A = complex(-0.5, sqrt(3) / 2)  # a turn of 120 degrees
 
 

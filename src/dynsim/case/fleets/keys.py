@@ -16,7 +16,7 @@ from dynsim.base.errors import InputError, suggestion
 from dynsim.base.profile import Profile
 from dynsim.case.dates import seconds_of_date
 from dynsim.case.fleets.resizing import resized
-from dynsim.case.fleets.user_defined import declared_by, is_own
+from dynsim.case.fleets.user_defined import OWN_PART_KEYS, declared_by, is_own
 from dynsim.case.fleets.validators import warn_unless
 from dynsim.case.library import preset_layers
 from dynsim.case.profiles.reader import ProfileReader
@@ -124,7 +124,7 @@ class DeviceReader:
         """The type that `rows` share, and some of its keys, before the devices have a bus."""
         where, kind = rows.where, rows.shared["type"]
         kind = kind if callable(kind) else str(kind)
-        kind, declared, _ = declared_by(kind, None, rows.folder, lambda _: where, self._allow_code)
+        kind, declared, _ = declared_by(kind, {}, rows.folder, lambda _: where, self._allow_code)
         written = defaults_of(declared)
         for layer, _ in _layers(declared, kind, rows.shared.get("preset"), rows.shared, rows.folder, where):
             written |= layer
@@ -149,9 +149,11 @@ class DeviceReader:
                     hint = f" Did you mean it by {misspelt[0]!r}?" if misspelt and misspelt[0] != key else ""
                     raise InputError(f"{rows.place(row)}: the key {key!r} is missing.{hint}")
         alike = defaultdict(list)
-        for row, choice in enumerate(zip(*map(rows.column, ("type", "preset", "control")), strict=True)):
-            kind, preset, control = (cell if callable(cell) or cell is None else str(cell) for cell in choice)
-            alike[kind, preset, control if is_own(control) else None].append(row)
+        part_keys = [key for key in OWN_PART_KEYS if key in rows.shared or key in rows.columns]
+        for row, choice in enumerate(zip(*map(rows.column, ("type", "preset", *part_keys)), strict=True)):
+            kind, preset = (cell if callable(cell) or cell is None else str(cell) for cell in choice[:2])
+            own = tuple(pair for pair in zip(part_keys, choice[2:], strict=True) if is_own(pair[1]))
+            alike[kind, preset, own].append(row)
         return [
             some
             for choice, chosen in alike.items()
@@ -159,26 +161,30 @@ class DeviceReader:
         ]
 
     def _read_alike(
-        self, rows: Rows, chosen: list[int], kind: Any, preset: Any, own_law: Any, fleet: str
+        self, rows: Rows, chosen: list[int], kind: Any, preset: Any, own_parts: Any, fleet: str
     ) -> list[DeviceSet]:
         def place_of(key: str) -> str:
             return rows.place(chosen[0]) if key in rows.columns else rows.where
 
+        part_names: dict[str, str] = {}
         if rows.of_network and kind in NETWORK_TYPES:
-            declared, law = NETWORK_TYPES[kind], None
+            declared = NETWORK_TYPES[kind]
         else:
-            kind, declared, law = declared_by(kind, own_law, rows.folder, place_of, self._allow_code)
+            kind, declared, part_names = declared_by(
+                kind, dict(own_parts), rows.folder, place_of, self._allow_code
+            )
         alone = {key: rows.column(key) for key in declared.keys_without_preset}
         kinds = defaultdict(list)
         for row in chosen if alone else ():
             kinds[tuple(key for key, cells in alone.items() if cells[row] is not None)].append(row)
         if len(kinds) > 1:
-            choice = kind, preset, own_law, fleet
+            choice = kind, preset, own_parts, fleet
             return [some for part in kinds.values() for some in self._read_alike(rows, part, *choice)]
-        if law or is_own(rows.shared.get("control")):  # a user's law goes by its name from here
-            laws = [law or cell for cell in rows.column("control")]
-            keys = {key: value for key, value in rows.shared.items() if key != "control"}
-            rows = replace(rows, shared=keys, columns=rows.columns | {"control": laws})
+        for key in OWN_PART_KEYS:
+            if key in part_names or is_own(rows.shared.get(key)):  # a user's part goes by its name from here
+                cells = [part_names.get(key, cell) for cell in rows.column(key)]
+                keys = {other: value for other, value in rows.shared.items() if other != key}
+                rows = replace(rows, shared=keys, columns=rows.columns | {key: cells})
         shared = defaults_of(declared) | ({"may_use_waves": True} if self._run.uses_waves else {})
         layers = _layers(declared, kind, preset, next(iter(kinds), ()), rows.folder, place_of("preset"))
         for written, where in (*layers, (rows.shared, rows.where)):

@@ -1,10 +1,10 @@
-"""Users' own device types and charging laws: objects in Python, or `file.py:name` in a case."""
+"""Users' own device types, laws and blocks: objects in Python, or `file.py:name` in a case."""
 
 import hashlib
 import re
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -12,18 +12,20 @@ from typing import Any
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.files.text import find_path, read_text
 from dynsim.devices import TYPES
-from dynsim.modelling import Parameters
+from dynsim.modelling import Block, Law, Parameters
 from dynsim.modelling.batch import Declared
+
+OWN_PART_KEYS = ("control", "pll", "limiter", "current_loop")
 
 
 def is_own(written: Any) -> bool:
-    return callable(written) or ".py:" in str(written)
+    return callable(written) or isinstance(written, Law | Block) or ".py:" in str(written)
 
 
 def declared_by(
-    kind: Any, control: Any, folder: Path, where: Callable[[str], str], allow_code: bool
-) -> tuple[str, Declared, str | None]:
-    """The type's name and class, and the name of the user's law if there is one."""
+    kind: Any, parts: Mapping[str, Any], folder: Path, where: Callable[[str], str], allow_code: bool
+) -> tuple[str, Declared, dict[str, str]]:
+    """The type's name and class, and by key the names of the user's `parts` that it has taken."""
     declared = _found(kind, folder, where("type"), allow_code) if is_own(kind) else TYPES.get(str(kind))
     if declared is None:
         raise InputError(f"{where('type')}: unknown type {kind!r}. {suggestion(str(kind), TYPES)}")
@@ -32,21 +34,25 @@ def declared_by(
             f"{where('type')}: type = {kind!r} is not a subclass of dynsim.modelling.Parameters."
         )
     name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", declared.__name__).lower() if is_own(kind) else kind
-    if control is None:
-        return name, declared, None
-    law = _found(control, folder, where("control"), allow_code)
-    law = getattr(law, "py_func", law)
-    if not isinstance(law, FunctionType):
-        raise InputError(f"{where('control')}: control = {control!r} is not a function.")
-    try:
-        extended = declared.with_user_law(law)
-    except InputError as error:
-        raise InputError(f"{where('control')}: {error}") from None
-    return (name, extended, law.__name__) if extended else (name, declared, None)
+    taken = {}
+    for key, written in parts.items():
+        part = _found(written, folder, where(key), allow_code)
+        part = getattr(part, "py_func", part)
+        if not isinstance(part, FunctionType | Law | Block):
+            raise InputError(f"{where(key)}: {key} = {written!r} is not a function, a Law or a Block.")
+        try:
+            extended = (
+                declared.with_user_law(part) if key == "control" else declared.with_user_block(key, part)
+            )
+        except InputError as error:
+            raise InputError(f"{where(key)}: {error}") from None
+        if extended:
+            declared, taken[key] = extended, part.__name__
+    return name, declared, taken
 
 
 def _found(written: Any, folder: Path, where: str, allow_code: bool) -> Any:
-    if callable(written):
+    if not isinstance(written, str):
         return written
     file, _, name = written.rpartition(":")
     if not allow_code:

@@ -8,10 +8,18 @@ import numpy as np
 
 from dynsim.base.arrays import Indices, Reals
 from dynsim.base.errors import InputError
+from dynsim.case.wiring import sensed_channels
 from dynsim.case.wiring.terminals import Buses, wiring
-from dynsim.modelling.batch import Batch, Columns, Declared, Wiring
-from dynsim.modelling.sequences import PHASE_PORTS, A
+from dynsim.modelling import Equations
+from dynsim.modelling.batch import Batch, Columns, Declared, Drive, Wiring
+from dynsim.modelling.channels import channel_keys
+from dynsim.modelling.sequences import PHASE_PORTS, SENSED_NEGATIVE, A
 from dynsim.network.circuit import EARTH
+
+
+def wiring_keys(declared: Declared) -> tuple[str, ...]:
+    """Those that name a channel or an element, and so cannot change in a run."""
+    return channel_keys(declared) + ("switches",) * (not declared.draws)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,16 +80,46 @@ class DeviceSet:
         keys = keys.updated(in_delta=in_delta, line_ratio=1 - A if in_delta and each == 1 else 1 + 0j)
         equations = keys.equations()
         remote = self.declared.remote_port_keys
-        ports = tuple(port for port in equations.ports if port not in (*remote, *PHASE_PORTS))
-        wires = wiring(self.branches.reshape(count * each, -1, 2), ports, base_volts, base_amperes)
+        ports = tuple(
+            port for port in equations.ports if port not in (*remote, *PHASE_PORTS, SENSED_NEGATIVE)
+        )
+        branches, draws = self.branches.reshape(count * each, -1, 2), self.declared.draws
+        wires = wiring(branches, ports, base_volts, base_amperes * draws)
         for port, name in enumerate(equations.ports[len(ports) :], len(ports)):
             if name in remote:
                 sensing = [self._remote(row, port, remote[name]) for row in range(count)]
+            elif name == SENSED_NEGATIVE:
+                negative = wiring(branches, ("negative",), base_volts, np.zeros(len(rows)))
+                sensing = [negative._replace(port=negative.port + port)]
             else:
                 sensing = [self._phase(rows, port, PHASE_PORTS.index(name) % self.phases)]
             wires = Wiring._make(map(np.concatenate, zip(wires, *sensing, strict=True)))
         keys = keys.updated(branch=np.arange(len(rows)) % each)
-        return Batch(self.type, self.names, each, equations, keys, wires, changing=self.changing)
+        batch = Batch(self.type, self.names, each, equations, keys, wires, draws, changing=self.changing)
+        if not draws:
+            batch.drives = self._drives(equations)
+        named = {key: self._found(sensed_channels.sensed, key) for key in channel_keys(self.declared)}
+        return sensed_channels.sensing(batch, named) if named else batch
+
+    def _found(self, find: Callable[[str, Buses], Any], key: str) -> Any:
+        """What a key names in the network. Text is the same throughout a set."""
+        assert self.network_buses is not None
+        try:
+            return find(self.values[key], self.network_buses)
+        except InputError as error:
+            raise InputError(f"{self.where(0)}: {self.names[0]}: {key}: {error}") from None
+
+    def _drives(self, equations: Equations) -> list[Drive]:
+        self.require(
+            equations.current is None, "a network control draws nothing, so it can have no `current`"
+        )
+        if not self.values["switches"]:
+            return []
+        self.require(
+            "closed" in equations.discrete, "to switch an element it needs the discrete state `closed`"
+        )
+        self.require(len(self.names) == 1, "two controls cannot switch one element")
+        return [self._found(sensed_channels.switching, "switches")]
 
     def _phase(self, rows: Indices, port: int, phase: int) -> Wiring:
         """Wires by which every instance senses one phase of its device."""

@@ -21,6 +21,7 @@ SEQUENCES = {"positive": (1, _A, _A**2), "negative": (1, _A**2, _A), "zero": (1,
 class Buses:
     def __init__(self, network: Network) -> None:
         self.network = network
+        self.elements = network.elements  # a scenario puts those that it simulates in their place
         self.nodes: list[dict[int, int]] = [{} for _ in network.buses]  # of each bus, by number
         for node, (bus, number) in enumerate(
             zip(network.node_bus.tolist(), network.node_number.tolist(), strict=True)

@@ -1,7 +1,7 @@
 """A grid-following converter's current limit: its shapes, and what happens when the bridge passes it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dynsim.devices.blocks import current_loop
 from dynsim.devices.blocks.pll import BLIND_PU
@@ -52,6 +52,17 @@ LIMITERS = {
     "p_priority": Limiter(p_priority, magnitude_of, published=False),
     "q_priority": Limiter(q_priority, magnitude_of, published=False),
 }
+
+
+def limits_of(built_in: Callable[..., tuple[float, float]], own: Callable[..., Any] | None) -> Any:
+    """A function of (p, i_max, i_d, i_q, the current that P* and Q* ask for).
+
+    A user's limiter is given the last. Unlike the loops' outputs, it does not depend on what was cut off,
+    so a limit of any shape has an equilibrium in closed form.
+    """
+    if own is None:
+        return lambda p, i_max, i_d, i_q, asked: built_in(i_max, i_d, i_q)
+    return lambda p, i_max, i_d, i_q, asked: own(p, i_max, asked.real, asked.imag)
 
 
 def i_max_at(p: Keys, v_d: float) -> float:

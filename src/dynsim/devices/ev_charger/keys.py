@@ -8,9 +8,10 @@ from dynsim.devices.blocks import (
     ac_meters,
     battery,
     dc_link,
-    limiter,
+    negative_sequence,
     pll,
     reactive_loop,
+    replaceable,
     ride_through,
     session,
 )
@@ -27,6 +28,7 @@ from dynsim.modelling import key
 
 
 class Keys(
+    replaceable.Keys,
     setpoint_law.Keys,
     voltage_law.Keys,
     schedule.Keys,
@@ -39,7 +41,7 @@ class Keys(
     dc_link.Keys,
     pll.Keys,
     ac_meters.Keys,
-    limiter.Keys,
+    negative_sequence.Keys,
     energy_limit.Keys,
     session.Keys,
 ):

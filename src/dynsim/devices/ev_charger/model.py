@@ -10,17 +10,30 @@ from dynsim.devices.blocks import (
     current_loop,
     dc_link,
     limiter,
+    negative_sequence,
     pll,
     reactive_loop,
     ride_through,
 )
+from dynsim.devices.blocks.replaceable import Chosen
 from dynsim.devices.blocks.session import TOP_UP, Session, charge_limit_s, is_parked
 from dynsim.devices.blocks.voltage_relay import VoltageRange, one_voltage, phase_and_line_voltages
 from dynsim.devices.ev_charger import dc_dc, power_loop, schedule
 from dynsim.devices.ev_charger.energy_limit import EnergyLimit
 from dynsim.devices.ev_charger.keys import Keys
 from dynsim.devices.ev_charger.law import Law
-from dynsim.modelling import Equations, Status, between, clip, composed, joined, magnitude, pi, updated
+from dynsim.modelling import (
+    Equations,
+    Nothing,
+    Status,
+    between,
+    clip,
+    composed,
+    joined,
+    magnitude,
+    pi,
+    updated,
+)
 from dynsim.modelling.blocks import fields_of
 from dynsim.modelling.sequences import SEQUENCE_NAMES, three_phase
 
@@ -53,16 +66,17 @@ class Operation(NamedTuple):
     filled: float = 0.0  # from soc_max until the charge has fallen a little: it takes no power
 
 
-def state_with(law_state: Any, energy_state: Any) -> Any:
+def state_with(law_state: Any, energy_state: Any, chosen: Chosen, negative_state: Any = Nothing) -> Any:
     return composed(
         law=law_state,
-        pll=pll.State,
+        pll=chosen.pll.state,
         ac_meters=ac_meters.State,
         power_loop=power_loop.State,
         dc_dc=dc_dc.State,
         dc_link=dc_link.State,
         reactive_loop=reactive_loop.State,
-        current_loop=current_loop.State,
+        current_loop=chosen.current_loop.state,
+        negative=negative_state,
         battery=battery.State,
         energy_limit=energy_state,
         operation=Operation,
@@ -99,16 +113,22 @@ class Blocks(NamedTuple):
     energy: EnergyLimit
     may_trip_on_overcurrent: bool
     watches_three_phases: bool
+    chosen: Chosen
+    negative: negative_sequence.Control
 
 
 @cache
 def charger_equations(blocks: Blocks) -> Equations:
-    law, cell, limits, holding, protection, session, energy, may_trip, on_three = blocks
-    current_limits, size_of, published = limits
+    law, cell, limits, holding, protection, session, energy, may_trip, on_three, chosen, negative = blocks
+    current_limits, size_of, published = limiter.limits_of(limits.limits, chosen.limiter), *limits[1:]
+    pll_rates, pll_steady = chosen.pll.rates, chosen.pll.steady
+    loop_rates, loop_steady = chosen.current_loop.rates, chosen.current_loop.steady
+    negative_state, i_max_left, negative_power = negative
     meter_state, meter_rates, meter_on_arrival, soc_when_full, p_max_pu, energy_due = energy
     asked_for, law_state, law_rates, law_steady, law_switch, law_due, law_ports = law
-    State = state_with(law_state, meter_state)
-    port_names = (SEQUENCE_NAMES if on_three else ("positive",)) + law_ports
+    State = state_with(law_state, meter_state, chosen, negative_state)
+    own_ports = SEQUENCE_NAMES if on_three else ("positive",)
+    port_names = (negative_sequence.PORTS if negative_state._fields else own_ports) + law_ports
     positive = (lambda ports: ports[0]) if len(port_names) > 1 else (lambda ports: ports)
 
     def watched_phases(ports: Any) -> VoltageRange:
@@ -130,14 +150,12 @@ def charger_equations(blocks: Blocks) -> Equations:
         """Fed forward to the battery's current, which then need not wait for the power loop."""
         return 1.0 if published else max(holding(x.v_m, p), LEAST_SAG_SHARE)
 
-    def battery_limits(x: Any, p: Keys, v_d: float, i_max: float) -> tuple[float, float]:
+    def battery_limits(x: Any, p: Keys, v_d: float, i_d_max: float, p_negative: float) -> tuple[float, float]:
         """What the bridge passes at its limit, less the losses, so that a sag does not drain the DC link."""
         ocv, r_battery, i_charge = cell(x.soc, p)
-        i_d_max = current_limits(i_max, 0.0, x.i_q)[0]
-        passed = i_d_max * max(
-            x.v_m if p.on_waves else v_d, 0.0
-        )  # a notch in a wave says little of its power
-        spare = -current_loop.loss(p, i_d_max, x.i_q) - link_conductance(x, p)
+        v_passing = x.v_m if p.on_waves else v_d  # a notch in a wave says little of its power
+        passed = i_d_max * max(v_passing, 0.0)
+        spare = p_negative - current_loop.loss(p, i_d_max, x.i_q) - link_conductance(x, p)
         spare += 0.0 if published else dc_link.support(x.dc_link, p)
         per_pu = 1 / (ocv + (p.r_dc_pu + r_battery) * x.i_b)
         least, most = (spare - passed) * per_pu, (spare + passed) * per_pu
@@ -150,11 +168,13 @@ def charger_equations(blocks: Blocks) -> Equations:
         v_pu, v_dq = magnitude(positive(ports)), pll.into_frame(x.pll, positive(ports))
         p_ac, q_ac = current_loop.terminal_power(x.current_loop, v_dq)
         p_ref, q_ref = references(t, x, p)
-        i_max = p.i_max_pu if published else limiter.i_max_at(p, v_dq.real)
+        i_max = p.i_max_pu if published else i_max_left(p, v_dq.real, ports)
+        asked, p_negative = complex(p_ref, -q_ref) * (1 / max(x.v_m, 1e-9)), negative_power(x, p, ports)
 
         ocv, r_battery, _ = cell(x.soc, p)
         v_bat = ocv + r_battery * x.i_b
-        i_b_min, i_b_max = battery_limits(x, p, v_dq.real, i_max)
+        i_d_room = current_limits(p, i_max, 0.0, x.i_q, asked)[0]
+        i_b_min, i_b_max = battery_limits(x, p, v_dq.real, i_d_room, p_negative)
         i_b_wanted = sag_share(x, p) * x.i_b_ref
         i_b_ref = between(i_b_wanted, i_b_min, i_b_max)
         duty = dc_dc.duty(x.dc_dc, p, i_b_ref)
@@ -163,20 +183,20 @@ def charger_equations(blocks: Blocks) -> Equations:
         i_d_wanted = dc_link.i_d_wanted(x.dc_link, p, i_dc, i_loss, v_dq.real)
         i_q_wanted = reactive_loop.i_q_wanted(x.reactive_loop, p, q_ref - x.q_m)
         i_d_claimed = max(abs(i_d_wanted), abs(p_ref) / max(x.v_m, 1e-9))
-        i_d_max, i_q_max = current_limits(i_max, i_d_claimed, i_q_wanted)
+        i_d_max, i_q_max = current_limits(p, i_max, i_d_claimed, i_q_wanted, asked)
         i_d_ref, i_q_ref = clip(i_d_wanted, i_d_max), clip(i_q_wanted, i_q_max)
-        p_bridge = p_ac - current_loop.loss(p, x.i_d, x.i_q)
+        p_bridge = p_ac + p_negative - current_loop.loss(p, x.i_d, x.i_q)
 
         d_x = joined(
             State,
             law_rates(x.law, p, ports),
-            pll.rates(x.pll, p, v_dq, v_pu),
+            pll_rates(x.pll, p, v_dq, v_pu),
             ac_meters.rates(x.ac_meters, p, v_pu, q_ac),
             power_loop.rates(x.power_loop, p, p_ref - p_ac, cut_off(i_b_ref, i_b_wanted)),
             dc_dc.rates(x.dc_dc, p, i_b_ref, x.vdc, v_bat),
             dc_link.rates(x.dc_link, p, p_bridge, i_dc + i_loss, cut_off(i_d_ref, i_d_wanted)),
             reactive_loop.rates(p, q_ref - x.q_m, cut_off(i_q_ref, i_q_wanted)),
-            current_loop.rates(x.current_loop, p, v_dq, i_d_ref, i_q_ref, x.vdc),
+            loop_rates(x.current_loop, p, v_dq, i_d_ref, i_q_ref, x.vdc),
             battery.State(soc=ocv * x.i_b * p.soc_per_pu_s),
             meter_rates(x, p, p_ac),
         )
@@ -200,7 +220,8 @@ def charger_equations(blocks: Blocks) -> Equations:
             x = updated(x, limiter.blocked_at_overcurrent(x.current_loop, p, size_of(x.i_d, x.i_q)))
         if not published:
             return x._replace(x_d=clip(x.x_d, p.i_max_pu))
-        i_b_min, i_b_max = battery_limits(before, p, pll.into_frame(x.pll, positive(ports)).real, p.i_max_pu)
+        v_d = pll.into_frame(x.pll, positive(ports)).real
+        i_b_min, i_b_max = battery_limits(before, p, v_d, p.i_max_pu, 0.0)
         return x._replace(
             i_b_ref=between(x.i_b_ref, min(i_b_min, before.i_b_ref), max(i_b_max, before.i_b_ref)),
             x_d=clip(x.x_d, p.i_max_pu),
@@ -211,13 +232,13 @@ def charger_equations(blocks: Blocks) -> Equations:
         """Locked to the voltage, with the DC link charged and no current."""
         return updated(
             x,
-            pll.steady(x.pll, p, v),
+            pll_steady(x.pll, p, v),
             ac_meters.State(v_m=magnitude(v), q_m=0.0),
             power_loop.State(e_f=0.0, i_b_ref=0.0),
             dc_dc.State(x_duty=cell(x.soc, p)[0], i_b=0.0),
             dc_link.State(vdc=1.0, vdc_m=1.0, x_d=0.0),
             reactive_loop.State(x_q=0.0),
-            current_loop.steady(p, 0.0, 0.0),
+            loop_steady(p, 0.0, 0.0),
         )
 
     def steady(t: float, x: Any, p: Keys, ports: Any) -> Any:
@@ -225,18 +246,19 @@ def charger_equations(blocks: Blocks) -> Equations:
         v_pu = max(x.v_m, 1e-9)
         p_ref, q_ref = references(t, x, p)
         i_d_wanted, i_q_wanted = p_ref / v_pu, -q_ref / v_pu
-        i_d_max, i_q_max = current_limits(limiter.i_max_at(p, v_pu), i_d_wanted, i_q_wanted)
+        asked, p_negative = complex(i_d_wanted, i_q_wanted), negative_power(x, p, ports)
+        i_d_max, i_q_max = current_limits(p, i_max_left(p, v_pu, ports), i_d_wanted, i_q_wanted, asked)
         i_d, i_q = clip(i_d_wanted, i_d_max), clip(i_q_wanted, i_q_max)
 
         ocv, r_battery, i_charge = cell(x.soc, p)
         vdc = current_loop.steady_vdc(p, v_pu, i_d, i_q)
         i_loss, r_dc = link_conductance(x, p) * vdc, p.r_dc_pu + r_battery
-        p_dc = v_pu * i_d - current_loop.loss(p, i_d, i_q) - i_loss * vdc
+        p_dc = v_pu * i_d + p_negative - current_loop.loss(p, i_d, i_q) - i_loss * vdc
         i_b_free = current_loop.through_resistance(p_dc, ocv, r_dc)
         i_b = between(i_b_free, -I_BATTERY_MAX_PU, min(I_BATTERY_MAX_PU, i_charge))
         v_converter = ocv + r_dc * i_b
         if i_b != i_b_free:
-            i_d = current_loop.steady_i_d(p, v_pu, v_converter * i_b + i_loss * vdc, i_q)
+            i_d = current_loop.steady_i_d(p, v_pu, v_converter * i_b + i_loss * vdc - p_negative, i_q)
 
         p_error, reactive = p_ref - v_pu * i_d, reactive_loop.steady(p, q_ref + v_pu * i_q, i_q)
         if published and i_q != i_q_wanted:
@@ -248,7 +270,7 @@ def charger_equations(blocks: Blocks) -> Equations:
             dc_dc.State(x_duty=v_converter / vdc, i_b=i_b),
             dc_link.steady(vdc, i_d - dc_link.feed_forward(v_converter * i_b, i_loss, v_pu), p.i_max_pu),
             reactive,
-            current_loop.steady(p, i_d, i_q),
+            loop_steady(p, i_d, i_q),
         )
 
     def switch(t: float, x: Any, p: Keys, ports: Any) -> Any:
@@ -299,7 +321,7 @@ def charger_equations(blocks: Blocks) -> Equations:
         by_charge_s = charge_limit_s(t, x.soc, soc_rate, soc_least, p)
         return min(by_the_clock_s, by_charge_s, energy_due(t, x, p, x.v_m * x.i_d))
 
-    return Equations(
+    balanced = Equations(
         State,
         Signals,
         rates,
@@ -311,10 +333,11 @@ def charger_equations(blocks: Blocks) -> Equations:
         slow=("soc", *meter_state._fields),
         discrete=DISCRETE,
         statuses=STATUSES | ({FULL: SESSION_MET} if meter_state._fields else {}),
-        angles=("theta",),
+        angles=chosen.angles,
         backfeeds=lambda x, p: (x.i_b < -LEAST_FEED_PU) & pll.is_in_step(x),
         ports=port_names,
         algebraic=False,
         i_max_key="i_max_pu",
         warnings={"lost_control": LOST_CONTROL},
     )
+    return negative_sequence.with_negative_sequence(balanced) if negative_state._fields else balanced

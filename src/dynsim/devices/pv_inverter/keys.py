@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from dynsim.base.profile import peak_of
-from dynsim.devices.blocks import ac_meters, dc_link, limiter, pll, reactive_loop
+from dynsim.devices.blocks import ac_meters, dc_link, negative_sequence, pll, reactive_loop, replaceable
 from dynsim.devices.pv_inverter import grid_support, protection
 from dynsim.modelling import ProfileKey, key
 
@@ -14,13 +14,14 @@ MOST_ARRAY_PU = 5
 
 
 class Keys(
+    replaceable.Keys,
     protection.Keys,
     grid_support.Keys,
     reactive_loop.Keys,
     dc_link.Keys,
     pll.Keys,
     ac_meters.Keys,
-    limiter.Keys,
+    negative_sequence.Keys,
 ):
     dc_kv: float | None = key("Nominal voltage of the DC link; by default twice kv", None, gt=0)  # type: ignore[assignment]
     l_ac_mh: float | None = key("Inductance between bridge and terminal; by default 0.1 pu", None, gt=0)  # type: ignore[assignment]

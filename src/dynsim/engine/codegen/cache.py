@@ -19,10 +19,10 @@ from dynsim.base.errors import InputError
 from dynsim.base.garbage_collection import collector_paused
 from dynsim.base.paths import cache_folder
 from dynsim.engine.codegen import named_tuples, user_defined
-from dynsim.engine.codegen.dependency_graph import fingerprint, is_plain, outside_values, reachable
 from dynsim.engine.codegen.linking import helper_compiler
 from dynsim.engine.codegen.struct import layouts
 from dynsim.modelling import maths
+from dynsim.modelling.dependency_graph import fingerprint, is_plain, outside_values, reachable
 
 # Without "nnan" and "ninf", which would erase the checks for divergence, and "reassoc", which would undo
 # the exact argument reductions.
@@ -65,10 +65,11 @@ def compiled(
     inline: bool,
     depends_on: Any = None,
     tuples: tuple[type, ...] = (),
+    keys: tuple[str, ...] = (),
 ) -> Compiled:
     """`function` as machine code. `what` names it for the user, who may have to wait.
 
-    `tuples` are the named tuples that it handles without naming them.
+    `tuples` are the named tuples that it handles without naming them. `keys` are a model's, for messages.
     """
     written = reachable(function)
     with _one_at_a_time:
@@ -93,7 +94,9 @@ def compiled(
         except Exception as error:
             if not any(map(user_defined.is_user_defined, written)):
                 raise
-            raise InputError(f"{what} cannot be compiled. {user_defined.why_not(error, written)}") from error
+            raise InputError(
+                f"{what} cannot be compiled. {user_defined.why_not(error, written, keys)}"
+            ) from error
     return Compiled(code, len(arguments))
 
 

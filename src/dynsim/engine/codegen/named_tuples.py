@@ -20,6 +20,7 @@ from numba.core.typing.templates import (
 )
 from numba.extending import lower_builtin
 
+from dynsim.engine.codegen.user_defined import names_that_exist
 from dynsim.modelling.blocks import blocks_of, joined, updated
 
 PROVIDED = (joined, updated)  # these are lowered here, not compiled from their Python bodies
@@ -50,13 +51,15 @@ class _Attributes(AttributeTemplate):
         return super().resolve(value, name) if value.instance_class in _classes else None
 
     def generic_resolve(self, value: Any, name: str) -> Any:
-        block = blocks_of(value.instance_class).get(name)
+        block, fields = blocks_of(value.instance_class).get(name), value.instance_class._fields
+        if not (block or hasattr(value.instance_class, name)):
+            raise TypingError(f"Unknown attribute {name!r}. {names_that_exist(name, fields)}")
         return block and tuple_type(block)
 
     @bound_function("dynsim._replace")
     def resolve__replace(self, old: Any, positional: Any, changes: dict[str, Any]) -> Any:
         for name in set(changes) - set(old.fields):
-            raise TypingError(f"there is no state named {name!r}")
+            raise TypingError(f"there is no state named {name!r}. {names_that_exist(name, old.fields)}")
         given = [types.float64 if name in changes else types.none for name in old.fields]
         keywords = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD, default=None) for name in old.fields]
         return signature(tuple_type(old.instance_class), *given).replace(pysig=Signature(keywords))
@@ -108,7 +111,7 @@ class _Parts(AbstractTemplate):
     def generic(self, arguments: Any, keywords: Any) -> Any:
         named = arguments[0].instance_class
         for name in {name for part in arguments[1:] for name in part.fields} - set(named._fields):
-            raise TypingError(f"there is no state named {name!r}")
+            raise TypingError(f"there is no state named {name!r}. {names_that_exist(name, named._fields)}")
         return signature(tuple_type(named), *arguments)
 
 

@@ -4,6 +4,7 @@ import cmath
 import linecache
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from types import CellType, FunctionType, ModuleType
 from typing import Any
@@ -11,8 +12,10 @@ from typing import Any
 import numba
 import numpy as np
 
-from dynsim.engine.codegen.dependency_graph import fingerprint, holds_names, is_plain, names_in, reachable
+from dynsim import modelling
+from dynsim.base.errors import suggestion
 from dynsim.modelling import maths
+from dynsim.modelling.dependency_graph import fingerprint, holds_names, is_plain, names_in, reachable
 
 _FASTER = {getattr(math, name): getattr(maths, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tanh")}
 _FASTER |= {cmath.phase: maths.angle, np.clip: maths.between}
@@ -64,14 +67,17 @@ def _current(value: Any, names: list[str], within: tuple[ModuleType, ...] = ()) 
     return next((fast for slow, fast in _FASTER.items() if value is slow), value)
 
 
-def why_not(error: Exception, functions: list[FunctionType]) -> str:
+def names_that_exist(wrong: str, names: Sequence[str]) -> str:
+    nearest = suggestion(wrong, names)
+    return f"{nearest} " * nearest.startswith("Did") + f"The names are {', '.join(names) or 'none'}."
+
+
+def why_not(error: Exception, functions: list[FunctionType], keys: Sequence[str] = ()) -> str:
     """Numba reports every level of the call; the innermost cause and the user's line are what help."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     lines = lines[: next((k for k, line in enumerate(lines) if line.startswith('File "')), len(lines))]
-    causes = [
-        re.sub(r"Parameters\(.*\)", "the parameters", line)[:200] for line in lines if not _NOISE.search(line)
-    ]
+    causes = [_explained(line, functions, keys) for line in lines if not _NOISE.search(line)]
     calls = [line[4:200] for line in lines if line.startswith(">>> ")]
     cause = (
         " ".join(causes[:1] + calls[-1:] * ("No implementation" in "".join(causes[:1])))
@@ -94,3 +100,18 @@ def why_not(error: Exception, functions: list[FunctionType]) -> str:
         f"{cause}\nEquations may use numbers, tuples, if, for, other plain functions, and math. "
         "They cannot use text, lists, dictionaries, arrays or other libraries."
     )
+
+
+def _explained(line: str, functions: list[FunctionType], keys: Sequence[str]) -> str:
+    """One line of numba's, with the names that exist where it is about one that does not."""
+    if found := re.search(r"Unknown attribute '(\w+)' of type Parameters\(", line):
+        if found[1] in keys:
+            return f"p.{found[1]} is text or has no value, so equations cannot read it."
+        return f"Unknown attribute {found[1]!r} of the parameters. {names_that_exist(found[1], keys)}"
+    if found := re.search(r"name '(\w+)' is not defined", line):
+        own = (f for f in functions if is_user_defined(f) and found[1] in names_in(f))
+        names = sorted({name for f in own for name in f.__globals__ if name[0] != "_"})
+        if found[1] in modelling.__all__:
+            return f"{line}. Import it from dynsim.modelling."
+        return f"{line}. {names_that_exist(found[1], names)}"
+    return line if "The names are" in line else re.sub(r"Parameters\(.*\)", "the parameters", line)[:200]

@@ -8,11 +8,11 @@ import numpy as np
 from dynsim.base.arrays import Flags, Indices, Phasors, Reals
 from dynsim.base.profile import Profile
 from dynsim.engine.codegen.cache import Compiled
-from dynsim.engine.codegen.dependency_graph import reads_argument
 from dynsim.engine.groups.kernels import kernel, rows_of_states, signal_rows, state_rows
 from dynsim.engine.groups.parameter_rows import SET_BY_ENGINE, ParameterRows, edition_of, mentioned
 from dynsim.engine.storage.workspace import LANES, VECTOR, Group
 from dynsim.modelling.batch import Batch, Wiring
+from dynsim.modelling.dependency_graph import reads_argument
 from dynsim.modelling.sequences import SEQUENCE_NAMES, phases_of
 
 AT_LIMIT = 0.9999
@@ -47,6 +47,7 @@ class DeviceGroup:
             signal_rows(self.equations, self.has_terminal),
         )
         self.ports, self._edition = len(self.equations.ports), edition_of(self.equations)
+        self._keys = first.keys.readable if self._edition else ()
 
         self.instances_of: dict[str, range] = {}  # the instances of each device
         self.names: list[str] = []  # of each instance's device
@@ -141,7 +142,7 @@ class DeviceGroup:
         self._row_zero = self._states_at + everyone // LANES * struct.state_rows * LANES + everyone % LANES
 
     def kernel(self, name: str) -> Compiled:
-        return kernel(self.equations, self.rows.layout, name, self.type, self._edition)
+        return kernel(self.equations, self.rows.layout, name, self.type, self._edition, self._keys)
 
     def compile(self, *kernels: str) -> None:
         for name in kernels:

@@ -51,7 +51,9 @@ def signal_rows(equations: Equations, terminal: bool) -> dict[str, int]:
 
 
 @cache
-def kernel(equations: Equations, layout: Layout, name: str, model: str, edition: str) -> Compiled:
+def kernel(
+    equations: Equations, layout: Layout, name: str, model: str, edition: str, keys: tuple[str, ...] = ()
+) -> Compiled:
     """`edition` changes when the user's own functions or constants do."""
     arguments = (Group.pointer, Step.pointer, types.int64, types.int64)
     shape = (
@@ -72,6 +74,7 @@ def kernel(equations: Equations, layout: Layout, name: str, model: str, edition:
         inline=True,
         depends_on=shape,
         tuples=(equations.state, equations.signals),
+        keys=keys,
     )
 
 

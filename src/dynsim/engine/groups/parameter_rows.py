@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dynsim.base.profile import Profile
-from dynsim.engine.codegen.dependency_graph import fingerprint, names_in, reachable
 from dynsim.engine.codegen.user_defined import is_user_defined
 from dynsim.engine.groups.kernels import TERMINAL_PARAMETERS
 from dynsim.engine.groups.lanes import Layout
 from dynsim.modelling.batch import Batch
+from dynsim.modelling.dependency_graph import fingerprint, names_in, reachable
 from dynsim.modelling.equations import Equations
 
 SET_BY_ENGINE = {

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 
 from dynsim.base.arrays import Flags, Indices, Phasors
 from dynsim.engine.groups.device_group import DeviceGroup
 from dynsim.engine.network.admittance_matrix import AdmittanceMatrix
-from dynsim.modelling.batch import Batch, Drive
+from dynsim.modelling.batch import Batch, Drive, Through
 from dynsim.network.circuit import EARTH, Element
 from dynsim.network.poles import conductor_count, with_open
 
@@ -20,9 +21,9 @@ class Branches:
         self.closed = {element: element.closed for element in changing}
         self._when_closed = {element: element.admittance for element in self.closed}
         # Of each changing element: a group, wires in it, and the admittances' entries that they sense.
-        self._sensed: dict[Element, dict[tuple[DeviceGroup, str], tuple[Indices, Indices, Indices]]] = (
-            defaultdict(dict)
-        )
+        self._sensed: dict[
+            Element, dict[tuple[DeviceGroup, bytes], tuple[Indices, Indices, Indices, float]]
+        ] = defaultdict(dict)
         self.drives: dict[str, tuple[Drive, int]] = {}  # by control, with where its state lies in memory
         self._driven_to: dict[str, float] = {}
         # Of each element, the conductors that are held open, each with what holds it: None for an event, or
@@ -30,8 +31,8 @@ class Branches:
         self._held_open: dict[Element, set[tuple[int, int | None]]] = defaultdict(set)
         self._poles: dict[tuple[int, int], Element] = {}  # by such a place and its conductor
         self._pole_places, self._poles_closed = np.zeros(0, int), np.zeros(0, bool)
-        # Wires that sense currents: their group, their places in it, and the element and conductor of each.
-        self.through: dict[tuple[DeviceGroup, str], tuple[DeviceGroup, Indices, list[Element], Indices]] = {}
+        # Wires that sense currents: their group, places in it and scale, and the element and conductor of each.
+        self.through: dict[Any, tuple[DeviceGroup, Indices, float, list[Element], Indices]] = {}
         # On waves, a pole that is told to open goes on conducting until its current passes zero.
         self.waits_for_zero = False
         self.opening: list[tuple[Element, int]] = []
@@ -104,22 +105,23 @@ class Branches:
         if added := len(self._poles) - len(self._pole_places):
             self._pole_places = np.array([place for place, _ in self._poles])
             self._poles_closed = np.r_[self._poles_closed, np.ones(added, bool)]
-        if batch.through is None:
-            return
-        elements, row, column = batch.through
+        for through in filter(None, (batch.through, *batch.also_through)):
+            self._sense(batch, through, group, wires)
+
+    def _sense(self, batch: Batch, through: Through, group: DeviceGroup, wires: Indices) -> None:
+        elements, row, column, scale = through
         sensing = row >= 0
         wires, row, column = wires[sensing], row[sensing], column[sensing]
-        owner = batch.wiring.instance[sensing] // batch.instances_each
-        group.wiring.sense[wires] = np.array([self.admittance(element) for element in elements])[
-            owner, row, column
-        ]
-        self.through[group, batch.names[0]] = group, wires, [elements[k] for k in owner.tolist()], row
+        owner = batch.wiring.instance[sensing] // batch.instances_each % len(elements)
+        admittances = np.array([self.admittance(element) for element in elements])
+        group.wiring.sense[wires] = scale * admittances[owner, row, column]
+        self.through[group, wires.tobytes()] = group, wires, scale, [elements[k] for k in owner.tolist()], row
         order = np.argsort(owner, kind="stable")
         starts = np.searchsorted(owner[order], np.arange(len(elements) + 1))
         for k, element in enumerate(elements):
             if element in self.closed:
                 own = order[starts[k] : starts[k + 1]]
-                self._sensed[element][group, batch.names[k]] = wires[own], row[own], column[own]
+                self._sensed[element][group, wires[own].tobytes()] = wires[own], row[own], column[own], scale
 
     def close(self, element: Element, closed: bool) -> None:
         self.closed[element] = closed
@@ -137,8 +139,8 @@ class Branches:
         self._follow_orders(element)
         admittance, self._changed[element] = self.admittance(element), None
         self._matrix.set_element(element, admittance)
-        for (group, _), (wires, row, column) in self._sensed[element].items():
-            group.wiring.sense[wires] = admittance[row, column]
+        for (group, _), (wires, row, column, scale) in self._sensed[element].items():
+            group.wiring.sense[wires] = scale * admittance[row, column]
 
     def follow_controls(self, memory: np.ndarray) -> Iterator[tuple[str, float, float]]:
         """Move the elements whose controls have moved. Gives each control, and its state before and now."""

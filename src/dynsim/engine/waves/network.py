@@ -129,12 +129,12 @@ class WaveNetwork:
         ) = map(np.concatenate, zip(*currents, strict=True))
 
         value, weight = w.ports.wire_node.astype(int), w.ports.wire_sense.copy()
-        for group, wires, elements, rows in self._branches.through.values():
+        for group, wires, scale, elements, rows in self._branches.through.values():
             wires = group.struct.block_wire[0] + wires
             value[wires] = np.array([self._first_value[element] for element in elements], int) + rows
             pairs = w.ports.wire_slot[wires].astype(int) * first + value[wires]
             weight[wires] = 0
-            weight[wires[np.unique(pairs, return_index=True)[1]]] = 1
+            weight[wires[np.unique(pairs, return_index=True)[1]]] = scale
         fundamentals.wire_value, fundamentals.wire_weight = value, weight
 
     def _lay_out(self) -> None:

@@ -59,6 +59,11 @@ def reachable(*roots: Any) -> list[FunctionType]:
     return found
 
 
+def names_reached(*roots: Any) -> set[str]:
+    """The global names and attributes that they, or any function that they call, mention."""
+    return {name for function in reachable(*filter(is_plain, roots)) for name in names_in(function)}
+
+
 def fingerprint(functions: list[FunctionType], *extras: Any) -> str:
     """A name that changes with any edit that could change the compiled code."""
 
