@@ -8,13 +8,14 @@ import math
 import tempfile
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 from measuring import in_turns, main, one_core, report, summary_of
 from peers import ROOT, SHARED, opendss_dynamics
 from synthetic import fleet_case
 
 import dynsim
+from dynsim.modelling import Law
 
 
 @one_core()
@@ -93,13 +94,41 @@ def smart_again(t: float, x: Any, p: Any) -> tuple[float, float]:
     return p_ref, -math.sqrt(1 - p_ref**2)
 
 
-def own_law() -> None:
+class Lag(NamedTuple):
+    p_lag: float
+
+
+def smart_at_rest(t: float, x: Any, p: Any) -> Lag:
+    return Lag(smart_again(t, x, p)[0])
+
+
+def lagging(t: float, x: Any, p: Any) -> Lag:
+    return Lag((smart_again(t, x, p)[0] + 0.01 * (x.f_hz - 60) - x.p_lag) / 0.02)
+
+
+def smart_with_lag(t: float, x: Any, p: Any) -> tuple[float, float]:
+    return x.p_lag, -math.sqrt(max(1 - x.p_lag**2, 0.0))
+
+
+def own_law(law: Any = smart_again, what: str = "written as a user's") -> None:
     built_in = fleet_case(1000)
-    own = built_in.copy().set("fleet.control", smart_again)
+    own = built_in.copy().set("fleet.control", law)
     summary_of(own)
     times = in_turns(*(lambda case=case: summary_of(case)["stepping_wall_s"] for case in (own, built_in)))
-    report("Cost of the smart law written as a user's", *times)
+    report(f"Cost of the smart law {what}", *times)
+
+
+def law_with_state() -> None:
+    own_law(Law(smart_with_lag, Lag, lagging, smart_at_rest), "with a state of its own and the frequency")
 
 
 if __name__ == "__main__":
-    main({"small": ten_chargers, "large": large_feeder, "lot": fifty_cars, "own_law": own_law})
+    main(
+        {
+            "small": ten_chargers,
+            "large": large_feeder,
+            "lot": fifty_cars,
+            "own_law": own_law,
+            "law_with_state": law_with_state,
+        }
+    )

@@ -44,10 +44,13 @@ def test_virtual_inertia_follows_the_swing_equation_on_a_ramp_of_frequency(run):
     assert drawn == pytest.approx([0.5, 0.5 - 2 * 6 * 0.5 / 60, 0.5], abs=1e-3)
 
 
-def test_a_law_s_fast_state_is_at_rest_when_its_car_arrives(run):
-    car = charger(control=f"{INERTIA}:VIRTUAL_INERTIA", p_set_pu=0.5, arrival="1 s")
-    results = run(allowed(stiff(car, duration=1.1, events=[setting(0.1, "grid", f_hz=59)])))
-    assert results["ev.p_ref_kw"][results.time > 1] == pytest.approx(0.96, abs=0.2)
+def test_a_law_s_fast_state_starts_from_rest_when_its_charger_comes_back(run):
+    events = [setting(0.1, "grid", f_hz=59), setting(2, "ev", connected=False)]
+    events += [setting(2.1, "grid", f_hz=60), setting(3, "ev", connected=True)]
+    car = charger(control=f"{INERTIA}:VIRTUAL_INERTIA", p_set_pu=0.5)
+    results = run(allowed(stiff(car, duration=3.1, events=events)))
+    assert at(results, "ev.f_filtered_hz", 2.5) == pytest.approx(59, abs=0.01)
+    assert results["ev.p_ref_kw"][results.time > 3] == pytest.approx(0.96, abs=1e-3)
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -65,6 +68,12 @@ def test_an_integrator_stops_at_its_limit_and_its_channel_cannot_be_set(run):
     case.events = [setting(1, "ev", watched="b.1.v_pu")]
     with pytest.raises(dynsim.InputError, match="'watched' cannot be set in a run"):
         run(case)
+
+
+def test_on_waves_a_law_reads_the_rms_loading(run):
+    car = charger(control=f"{CONTROLS}:RELIEF", ki=0.05)
+    case = behind_a_line(car, load(kw=0.72), duration=3, mode="emt", channels="ev.allowed")
+    assert run(case)["ev.allowed"][-1] == pytest.approx(0.625, abs=5e-3)
 
 
 class Pause(NamedTuple):
@@ -122,7 +131,7 @@ READER = Equations(
 
 
 @pytest.mark.parametrize(
-    "others", [{}, {"a": "R4.1.v_volts", "d": "mv.i_a"}, {"a": "line.mv.i2_a"}, {"a": "N1.v_positive_pu"}]
+    "others", [{}, {"a": "R4.1.v_volts", "d": "mv.i_a"}, {"a": "line.R1_R2.i2_a"}, {"a": "N1.v_positive_pu"}]
 )
 @pytest.mark.parametrize("mode", MODES)
 def test_a_channel_reads_as_its_meter_does_also_when_a_line_opens(run, mode, others):
@@ -202,7 +211,8 @@ def test_a_law_s_states_need_an_equilibrium():
 def test_a_network_control_opens_a_line_after_its_delay(run, mode):
     relay = {"type": f"{CONTROLS}:OverloadRelay", "name": "relay", "bus": "b.1", "kv": 0.12}
     relay |= {"watched": "feeder.loading_percent", "most": 100, "delay_s": 1.25, "switches": "feeder"}
-    results = run(behind_a_line(relay, load(kw=2), duration=4, mode=mode, events=[setting(1, "load", kw=3)]))
+    case = behind_a_line(relay, load(kw=2), duration=4, mode=mode, events=[setting(1, "load", kw=3)])
+    results = run(case, {"record.every": 1})
     assert logged(results, "relay")[-1] == (pytest.approx(2.25), "closed 0")
     assert [at(results, "load.p_kw", time_s) for time_s in (0, 2, 3)] == pytest.approx([2, 3, 0])
 

@@ -12,6 +12,7 @@ import typer
 
 import dynsim
 import dynsim.modelling
+import dynsim.parts
 from dynsim.cli.app import app
 from dynsim.devices import TYPES
 
@@ -21,6 +22,7 @@ RELEASED = Path(__file__).parents[1] / "released"
 def public_surface():
     """Python names with their arguments, commands with their flags, and the device types' keys."""
     surface = [f"dynsim.modelling.{name}" for name in dynsim.modelling.__all__]
+    surface += [f"dynsim.parts.{name}" for name in dynsim.parts.__all__]
     for name in dynsim.__all__:
         value = getattr(dynsim, name)
         surface.append(f"dynsim.{name}")
