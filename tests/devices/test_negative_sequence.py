@@ -64,13 +64,25 @@ def test_in_a_deep_fault_the_greatest_line_current_is_at_the_limit(run, kind, co
 @pytest.mark.parametrize("kind", CONVERTERS)
 def test_it_starts_at_rest_under_unbalance_and_stops_with_its_converter(run, kind):
     off = {"type": "disconnect", "at": 0.5, "target": "c"}
-    case = stiff(CONVERTERS[kind], kv=KV, phases=3, events=[setting(0, "c", k_negative=2), off])
+    battery = {"ocv_pu": [1 + 1e-9 * k for k in range(7)]} if kind == "charger" else {}  # it does not drift
+    case = stiff(CONVERTERS[kind] | battery, kv=KV, phases=3, events=[setting(0, "c", k_negative=2), off])
     case.edits = [{"target": "grid", "values": {"phase_v_pu": [0.91, 1, 1]}}]
     results = run(case)
     size = np.hypot(results["c.i_d_negative"], results["c.i_q_negative"])
     assert size[results.time < 0.5] == pytest.approx(2 * 0.03, abs=1e-6)
     assert results["c.vdc"][results.time < 0.5] == pytest.approx(1, abs=1e-8)
     assert size[-1] == at(results, "c.i_a", 1) == 0
+
+
+@pytest.mark.parametrize("kind", ["charger"])
+def test_on_waves_it_is_the_same_reactor(run, kind):
+    device = CONVERTERS[kind] | {"k_negative": 3}
+    results = faulted(run, device, "emt", 0.1, 1.5, duration=0.6)
+    v_1, v_2, _, i_2 = sequences(results)
+    z_2, z_fault = 1 / (1 / (0.03 + 0.1j) - 3j), 0.45 + 1.5j
+    print(v_2, v_1 * z_2 / (z_2 + z_fault), i_2, -3j * v_2, results["c.status"][-1])
+    assert v_2 == pytest.approx(v_1 * z_2 / (z_2 + z_fault), rel=0.03)
+    assert i_2 == pytest.approx(-3j * v_2, rel=0.03)
 
 
 def test_it_needs_three_phases_and_a_limit_of_magnitude(run):

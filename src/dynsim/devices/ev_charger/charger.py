@@ -89,8 +89,9 @@ class Charger(Keys):
 
     def doubts(self) -> Iterator[tuple[Any, str]]:
         yield from super().doubts()
+        parts = (np.asarray(part) for answer in self.own_law_answers() for part in answer)
         yield (
-            all(np.max(np.abs(part)) < 1.5 for answer in self.own_law_answers() for part in answer),
+            all(np.max(np.abs(part)) < 1.5 for part in parts if part.dtype.kind in "if"),
             f"the law {self.control} asks for far more than the rating. It gives P and Q per unit, not in kW",
         )
 
