@@ -74,15 +74,13 @@ def test_it_starts_at_rest_under_unbalance_and_stops_with_its_converter(run, kin
     assert size[-1] == at(results, "c.i_a", 1) == 0
 
 
-@pytest.mark.parametrize("kind", ["charger"])
-def test_on_waves_it_is_the_same_reactor(run, kind):
-    device = CONVERTERS[kind] | {"k_negative": 3}
+def test_on_waves_it_is_the_same_reactor(run):
+    device = CONVERTERS["charger"] | {"k_negative": 3}
     results = faulted(run, device, "emt", 0.1, 1.5, duration=0.6)
     v_1, v_2, _, i_2 = sequences(results)
     z_2, z_fault = 1 / (1 / (0.03 + 0.1j) - 3j), 0.45 + 1.5j
-    print(v_2, v_1 * z_2 / (z_2 + z_fault), i_2, -3j * v_2, results["c.status"][-1])
-    assert v_2 == pytest.approx(v_1 * z_2 / (z_2 + z_fault), rel=0.03)
-    assert i_2 == pytest.approx(-3j * v_2, rel=0.03)
+    assert v_2 == pytest.approx(v_1 * z_2 / (z_2 + z_fault), rel=0.015)
+    assert i_2 == pytest.approx(-3j * v_2, rel=0.015)
 
 
 def test_it_needs_three_phases_and_a_limit_of_magnitude(run):

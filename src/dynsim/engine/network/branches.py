@@ -31,7 +31,7 @@ class Branches:
         self._held_open: dict[Element, set[tuple[int, int | None]]] = defaultdict(set)
         self._poles: dict[tuple[int, int], Element] = {}  # by such a place and its conductor
         self._pole_places, self._poles_closed = np.zeros(0, int), np.zeros(0, bool)
-        # Wires that sense currents: their group, places in it and scale, and the element and conductor of each.
+        # Wires that sense currents: their group, places and scale, and the element and conductor of each.
         self.through: dict[Any, tuple[DeviceGroup, Indices, float, list[Element], Indices]] = {}
         # On waves, a pole that is told to open goes on conducting until its current passes zero.
         self.waits_for_zero = False
