@@ -2,10 +2,12 @@
 
 import shutil
 
+import numpy as np
 import pytest
 from samples import ROOT, VALIDATION
 
 from dynsim import InputError
+from dynsim.analysis.comparing.oscillation import least_damped_mode
 from dynsim.analysis.validation import find_folders, read_expected, validate
 
 LOSSES = 'kind = "published"\nnote = ""\ncase = "baran_wu_33"\nsteady_state = true\n[[figure]]\n'
@@ -45,7 +47,11 @@ def test_a_reference_that_the_run_does_not_cover_fails(tmp_path):
 
 @pytest.mark.parametrize(
     ("keys", "said"),
-    [("value = 1", "figure 1: give value with tolerance"), ("abve = 1", "Did you mean 'above'")],
+    [
+        ("value = 1", "figure 1: give value with tolerance"),
+        ("abve = 1", "Did you mean 'above'"),
+        ('take = "growth"\nbelow = 0', "give band_hz"),
+    ],
 )
 def test_a_wrong_figure_is_explained(tmp_path, keys, said):
     (tmp_path / "expected.toml").write_text(LOSSES + keys)
@@ -72,3 +78,12 @@ def test_a_play_in_is_judged_by_its_recording(tmp_path):
     assert [check.verdict for check in checks] == ["FAIL", "pass", "pass", "FAIL"]
     assert [check.found for check in checks[:3]] == pytest.approx([0.2, 0.5, 0.75], rel=1e-3)
     assert checks[0].reference == "0.3"
+
+
+def test_a_mode_is_told_from_a_stronger_one_beside_it():
+    time = np.arange(0, 0.2, 2e-4)
+    values = 5 + np.exp(-3 * time) * np.cos(20 * time) + np.exp(-90 * time) * np.cos(395 * time)
+    values += 0.1 * np.exp(-40 * time) * np.sin(390 * time)
+    assert least_damped_mode(time, values, 50, 70) == pytest.approx(-40 + 390j, rel=1e-4)
+    for samples, band_hz in ((values, (100, 200)), (0 * values, (50, 70)), (values[:20], (50, 70))):
+        assert np.isnan(least_damped_mode(time[: len(samples)], samples, *band_hz))

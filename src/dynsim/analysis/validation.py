@@ -4,12 +4,13 @@ import math
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from dynsim.analysis.comparing.comparison import compare
+from dynsim.analysis.comparing.oscillation import least_damped_mode
 from dynsim.analysis.controllers.measurements import PlayIn, played
 from dynsim.analysis.controllers.response import Response
 from dynsim.base.arrays import Reals
@@ -35,8 +36,9 @@ class Figure(Table):
 
     what: str = ""
     channel: str
-    take: Literal["lowest", "highest", "rms_error", "largest_error"] = "lowest"
+    take: Literal["lowest", "highest", "rms_error", "largest_error", "growth", "frequency"] = "lowest"
     crosses: float | None = None
+    band_hz: list[Annotated[float, Field(gt=0)]] | None = Field(None, min_length=2, max_length=2)
     from_s: Duration = Field(0.0, alias="from")
     to_s: Duration = Field(math.inf, alias="to")
     at: Duration | None = None
@@ -51,6 +53,8 @@ class Figure(Table):
         claims = sum(claim is not None for claim in (self.value, self.above, self.below))
         if not self.is_recorded and (claims != 1 or (self.value is None) != (self.tolerance is None)):
             raise ValueError("give value with tolerance, or above, or below")
+        if (self.take in ("growth", "frequency")) != bool(self.band_hz):
+            raise ValueError('give band_hz with take = "growth" or "frequency", and only then')
         return self
 
     @property
@@ -68,6 +72,7 @@ class Expected(Table):
     playin: PlayIn | None = None
     reference: str = "reference.csv"
     tolerances: dict[str, float | str] = Field(default_factory=dict)
+    blank_s: Duration = Field(0.0, alias="blank")
     figure: list[dict[str, Any]] = Field(default_factory=list)
 
 
@@ -145,7 +150,8 @@ def validate(folder: Path, allow_code: bool = False) -> list[Check]:
 
 
 def _waveforms(name: str, expected: Expected, results: Results, folder: Path) -> Iterator[Check]:
-    comparison = compare(results, folder / expected.reference, tolerances=expected.tolerances)
+    reference = folder / expected.reference
+    comparison = compare(results, reference, tolerances=expected.tolerances, blank_s=expected.blank_s)
     for signal, channel in sorted(comparison.worst_by_signal().items()):
         worst = comparison.channels[channel]
         figures = None, worst.largest_error, worst.tolerance
@@ -207,6 +213,9 @@ def _taken(figure: Figure, time: Reals, values: Reals) -> float:
         return float(next(iter(time[(values > figure.crosses) != (values[0] > figure.crosses)]), math.nan))
     if figure.take.endswith("error"):
         return float(np.sqrt(np.mean(values**2)) if figure.take == "rms_error" else abs(values).max())
+    if figure.band_hz:
+        mode = least_damped_mode(time, values, *figure.band_hz)
+        return mode.real if figure.take == "growth" else mode.imag / (2 * math.pi)
     return float(values.min() if figure.take == "lowest" else values.max())
 
 
