@@ -94,6 +94,8 @@ def draw(name: str) -> None:
         dynsim.run(dynsim.load_case(name, allow_code=True), Path(folder, "out.h5")) as results,
     ):
         results.plot().savefig(DOCS / "figures" / f"{name}.png", dpi=80)
+    if name == "fault_waves":
+        dynsim.crosscheck(name).plot().savefig(DOCS / "figures" / f"{name}_crosscheck.png", dpi=80)
 
 
 if __name__ == "__main__":

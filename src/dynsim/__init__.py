@@ -8,6 +8,7 @@ from dynsim.base.version import __version__
 
 if TYPE_CHECKING:
     from dynsim.analysis.comparing.comparison import Comparison, compare
+    from dynsim.analysis.comparing.crosscheck import Crosscheck, crosscheck
     from dynsim.analysis.compliance import compliance
     from dynsim.analysis.controllers.bench import Bench, bench
     from dynsim.analysis.controllers.fitting import Fit, fit
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from dynsim.analysis.phasors import phasors
     from dynsim.analysis.recordings import Recording, read_recording
     from dynsim.analysis.reporting.report import report
+    from dynsim.analysis.spectrum import Spectrum, spectrum
     from dynsim.case.case import Case, load_case
     from dynsim.network.parking_lot import cars_on_a_circuit, parking_lot
     from dynsim.network.town_feeder import town_feeder
@@ -32,6 +34,7 @@ __all__ = [
     "Bench",
     "Case",
     "Comparison",
+    "Crosscheck",
     "DynsimError",
     "DynsimWarning",
     "Findings",
@@ -44,12 +47,14 @@ __all__ = [
     "Results",
     "SavedState",
     "SimulationError",
+    "Spectrum",
     "SteppedRun",
     "__version__",
     "bench",
     "cars_on_a_circuit",
     "compare",
     "compliance",
+    "crosscheck",
     "fit",
     "flicker",
     "load_case",
@@ -63,6 +68,7 @@ __all__ = [
     "read_recording",
     "report",
     "run",
+    "spectrum",
     "start",
     "study",
     "town_feeder",
@@ -72,6 +78,10 @@ __all__ = [
 _HOMES = {
     "Comparison": "analysis.comparing.comparison",
     "compare": "analysis.comparing.comparison",
+    "Crosscheck": "analysis.comparing.crosscheck",
+    "crosscheck": "analysis.comparing.crosscheck",
+    "Spectrum": "analysis.spectrum",
+    "spectrum": "analysis.spectrum",
     "phasors": "analysis.phasors",
     "Recording": "analysis.recordings",
     "read_recording": "analysis.recordings",

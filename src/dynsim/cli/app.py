@@ -23,6 +23,7 @@ from dynsim.cli.commands import (
     results,
     studies,
     validate,
+    waves,
 )
 from dynsim.cli.exit_statuses import BAD_INPUT, CANNOT_GO_ON
 from dynsim.cli.options import Allowed
@@ -49,6 +50,8 @@ for command in (
     flicker.flicker,
     networks.powerflow,
     modes.modes,
+    waves.crosscheck,
+    waves.spectrum,
     controllers.bench,
     controllers.playin,
     controllers.fit,

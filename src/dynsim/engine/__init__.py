@@ -27,6 +27,7 @@ from dynsim.engine.small_signal.stability import (
 )
 from dynsim.engine.storage.workspace import DONE, PAUSED, STOPPED, VECTOR
 from dynsim.engine.system import JUMP_WIDTH_PU, System
+from dynsim.engine.waves.impedances import Impedances
 
 __all__ = [
     "DONE",
@@ -38,6 +39,7 @@ __all__ = [
     "DeviceGroup",
     "Failure",
     "HuntingMonitor",
+    "Impedances",
     "Mode",
     "Settings",
     "System",

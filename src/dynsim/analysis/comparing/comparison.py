@@ -15,12 +15,14 @@ from dynsim.analysis.comparing.channel_errors import ChannelErrors, Step
 from dynsim.analysis.comparing.matching import Match, check_tolerances, matches, tolerance
 from dynsim.analysis.comparing.sampling import Resampling, interval_s, is_blanked, wrapped
 from dynsim.analysis.comparing.steps import step_response
+from dynsim.analysis.comparing.waves import wave_notes
 from dynsim.analysis.recordings import ChannelMap, Recording, read_recording, recording_of
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing
 from dynsim.base.times import SAME_TIME_S, spoken
 from dynsim.results import Results, open_results
 from dynsim.results.export.files import write_json
+from dynsim.results.storage.channels import is_wave
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,10 +125,16 @@ def compare(
         time, blanked_s = time[~blanked], time[blanked]
         if not time.size:
             raise InputError(f"{reference.origin}: blanking {blank_s:g} s leaves no sample. Shorten it.")
-        ours, theirs = Resampling(run.time, time, events_s), Resampling(reference.time, time, events_s)
+        # A wave moves too fast to be held beside an event.
+        resamplings = {
+            wave: [
+                Resampling(side.time, time, events_s[:0] if wave else events_s) for side in (run, reference)
+            ]
+            for wave in {is_wave(pair.channel) for pair in pairs}
+        }
         errors = {}
         for pair in pairs:
-            units = run.units(pair.channel)
+            units, (ours, theirs) = run.units(pair.channel), resamplings[is_wave(pair.channel)]
             period = 360.0 if pair.channel.endswith("_deg") else None
             simulated = ours(run[pair.channel], period)
             expected = theirs(pair.scale * reference.channels[pair.reference], period)
@@ -141,6 +149,9 @@ def compare(
         if not globs and (unused := [name for name in reference.channels if name not in used]):
             notes.append(f"The result has nothing for the reference's {listing(unused)}.")
         notes += angle_notes(errors, angle_offset_deg)
+        notes += wave_notes(
+            errors, time, (run.time, reference.time), run.details.get("frequency_hz"), offset_s
+        )
         shortfall = _shortfall(run, reference, to_s)
         return Comparison(
             str(run.path), reference.origin, time, errors, events_s, shortfall, notes, blanked_s
@@ -201,6 +212,7 @@ def _errors(
     error[known] = abs(simulated[known] - expected[known])
     judged = np.isfinite(expected) if skip_missing and known.any() else np.full(len(time), True)
     worst = np.argmax(error[judged])  # the first NaN, if there is one
+    steps = _steps(time, simulated, expected, events_s, _LEAST_STEP_IN_TOLERANCES * allowed)
     return ChannelErrors(
         reference=pair.reference,
         scale=pair.scale,
@@ -210,7 +222,7 @@ def _errors(
         at_s=float(time[judged][worst]),
         rms_error=float(np.sqrt(np.mean(error[judged] ** 2))),
         missing=int((~known).sum()),
-        steps=list(_steps(time, simulated, expected, events_s, _LEAST_STEP_IN_TOLERANCES * allowed)),
+        steps=[] if is_wave(pair.channel) else list(steps),
         simulated=simulated,
         expected=expected,
     )

@@ -1,6 +1,6 @@
 """A result over its reference and the tolerance band, beside the error."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from dynsim.results.export.files import save_figure
 
 MOST_ROWS = 6
 MOST_EVENTS = 12
+CLOSE_UP_S = 0.04  # on each side
 
 
 def draw_comparison(
@@ -47,6 +48,29 @@ def draw_comparison(
                 if time[0] <= at_s <= time[-1]:
                     axes.axvline(at_s, color="grey", linewidth=0.8, linestyle=":")
     rows[0, 0].legend(loc="best", fontsize="small")
+    for axes in rows[-1]:
+        axes.set_xlabel("Time (s)")
+    figure.suptitle(title, parse_math=False)
+    if out:
+        save_figure(figure, out)
+    return figure
+
+
+def draw_both_ways(
+    title: str, time: Reals, channels: Sequence[tuple[str, str, float, Reals, Reals]], out: Path | None
+) -> Figure:
+    """Each channel is its name, its units, the time of its close-up, and its values in phasors and waves."""
+    figure = Figure(figsize=(11, 1 + 1.8 * len(channels)), layout="constrained")
+    rows = figure.subplots(len(channels), 2, squeeze=False, width_ratios=(3, 2))
+    for (name, units, at_s, phasor, emt), row in zip(channels, rows, strict=True):
+        for axes, shown in zip(row, (np.isfinite(time), abs(time - at_s) <= CLOSE_UP_S), strict=True):
+            axes.plot(time[shown], emt[shown], color="tab:orange", linewidth=1, label="waves")
+            axes.plot(time[shown], phasor[shown], color="tab:blue", linewidth=0.8, label="phasors")
+            axes.grid(alpha=0.3)
+        row[0].set_title(name, loc="left", parse_math=False)
+        row[0].set_ylabel(units, parse_math=False)
+        row[1].set_title("at the largest difference", loc="right")
+    rows[0, 0].legend(loc="upper right", fontsize="small")
     for axes in rows[-1]:
         axes.set_xlabel("Time (s)")
     figure.suptitle(title, parse_math=False)

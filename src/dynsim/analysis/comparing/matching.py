@@ -11,6 +11,7 @@ from dynsim.analysis.recordings import ChannelMap, Recording, Source, channel_of
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, suggestion
 from dynsim.results import Results
+from dynsim.results.storage.channels import is_wave
 
 # What dynsim holds at a step of 1 ms against an exact integration of the same equations.
 _BY_SIGNAL = {
@@ -25,7 +26,7 @@ _BY_SIGNAL = {
 }
 _BY_TYPE = {"v2b_charger": {"p_kw": 1e-3, "q_kvar": 1e-3, "vdc_pu": 2e-4}, "induction_motor": {"i_a": 30.0}}
 _WITH_SLOW_STEPS = {"v_pu": 5e-4}
-_OTHER_SHARE = 1e-3  # of the reference's largest magnitude
+_OTHER_SHARE, _WAVE_SHARE = 1e-3, 5e-3  # of the reference's largest magnitude
 
 
 class Match(NamedTuple):
@@ -87,4 +88,5 @@ def tolerance(results: Results, channel: str, expected: Reals, given: Mapping[st
     is_dynamic = results.case.get("run", {}).get("mode", "dynamic") in ("dynamic", "emt")
     own = _BY_TYPE.get(results._catalogue.find(channel).group, {})
     defaults = _BY_SIGNAL | own | ({} if is_dynamic else _WITH_SLOW_STEPS)
-    return defaults.get(channel.rpartition(".")[2], max(_OTHER_SHARE * largest, 1e-9))
+    share = _WAVE_SHARE if is_wave(channel) else _OTHER_SHARE
+    return defaults.get(channel.rpartition(".")[2], max(share * largest, 1e-9))

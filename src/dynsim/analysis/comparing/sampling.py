@@ -1,6 +1,7 @@
 """Bringing two series of samples to the same times."""
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from dynsim.base.arrays import Flags, Indices, Reals
 from dynsim.base.times import SAME_TIME_S
@@ -44,6 +45,14 @@ class Resampling:
         with np.errstate(invalid="ignore"):
             change = wrapped(values[self._right] - values[self._left], period)
             return values[self._left] + self._share * change
+
+
+def without_ripple(time: Reals, values: Reals, cycle_s: float) -> Reals:
+    """The mean over the last half cycle, in which a ripple at twice the frequency cancels."""
+    if len(time) < 2:
+        return values
+    integral = cumulative_trapezoid(values - values[0], time, initial=0)
+    return values[0] + (integral - np.interp(time - cycle_s / 2, time, integral)) / (cycle_s / 2)
 
 
 def wrapped(difference: Reals, period: float | None) -> Reals:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dynsim.analysis.comparing.sampling import without_ripple
 from dynsim.analysis.controllers.disturbances import ONSET_S, WEAK_X_OVER_R, Disturbance, disturbances
 from dynsim.analysis.controllers.rig import SOURCE, STIFF_PU, Device, Rig, rig_of
 from dynsim.base.arrays import Reals
@@ -88,6 +89,8 @@ def bench(
             entry |= {"outcome": "cannot start", "events": [], "message": str(error)}
             continue
         v, p, q, i = (trace.channels[f"{rig.name}.{signal}"] for signal in _SIGNALS)
+        if rig.home.run.get("mode") == "emt":  # off the nominal frequency, its RMS channels ripple
+            v, p, q, i = (without_ripple(trace.time, one, 1 / rig.frequency_hz) for one in (v, p, q, i))
         curves = {"time_s": trace.time, "v_pu": v, "p_pu": p / kva, "q_pu": q / kva, "i_pu": i / amperes}
         found.traces[test.name] = curves
         entry |= _judged(trace, curves, ONSET_S + test.length_s)

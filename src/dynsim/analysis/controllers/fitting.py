@@ -17,6 +17,7 @@ from dynsim.analysis.controllers.playin import Experiment, Recorded, chosen, pla
 from dynsim.analysis.controllers.response import Response, with_blanks
 from dynsim.analysis.controllers.rig import Device, is_case, rig_of, whole_key
 from dynsim.analysis.controllers.unknowns import Guess, Unknown, unknown
+from dynsim.analysis.controllers.waves import lags_s, sampling_interval
 from dynsim.analysis.recordings import ChannelMap, Recording
 from dynsim.base.arrays import Flags, Reals
 from dynsim.base.errors import DynsimError, DynsimWarning, InputError, listing, suggestion, warn
@@ -76,7 +77,7 @@ def fit(
         case.allow_code |= allow_code
         for key, value in (settings or {}).items():
             case.set(key, value)
-        experiment = _whole(case, read, list(mapping or ()), channels)
+        experiment = _whole(case, read, list(mapping or ()), channels, instantaneous)
     else:
         rig = rig_of(subject, settings, nominal_hz or read.frequency_hz, allow_code)  # type: ignore[arg-type]
         experiment = played_in(rig, read, mapping or {}, channels)
@@ -92,7 +93,7 @@ def fit(
     return found
 
 
-def _whole(case: Case, recording: Recording, mapped: list[str], globs: Any) -> Experiment:
+def _whole(case: Case, recording: Recording, mapped: list[str], globs: Any, centred: bool) -> Experiment:
     case.stops, case.compliance = [], None
     signals = sorted({name.rpartition(".")[2].casefold() for name in recording.channels})
     scenario = resolve(replace(case, record=case.record | {"channels": []}), also=signals)
@@ -109,8 +110,10 @@ def _whole(case: Case, recording: Recording, mapped: list[str], globs: Any) -> E
     recorded = chosen(replace(recording, channels=shared), globs, 0.0, scenario.run.duration)
     case.record["channels"] = list(recorded.channels)
     if not scenario.run.is_slow:
-        case.record["every"] = scenario.run.step
-    return Experiment(case, recorded, 0.0, [])
+        case.record["every"] = sampling_interval(case, recorded.channels)
+    lags = lags_s(case, recorded.channels if centred else (), scenario.network.frequency_hz)
+    case.run["duration"] = scenario.run.duration + max(lags.values(), default=0)
+    return Experiment(case, recorded, 0.0, [], lags_s=lags)
 
 
 def _fitted(experiment: Experiment, unknowns: dict[str, Unknown], blank_s: float) -> Fit:

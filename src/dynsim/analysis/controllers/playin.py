@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from dynsim.analysis.controllers.played_voltage import TERMINAL_CHANNELS, played
 from dynsim.analysis.controllers.response import Response, response_of
 from dynsim.analysis.controllers.rig import Device, Rig, rig_of
 from dynsim.analysis.controllers.unknowns import set_number
+from dynsim.analysis.controllers.waves import in_phase, lags_s, sampling_interval
 from dynsim.analysis.phasors import phasors
 from dynsim.analysis.recordings import (
     ChannelMap,
@@ -27,6 +28,7 @@ from dynsim.case.case import Case
 from dynsim.case.names import matching
 from dynsim.case.outputs.channels import units_of
 from dynsim.results import Results
+from dynsim.results.storage.channels import is_wave
 from dynsim.simulation.in_memory import run_in_memory
 
 Recorded = str | os.PathLike[str] | Results | Recording
@@ -42,12 +44,13 @@ class Experiment:
     zero_s: float
     played: list[str]
     changes_s: tuple[float, ...] = ()  # when the played voltage changes suddenly, on the recording's clock
+    lags_s: dict[str, float] = field(default_factory=dict)  # by which simulated channels are late
 
     def run(self, settings: Mapping[str, float] | None = None) -> Response:
         case = self.case.copy()
         for key, value in (settings or {}).items():
             set_number(case, key, value)
-        return response_of(run_in_memory(case), self.recorded, self.zero_s, self.played)
+        return response_of(run_in_memory(case), self.recorded, self.zero_s, self.played, self.lags_s)
 
 
 def playin(
@@ -88,11 +91,16 @@ def prepared(
         raise InputError(f"{recording.origin}: it has under two samples. Record for longer.")
     if pairs and not instantaneous:
         raise InputError("--pair joins waves, so it needs --instantaneous. --map pairs channels.")
-    recording = phasors(recording, nominal_hz, pairs) if instantaneous else recording
+    raw, recording = recording, phasors(recording, nominal_hz, pairs) if instantaneous else recording
     taken = set(map(str.casefold, mapping))
     unmapped = [name for name in recording.channels if channel_of(name).casefold() not in taken]
     sources = {channel_of(name): name for name in unmapped} | dict(mapping)
-    return replace(recording, channels={name: _column(recording, name, one) for name, one in sources.items()})
+    kept = np.searchsorted(raw.time, recording.time)
+    channels = {
+        name: _column(raw, name, one)[kept] if is_wave(name) else _column(recording, name, one)
+        for name, one in sources.items()
+    }
+    return replace(recording, channels=channels)
 
 
 def _column(recording: Recording, channel: str, source: Source) -> Reals:
@@ -120,6 +128,8 @@ def played_in(
         names.sort(key=lambda name: name not in asked)
         if signal == "f_hz" and signal not in asked:
             names.remove(signal)  # alone it is the terminal's
+        if is_wave(signal):  # only on request, since it needs the voltage's angle
+            names = [name for name in names if name in asked]
         if signal in _POWERS:
             alike = [name for name in columns if name.endswith(f".{signal}")]
             names += [f"total.{signal}", *alike * (len(alike) == 1)]
@@ -131,10 +141,13 @@ def played_in(
             "Name one, as in --map p_kw=COLUMN."
         )
     recorded = chosen(replace(recording, channels=responses), channels, zero_s, recording.time[-1])
-    case = rig.case(float(recording.time[-1] - zero_s), supply)
-    case.record = {"every": case.run.get("step", 0.001), "channels": list(recorded.channels)}
+    if any(map(is_wave, recorded.channels)):
+        supply = in_phase(supply, recording, played, zero_s, rig.frequency_hz)
+    lags = lags_s(rig.home, recorded.channels, rig.frequency_hz)
+    case = rig.case(float(recording.time[-1] - zero_s) + max(lags.values(), default=0), supply)
+    case.record = {"every": sampling_interval(case, recorded.channels), "channels": list(recorded.channels)}
     changes_s = tuple(zero_s + at_s for at_s in sudden_changes_s(supply, rig.frequency_hz))
-    return Experiment(case, recorded, zero_s, played, changes_s)
+    return Experiment(case, recorded, zero_s, played, changes_s, lags)
 
 
 def chosen(recording: Recording, globs: str | Sequence[str] | None, from_s: float, to_s: float) -> Recording:

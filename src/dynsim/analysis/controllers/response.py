@@ -69,12 +69,14 @@ def with_blanks(recording: Recording, blanked: Flags) -> Recording:
     return replace(recording, channels=channels)
 
 
-def response_of(trace: Trace, recorded: Recording, zero_s: float, played: list[str]) -> Response:
+def response_of(
+    trace: Trace, recorded: Recording, zero_s: float, played: list[str], lags_s: dict[str, float]
+) -> Response:
     channels = {}
     for name, wanted in recorded.channels.items():
         is_angle = trace.units[name] == "deg"
         values = np.unwrap(trace.channels[name], period=360) if is_angle else trace.channels[name]
-        values = np.interp(recorded.time - zero_s, trace.time, values)
+        values = np.interp(recorded.time - zero_s + lags_s.get(name, 0.0), trace.time, values)
         channels[name] = values + 360 * np.nan_to_num(np.round((wanted - values) / 360)) * is_angle
     simulated = Recording(recorded.time, channels, trace.units, "the simulation", recorded.frequency_hz)
     events = [event._replace(time_s=event.time_s + zero_s) for event in trace.events]

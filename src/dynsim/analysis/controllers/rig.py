@@ -185,7 +185,11 @@ def _of_case(case: Case, name: str, allow_code: bool) -> Rig:
 
     home = Case(
         network="",
-        run={key: value for key, value in case.run.items() if key in ("start", "step")},
+        run={
+            key: value
+            for key, value in case.run.items()
+            if key in ("start", "step", "emt_step") or value == "emt" == case.run.get("mode")
+        },
         devices=[keys | {"phases": device.phases}],
         edits=own(case.edits),
         events=own(case.events),

@@ -5,11 +5,14 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from dynsim.analysis.reporting.sags import beyond_itic, sags_of
 from dynsim.analysis.summaries import compliance_summary, device_summary, island_summary, sessions_summary
 from dynsim.base.errors import listing
 from dynsim.base.times import spoken
 from dynsim.results import Event, Results
+from dynsim.results.storage.channels import is_wave
 
 _MOST_EVENTS, _MOST_OF_A_KIND, _MOST_KINDS = 200, 20, 30
 _READING_S = 600
@@ -48,6 +51,7 @@ class Findings:
             if at := summary.get(f"{end}_voltage"):
                 text = f"{at['v_pu']:.4f} pu at {at['node']}, {self.when(at['time_s'])}"
                 yield f"{end.title()} voltage of a live node", text
+        yield from self._peaks()
         if sags.counts:
             classes = listing(f"{name}: {count:,}" for name, count in sags.counts.most_common())
             beyond = f"{sags.beyond_itic.total():,} of {sags.counts.total():,} beyond the ITIC curve"
@@ -69,6 +73,22 @@ class Findings:
         if self.compliance:
             lines = list(compliance_summary(self.compliance, brief=True))[1:]
             yield from (_split(line) for line in lines if not line.startswith("  Note"))
+
+    def _peaks(self) -> Iterator[tuple[str, str]]:
+        results = self.results
+        for unit, quantity in (("V", "voltage"), ("A", "current")):
+            names = [name for name in results.channels if is_wave(name) and results.units(name) == unit]
+            peaks = []
+            for time, values in results.blocks(names) if names else ():
+                sizes = np.nan_to_num(abs(values))
+                row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+                peaks.append((sizes[row, column], names[column], time[row]))
+            if peaks:
+                peak, name, at_s = max(peaks)
+                yield (
+                    f"Highest recorded instantaneous {quantity}",
+                    f"{peak:,.1f} {unit} in {name}, {self.when(at_s)}",
+                )
 
     def set_up(self) -> Iterator[tuple[str, str]]:
         results, case, summary = self.results, self.results.case, self.results.summary

@@ -5,8 +5,9 @@ import io
 import os
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from importlib.resources import files
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import jinja2
@@ -20,8 +21,10 @@ from dynsim.base.version import __version__
 from dynsim.results import Results, plot
 from dynsim.results.export.files import labels_of, replacing
 from dynsim.results.results import Result, all_opened
+from dynsim.results.storage.channels import ChannelError, is_wave
 
 _MOST_WINDOWS_DRAWN = 3
+_CYCLES_BEFORE, _CYCLES_AFTER = 2, 4
 _LEAST_SAMPLES = 10  # in a window that is worth drawing
 
 
@@ -76,7 +79,7 @@ def _side_by_side(columns: Sequence[dict[str, str]]) -> list[tuple[str, ...]]:
 
 
 def _figures(findings: Sequence[Findings], channels: str | Sequence[str] | None) -> Iterator[tuple[str, str]]:
-    """Captions and pictures: the whole, then the first dynamic windows that are too brief to see in it."""
+    """Captions and pictures: the whole, then the first windows and waves that are too brief to see in it."""
     runs, first = [run.results for run in findings], findings[0]
     if not channels and not any(run.channels for run in runs):
         return
@@ -88,7 +91,29 @@ def _figures(findings: Sequence[Findings], channels: str | Sequence[str] | None)
         for opens_s, closes_s in islice(_brief_windows(runs[0]), _MOST_WINDOWS_DRAWN):
             picture = _embedded(plot(runs, channels, between_s=(opens_s, closes_s)))
             pictures.append((f"The dynamic window from {first.when(opens_s)}.", picture))
+        waves = _waves(runs[0], channels)
+        for at_s, span_s in islice(_close_ups(runs[0]) if waves else (), _MOST_WINDOWS_DRAWN):
+            picture = _embedded(plot(runs, waves, between_s=span_s))
+            pictures.append((f"The waves around {first.when(at_s)}.", picture))
     yield from pictures
+
+
+def _waves(run: Results, channels: str | Sequence[str] | None) -> list[str]:
+    found: list[str] = []
+    for glob in [channels] if isinstance(channels, str) else channels or ["*"]:
+        with suppress(ChannelError):  # it may match in another run only
+            found += filter(is_wave, run.select(glob))
+    return found
+
+
+def _close_ups(run: Results) -> Iterator[tuple[float, tuple[float, float]]]:
+    """A few cycles round each event, or else at the end, where they are sampled well enough to draw."""
+    cycle_s, shown_s = 1 / run.details["frequency_hz"], -1.0
+    for at_s in chain((event.time_s for event in run.iter_events()), [run.end_s] * (not run.events)):
+        span_s = at_s - _CYCLES_BEFORE * cycle_s, at_s + _CYCLES_AFTER * cycle_s
+        if at_s > shown_s and len(run._rows_between(*span_s)) >= _LEAST_SAMPLES * _CYCLES_BEFORE:
+            shown_s = span_s[1]
+            yield at_s, span_s
 
 
 def _brief_windows(run: Results) -> Iterator[tuple[float, float]]:

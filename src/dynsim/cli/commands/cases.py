@@ -48,10 +48,12 @@ def check(case: CaseName, settings: Settings = None) -> None:
     from dynsim.case.scenario import resolve
     from dynsim.cli.summaries import case_summary
     from dynsim.simulation.simulation import Simulation
+    from dynsim.simulation.wave_checks import warn_of_mode_and_steps
 
     simulation = Simulation(resolve(case_with(case, settings)))
     print("\n".join(case_summary(simulation)))
     warn_of_modes(simulation)
+    warn_of_mode_and_steps(simulation.system, simulation.scenario)
 
 
 def examples(

@@ -55,11 +55,14 @@ def compare(
     """Judge a result by a reference. The exit status is 1 if it fails."""
     from dynsim.analysis.comparing.comparison import compare
     from dynsim.analysis.recordings import read_recording
+    from dynsim.results.storage.channels import is_wave
 
     if out and out.suffix.lower() != ".json" and not out.is_char_device():
         raise InputError(f"{out}: the figures are JSON. Name a .json file; --plot draws the overlay.")
     if pair and not instantaneous:
         raise InputError("--pair joins waves, so it needs --instantaneous. --map pairs channels.")
+    if instantaneous and any(is_wave(word.partition("=")[0]) for word in mapping or ()):
+        raise InputError("--instantaneous turns the reference into phasors. To compare waves, leave it out.")
     with opened(result) as results:
         recording = read_recording(reference)
         if instantaneous:

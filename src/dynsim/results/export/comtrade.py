@@ -9,13 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from dynsim.base.arrays import Reals
+from dynsim.base.arrays import Flags, Reals
 from dynsim.base.errors import InputError
 from dynsim.results.export.files import replacing
+from dynsim.results.storage.channels import is_wave
 from dynsim.results.storage.reader import ResultFile
 
 _FULL_SCALE = 2**31 - 1
 _MISSING = -(2**31)
+_PHASES = {"1": "A", "2": "B", "3": "C", "4": "N"}
 _DAY = date(2000, 1, 1)  # of a run that has no date
 
 
@@ -24,15 +26,15 @@ def export_comtrade(results: ResultFile, path: Path, globs: str | Sequence[str] 
     names, time = [channel.name for channel in results._chosen(globs)], results.time
     if not time.size or not names:
         raise InputError(f"{results.path}: it holds no samples to export. Run it again with a [record].")
-    middle, step = _scales(results, globs, len(names))
+    middle, step = _scales(results, globs, np.array([is_wave(name) for name in names]))
     # Stamps are 32 bits of microseconds, times a multiplier.
     multiplier = 10.0 ** max(math.ceil(math.log10(max(time[-1] - time[0], 1e-6) * 1e6 / _FULL_SCALE)), -3)
     header = [
         f"{_field(results.details.get('title') or results.path.stem)[:64]},dynsim,2013",
         f"{len(names)},{len(names)}A,0D",
         *(
-            f"{k},{_field(name)},,,{_field(results.units(name)) or 'NONE'},{a!r},{b!r},0,"
-            f"{-_FULL_SCALE},{_FULL_SCALE},1,1,P"
+            f"{k},{_field(name)},{_phase_and_circuit(name)},{_field(results.units(name)) or 'NONE'},"
+            f"{a!r},{b + 0.0!r},0,{-_FULL_SCALE},{_FULL_SCALE},1,1,P"
             for k, (name, a, b) in enumerate(zip(names, step.tolist(), middle.tolist(), strict=True), 1)
         ),
         f"{results.details.get('frequency_hz') or 0:g}",
@@ -59,15 +61,25 @@ def export_comtrade(results: ResultFile, path: Path, globs: str | Sequence[str] 
             written += len(rows)
 
 
-def _scales(results: ResultFile, globs: str | Sequence[str] | None, count: int) -> tuple[Reals, Reals]:
-    """The middle of each channel's range, and what one count is worth."""
-    low, high = np.full(count, np.inf), np.full(count, -np.inf)
+def _scales(results: ResultFile, globs: str | Sequence[str] | None, waves: Flags) -> tuple[Reals, Reals]:
+    """The middle of each channel's range, which is 0 for a wave, and what one count is worth."""
+    low, high = np.full(len(waves), np.inf), np.full(len(waves), -np.inf)
     for _, values in results.blocks(globs):
         known = np.isfinite(values)
         low = np.minimum(low, values.min(axis=0, where=known, initial=np.inf))
         high = np.maximum(high, values.max(axis=0, where=known, initial=-np.inf))
     low, high = np.nan_to_num(low, posinf=0), np.nan_to_num(high, neginf=0)
+    low, high = np.where(waves, np.minimum(low, -high), low), np.where(waves, np.maximum(high, -low), high)
     return (low + high) / 2, np.where(high > low, (high - low) / (2 * _FULL_SCALE), 1.0)
+
+
+def _phase_and_circuit(channel: str) -> str:
+    """By these two fields, viewers put waves together in three-phase sets."""
+    if not is_wave(channel):
+        return ","
+    parts = re.fullmatch(r"(.+)\.(?:(\d+)\.v|i(\d))_inst_\w+", channel)
+    circuit, node = (parts[1], parts[2] or parts[3]) if parts else (channel.rpartition(".")[0], "")
+    return f"{_PHASES.get(node, '')},{_field(circuit)[:64]}"
 
 
 def _rates(time: Reals) -> list[str]:

@@ -16,6 +16,9 @@ from dynsim.base.times import DAY_S, HOUR_S, time_of_day
 
 # In the order of their panels.
 QUANTITIES = {
+    "v_inst_volts": "Instantaneous\nvoltage",
+    "i_inst_a": "Instantaneous\ncurrent",
+    **{f"i{node}_inst_a": f"Instantaneous\ncurrent {node}" for node in range(1, 5)},
     "v_pu": "Voltage",
     "v_neutral_pu": "Voltage to neutral",
     "v_volts": "Voltage",

@@ -31,6 +31,11 @@ class Channel(NamedTuple):
         return self.name.removesuffix(f".{self.signal}")
 
 
+def is_wave(channel: str) -> bool:
+    """Whether a channel or a signal is an instantaneous voltage or current."""
+    return "_inst_" in channel.rpartition(".")[2].casefold()
+
+
 class Catalogue:
     """The recorded channels of a file. Case is ignored, and `line.mv.i_a` also answers to `mv.i_a`."""
 

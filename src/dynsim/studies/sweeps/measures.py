@@ -13,6 +13,7 @@ from dynsim.base.errors import InputError, SimulationError, suggestion
 from dynsim.base.times import Duration
 from dynsim.case.case import Case
 from dynsim.case.names import is_glob, matcher
+from dynsim.case.schema import Run
 from dynsim.modelling import key
 from dynsim.simulation.in_memory import run_in_memory
 from dynsim.studies.jobs.runner import rehearse
@@ -27,7 +28,7 @@ class Measure(Table):
     across: Literal["each", "min", "max", "mean", "sum"] = key(
         "First, what to make of a glob's channels at each sample", "each"
     )
-    over_time: Literal["final", "min", "max", "mean", "integral_h"] = key(
+    over_time: Literal["final", "min", "max", "mean", "integral_h", "peak", "rms"] = key(
         "Then, what to make of the samples", "final"
     )
     after: Duration = key("Leave out the samples before this time from the run's start", 0.0, ge=0)
@@ -50,6 +51,10 @@ class Measure(Table):
             return math.nan
         if self.over_time in ("min", "max"):
             return float(_reduced(self.over_time, values))
+        if self.over_time == "peak":
+            return float(_reduced("max", abs(values)))
+        if self.over_time == "rms":
+            return math.sqrt(self.model_copy(update={"over_time": "mean"}).reduced(time_s, values**2))
         integral = float(np.trapezoid(values, time_s))
         if self.over_time == "integral_h":
             return integral / 3600
@@ -66,6 +71,11 @@ class Measures:
     def prepare(self, case: Case) -> Case:
         """Have the case record what is measured, and no more."""
         case.record["channels"] = [one.channel for one in self.by_name.values() if one.channel]
+        if any("inst" in channel.rpartition(".")[2] for channel in case.record["channels"]):
+            # The case's own interval may be meant for RMS values, and would miss the peaks.
+            interval = {"auto": "every_dynamic", "quasi_static": ""}.get(str(case.run.get("mode")), "every")
+            if interval:
+                case.record[interval] = case.run.get("emt_step", Run.model_fields["emt_step"].default)
         if case.compliance is None and any(
             (one.summary or "").startswith("compliance") for one in self.by_name.values()
         ):
