@@ -5,6 +5,7 @@ import math
 import runpy
 import sys
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from controller_samples import EXAMPLE, FORMS, PU_PER_KVAR, altered, body, pi, r
 from samples import ROOT, at, charger, logged, setting
 
 import dynsim
+from dynsim.modelling import Law
 from dynsim.simulation.controllers.plain_state import decoded, encoded
 from dynsim.simulation.in_memory import run_in_memory
 
@@ -58,6 +60,32 @@ def behind_a_reactance(**run):
     case.devices = [charger(bus="b.1", control="setpoint")]
     case.events, case.record["channels"] = [setting(0.04, "grid", v_pu=0.99)], ["ev.q_kvar"]
     return case
+
+
+class Integral(NamedTuple):
+    integral: float
+
+
+def compiled_pi(t, x, p):
+    return 0.0, (10 * (x.v_pu - 1) + x.integral) / p.rating_kva
+
+
+def integrating(t, x, p):
+    return Integral(1000 * (x.v_pu - 1))
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_it_approaches_the_compiled_law_as_the_period_shrinks(form):
+    case = behind_a_reactance(step=0.0002)
+    law = Law(compiled_pi, Integral, integrating, slow=("integral",))
+    continuous = run_in_memory(case.copy().set("device.control", law)).channels["ev.q_kvar"]
+    errors = []
+    for period in (0.008, 0.002, 0.0005):
+        case.controllers = [pi(form, period, 0, "ev.q_set_kvar", kp=10, ki=1000)]
+        errors.append(abs(run_in_memory(case).channels["ev.q_kvar"] - continuous).max())
+    assert continuous[-1] < -0.9
+    assert errors[0] > 3 * errors[1] > 9 * errors[2]  # the error of holding is of the first order
+    assert errors[2] < 0.005
 
 
 def test_the_loop_is_the_same_in_waves_as_in_phasors():
@@ -147,6 +175,27 @@ def test_a_resumed_run_has_the_controllers_state_and_its_outputs_on_their_way(ru
     assert np.array_equal(dynsim.run(case, out, resume=True)["ev.q_kvar"], run(case)["ev.q_kvar"])
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_a_stepped_run_has_its_controllers_and_takes_them_back(run, tmp_path, form):
+    case = example(form).set("controller.delay", "20 ms")
+    with dynsim.start(case, tmp_path / "stepped.h5") as sim:
+        at_start = sim.save()
+        sim.advance(0.3)
+        sim.restore(at_start)
+        sim.advance(0.1)
+        saved = sim.save()
+        sim.event(type="fault", bus="R4.1", r_ohm=1)  # this takes a new system
+        sim.advance(0.2)
+        sim.restore(saved)
+        sim.set("ev", p_set_kw=0.5)
+        sim.advance(0.1)
+        assert sim["line.R3_R4.p_kw"] > 0  # and so does this
+        sim.advance()
+    case.events.append(setting(0.1, "ev", p_set_kw=0.5))
+    stepped = dynsim.open_results(tmp_path / "stepped.h5")
+    assert stepped["ev.q_kvar"] == pytest.approx(run(case)["ev.q_kvar"], abs=1e-4)
+
+
 class Wandering:
     def __init__(self):
         self.draws, self.past = np.random.default_rng(1), deque(maxlen=3)
@@ -193,6 +242,9 @@ def test_a_run_says_when_it_cannot_keep_a_state(tmp_path):
         with pytest.warns(dynsim.DynsimWarning, match=f"{cause}.*no more checkpoints"):
             interrupt(reactive_load(controller, duration=9, every=1, step=1), tmp_path / "out.h5", 4)
         assert not list(tmp_path.glob("*.checkpoint"))
+        case = reactive_load(controller, duration=9, every=1)
+        with dynsim.start(case, tmp_path / "out.h5") as sim, pytest.raises(dynsim.InputError, match=cause):
+            sim.save()
 
 
 def test_resuming_notices_an_edited_controller(tmp_path):
