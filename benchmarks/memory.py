@@ -15,8 +15,8 @@ def peak_mb(*arguments: object) -> float:
     return float(done.stdout)
 
 
-def run(chargers: str, duration_s: str) -> None:
-    summary_of(fleet_case(int(chargers), float(duration_s)))
+def run(chargers: str, duration_s: str, mode: str = "dynamic") -> None:
+    summary_of(fleet_case(int(chargers), float(duration_s)).set("run.mode", mode))
     print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 
@@ -57,8 +57,16 @@ def length() -> None:
     report("Memory of a run ten times as long", [long], [short], f"{long:.0f} MB against {short:.0f} MB.")
 
 
+def waves() -> None:
+    peak_mb("--fleet", 10, 1, "emt")
+    short, long = peak_mb("--fleet", 10, 20, "emt"), peak_mb("--fleet", 10, 200, "emt")
+    report(
+        "Memory of an EMT run ten times as long", [long], [short], f"{long:.0f} MB against {short:.0f} MB."
+    )
+
+
 if __name__ == "__main__":
     if sys.argv[1:2] in (["--fleet"], ["--lot"]):
         (run if sys.argv[1] == "--fleet" else run_lot)(*sys.argv[2:])
     else:
-        main({"length": length, "year": year, "size": size})
+        main({"length": length, "year": year, "size": size, "waves": waves})
