@@ -41,7 +41,7 @@ def test_lossless_paths_between_grid_forming_chargers(cli):
         "check", "short_cables", "--set", "run.mode=dynamic"
     )
     assert doubts("short_cables") == doubts("short_cables_cured", {"run.mode": "dynamic"}) == ""
-    assert doubts("lot_three_cars") == ""
+    assert doubts("lot_three_cars") == doubts("lot_day") == ""
 
 
 @pytest.mark.filterwarnings("ignore::dynsim.DynsimWarning")

@@ -13,7 +13,7 @@ from dynsim.engine import Impedances, System
 from dynsim.network.circuit import Element
 
 MISFIT = 1e-4  # of an element's admittance
-MOST_X_OVER_R = 12.0  # a direct current then decays at about 30 /s, which a voltage droop can undo
+MOST_X_OVER_R = 18.0  # with the published droops, the example short_cables is at the edge of stability at 22
 NEARLY_DIRECT = 0.05  # of the nominal frequency
 LEAST_SHORT_CIRCUIT_RATIO = 2.0
 STEPS_A_PERIOD = 20

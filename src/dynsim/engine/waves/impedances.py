@@ -77,4 +77,6 @@ class Impedances:
 
     def _solver(self, admittance: Phasors) -> Callable[[Phasors], Phasors]:
         matrix = self.weights.T @ diags_array(admittance) @ self.weights
-        return splu((matrix + diags_array(LEAK * abs(matrix.diagonal()) + 1e-15)).tocsc()).solve
+        matrix = (matrix + diags_array(LEAK * abs(matrix.diagonal()) + 1e-15)).tocsc()
+        # A feeder is nearly a tree: pivots on the diagonal keep it sparse, and it has no dense blocks.
+        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1).solve
