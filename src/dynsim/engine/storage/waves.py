@@ -9,6 +9,7 @@ REAL, PHASOR, COUNT, PLACE = np.float64, np.complex128, np.int64, np.uint32
 CHUNK = 512  # branches or values in one item of a job
 SEGMENTS = 32  # of a cycle; the fundamentals are brought up to date after each
 NONE = -1
+QUADRATURE = 5  # states of a quadrature generator
 
 
 class Waves(Struct):
@@ -95,6 +96,7 @@ class WaveBranches(Struct):
     leg_weight = Array(PHASOR)
     leg_draws = Array(REAL)  # 1 if its model gives a current
     excess = Array(PHASOR, saved="leg_excess")
+    excess_amps = Array(PHASOR, saved="leg_excess_amps")
 
 
 class WaveTerminals(Struct):
@@ -104,8 +106,10 @@ class WaveTerminals(Struct):
     slots = Array(COUNT)  # three each: the positive, negative and zero sequence, or NONE
     legs = Array(COUNT)  # three each: α, β and zero, or NONE
     port = Array(PHASOR, saved="terminal_port")
-    # The quadrature generator of a single phase: its input, its two outputs, and its frequency.
+    # The quadrature generator of a single phase: its input, two outputs, frequency and the input's offset.
     quadrature = Array(REAL, saved="terminal_quadrature")
+
+    alternating = Number(int)  # from 1, a converter whose voltage has shown a numerical instability
 
     on = Array(COUNT)
     scale = Array(REAL)  # of a leg's current over its value per unit

@@ -9,10 +9,11 @@ import numpy as np
 from dynsim.base.arrays import Indices, Phasors
 from dynsim.engine.groups.device_group import DeviceGroup, addresses
 from dynsim.engine.groups.kernels import THEVENIN
-from dynsim.engine.storage.waves import NONE
+from dynsim.engine.storage.waves import NONE, QUADRATURE
 from dynsim.engine.storage.workspace import Workspace
 from dynsim.engine.waves.elements import Circuit
 from dynsim.engine.waves.legs import KINDS, ROOT_2, Legs
+from dynsim.engine.waves.snubbers import fit_snubbers
 from dynsim.engine.waves.tables import wave
 
 PEAK_MARGIN = 1.02  # so that a sine wave at the current limit is not clipped
@@ -27,11 +28,12 @@ def _joined(parts: Any, kind: Any = float) -> Any:
 class WaveDevices:
     """Their legs are the first branches, group after group; the legs' second branches follow."""
 
-    def __init__(self, w: Workspace, groups: Sequence[DeviceGroup]) -> None:
+    def __init__(self, w: Workspace, groups: Sequence[DeviceGroup], elements: Circuit) -> None:
         self._w = w
         self.all = sorted(
             (Legs(g) for g in groups if g.has_terminal), key=lambda legs: KINDS.index(legs.kind)
         )
+        fit_snubbers(self.all, elements, len(w.node_volts), w.waves.omega_rad_s * w.waves.longest_step_s)
         self._of_group = {legs.group: legs for legs in self.all}
         shunted = [legs for legs in self.all if legs.has_shunts]
         self.circuits: list[Circuit] = [legs.circuit for legs in (*self.all, *shunted)]
@@ -57,6 +59,15 @@ class WaveDevices:
         for legs in self.machines:
             legs.group.compile("thevenin")
 
+    def alternating(self) -> str | None:
+        """A converter whose voltage has changed its sign from step to step."""
+        names = (
+            [name for legs in self._terminals for name in legs.group.names]
+            if self._w.terminals.alternating
+            else []
+        )
+        return names[self._w.terminals.alternating - 1] if names else None
+
     def are_rewired(self) -> bool:
         return any(not np.array_equal(legs.sense, legs.group.wiring.sense) for legs in self.all)
 
@@ -73,7 +84,7 @@ class WaveDevices:
         count = {kind: sum(len(self.legs[legs]) for legs in self.all if legs.kind == kind) for kind in KINDS}
         total = sum(count.values())
         branches.machine_legs, branches.fast_legs = count["machine"], total - count["load"]
-        branches.leg_source, branches.excess = np.zeros((2, total), complex)
+        branches.leg_source, branches.excess, branches.excess_amps = np.zeros((3, total), complex)
         branches.leg_weight, branches.fading = np.zeros(2 * total, complex), np.zeros(total)
         branches.leg_slot = _joined((legs.followed()[0] for legs in self.all), int)
         branches.leg_draws = _joined(np.full(len(legs.axis), legs.draws) for legs in self.all)
@@ -90,7 +101,7 @@ class WaveDevices:
             ),
             int,
         )
-        terminals.port, terminals.quadrature = np.zeros(size, complex), np.zeros(4 * size)
+        terminals.port, terminals.quadrature = np.zeros(size, complex), np.zeros(QUADRATURE * size)
         terminals.on = np.zeros(size, int)
         terminals.scale, terminals.peak_pu = np.ones(size), np.zeros(size)
         terminals.of_flux = _joined(np.full(legs.group.count, _has_flux(legs.group)) for legs in machines)
@@ -122,10 +133,13 @@ class WaveDevices:
             return True
 
         in_matrix = group.admittance_pu * on
-        y = (self._operating_admittance(legs) * on if legs.kind == "load" else in_matrix)[legs.instance]
+        y = (self._operating_admittance(legs) * on if legs.kind == "load" else in_matrix + legs.snubber_pu)[
+            legs.instance
+        ]
         branches.excess[own[changed]] = (in_matrix[legs.instance] - y)[changed]
         # Some of the resistance is in series with the inductor, or a direct current would stay in that.
         shunt = np.where(y.imag < 0, np.minimum(y.real, -y.imag / LOAD_X_OVER_R), 0) + 1j * y.imag
+        shunt = y if legs.kind == "converter" else shunt
         parts = [
             (own, scale * (y - shunt).real),
             *([(self.shunts[legs], scale * shunt)] if legs.has_shunts else []),
@@ -194,7 +208,7 @@ class WaveDevices:
         followed = np.where(is_machine, amps[alpha] / terminals.scale, volts[alpha])
         shift = _joined(legs.group.parameter("omega_shift_rad_s") for legs in self._terminals)
         states = wave(w, followed), wave(w, followed), wave(w, -1j * followed), w.waves.omega_rad_s + shift
-        terminals.quadrature[:] = np.transpose(states).ravel()
+        terminals.quadrature[:] = np.transpose([*states, 0 * shift]).ravel()
 
 
 def _has_flux(group: DeviceGroup) -> bool:

@@ -68,6 +68,7 @@ class Legs:
         )
         # Beside its source and conductance, a leg may have an inductor or a capacitor as a second branch.
         self.has_shunts = self.kind == "load" or (self.kind == "converter" and group.has_admittance)
+        self.snubber_pu = np.zeros(group.count, complex)
 
     @property
     def scale(self) -> Reals:

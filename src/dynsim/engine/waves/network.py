@@ -66,7 +66,7 @@ class WaveNetwork:
         w, branches, place = self._w, self._w.branches, self._matrix.pattern.place
         for element in self._branches.take_changed():
             self._changing[element] = self._circuit_of(element)
-        self.devices = devices = WaveDevices(w, self._groups)
+        self.devices = devices = WaveDevices(w, self._groups, self._fixed.circuit)
         self._lay_out_meters()
         devices.lay_out(self._node_turn, w.waves.meters_end)
         self._lay_out()

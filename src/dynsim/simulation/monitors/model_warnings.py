@@ -35,6 +35,13 @@ class ModelWarnings:
             for name in names:
                 system.log(system.t, name, state.replace("_", " "))
             self.notes["devices"][state] = known | dict.fromkeys(names, system.t)
+        if system.waves and system.on_waves and not self.notes.get("alternating"):
+            self.notes["alternating"] = name = system.waves.devices.alternating()
+            if name:
+                warn(
+                    f"{opening} the voltage of {self._locator.named(name)} has alternated from step to "
+                    "step, so what follows is not to be trusted. Shorten run.emt_step, or set c_filter_uf."
+                )
         for group in self._jumping:
             if not self.notes["jumps"] and group.parameter("jump_width_pu")[0]:
                 self.notes["jumps"] = True

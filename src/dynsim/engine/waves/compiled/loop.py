@@ -48,6 +48,7 @@ from dynsim.engine.waves.compiled.fundamentals import (
 from dynsim.engine.waves.compiled.terminals import (
     drive_legs,
     drive_machines,
+    follow_excess,
     limit_machines,
     read_converters,
     read_machines,
@@ -249,6 +250,7 @@ def look(w: Workspace, switching: bool) -> int:
     w.fundamentals.looked_s = t
     for address in w.waves.slow:
         sweep(w, group_at(address), group_at(address).respond)
+    follow_excess(w)
     drive_legs(w, w.branches.fast_legs, len(w.branches.leg_source))
     show_machine_fundamentals(w)
     for address in w.waves.machines:

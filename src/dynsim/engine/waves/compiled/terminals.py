@@ -6,13 +6,15 @@ current that flows in its legs.
 
 import math
 
-from dynsim.engine.storage.waves import NONE
+from dynsim.engine.storage.waves import NONE, QUADRATURE
 from dynsim.engine.storage.workspace import LANES, Workspace
 from dynsim.engine.waves.compiled.fundamentals import ROOT_2, carrier
 from dynsim.modelling.maths import clip, divide, squared
 
 T_FREQUENCY_LOOP_S = 0.2
 MOST_FREQUENCY_ERROR_RAD_S = 1.25  # so that a jump of phase does not detune the quadrature generator
+T_OFFSET_S = 0.02
+ALTERNATING_PU = 2.5  # of a peak that changes its sign from step to step
 RETUNE = 1e-3  # a smaller change of a machine's admittance waits
 LEAP_PU = 1e-9  # a voltage that has changed so much within no time has no history
 HALF_ROOT_3 = math.sqrt(3) / 2
@@ -21,7 +23,12 @@ HALF_ROOT_3 = math.sqrt(3) / 2
 def quadrature(w: Workspace, k: int, alpha: float) -> float:
     """β, from a second-order generalised integrator: a' = ω (√2 (α − a) − β), β' = ω a."""
     state, step_s = w.terminals.quadrature, w.waves.step_s
-    before, a, beta, omega = state[4 * k], state[4 * k + 1], state[4 * k + 2], state[4 * k + 3]
+    before, a, beta, omega = (
+        state[QUADRATURE * k],
+        state[QUADRATURE * k + 1],
+        state[QUADRATURE * k + 2],
+        state[QUADRATURE * k + 3],
+    )
     half = omega * step_s / 2
     half += half**3 * (1 / 3)  # its tangent, with which the trapezoidal rule is exact at ω
     kept = 1 - half * (ROOT_2 + half)
@@ -29,14 +36,31 @@ def quadrature(w: Workspace, k: int, alpha: float) -> float:
     beta += half * (a + a_next)
     error = -ROOT_2 * omega * (alpha - a_next) * beta / (a_next**2 + beta**2 + 1e-2)
     omega += step_s * clip(error, MOST_FREQUENCY_ERROR_RAD_S) * (1 / T_FREQUENCY_LOOP_S)
-    state[4 * k], state[4 * k + 1], state[4 * k + 2], state[4 * k + 3] = alpha, a_next, beta, omega
+    state[QUADRATURE * k], state[QUADRATURE * k + 1], state[QUADRATURE * k + 2], state[QUADRATURE * k + 3] = (
+        alpha,
+        a_next,
+        beta,
+        omega,
+    )
     return beta
+
+
+def quadrature_without_offset(w: Workspace, k: int, alpha: float) -> float:
+    """The integrator passes a direct current on to β, which a voltage source's droop would feed."""
+    beta, state = quadrature(w, k, alpha), w.terminals.quadrature
+    first = QUADRATURE * k
+    state[first + 4] += (alpha - state[first + 1] - state[first + 4]) * w.waves.step_s * (1 / T_OFFSET_S)
+    return beta - ROOT_2 * state[first + 4]
 
 
 def read_converters(w: Workspace, first: int, last: int) -> None:
     terminals, volts, turn = w.terminals, w.branches.volts, carrier(w)
     for k in range(max(first, terminals.machines), last):
         alpha, second = volts[terminals.legs[3 * k]], terminals.legs[3 * k + 1]
+        if alpha * terminals.quadrature[QUADRATURE * k] < -(ALTERNATING_PU**2):
+            terminals.alternating = k + 1
+        if second != NONE:
+            terminals.quadrature[QUADRATURE * k] = alpha
         terminals.port[k] = (
             complex(alpha, quadrature(w, k, alpha) if second == NONE else volts[second]) * turn
         )
@@ -54,7 +78,11 @@ def read_machines(w: Workspace) -> None:
                 own = wave.real if axis == 0 else wave.imag if axis == 1 else 0.0
                 values[terminals.drop_value[k] + axis] = branches.volts[leg] - own
         alpha = branches.amps[first] / terminals.scale[k]
-        beta = quadrature(w, k, alpha) if second == NONE else branches.amps[second] / terminals.scale[k]
+        beta = (
+            quadrature_without_offset(w, k, alpha)
+            if second == NONE
+            else branches.amps[second] / terminals.scale[k]
+        )
         terminals.port[k] = emf + divide(complex(alpha, beta) * carrier(w), terminals.admittance[k])
         if terminals.on[k]:
             show_port(w, k, terminals.port[k], 0j, 0j)
@@ -152,14 +180,17 @@ def coming_amps(w: Workspace, k: int, axis: int) -> float:
 
 
 def drive_legs(w: Workspace, first: int, last: int) -> None:
-    """With their models' currents, less what their own branches draw."""
-    branches, amps, volts = w.branches, w.ports.amps, w.ports.volts
+    """With their models' currents."""
+    branches, amps = w.branches, w.ports.amps
     slots, weights, sources = branches.leg_slot, branches.leg_weight, branches.leg_source
     for leg in range(first, last):
-        one, other = slots[2 * leg], slots[2 * leg + 1]
-        source = (weights[2 * leg] * amps[one] + weights[2 * leg + 1] * amps[other]) * branches.leg_draws[leg]
-        if leg >= branches.fast_legs:
-            source += (weights[2 * leg] * volts[one] + weights[2 * leg + 1] * volts[other]) * branches.excess[
-                leg
-            ]
-        sources[leg] = source
+        own = weights[2 * leg] * amps[slots[2 * leg]] + weights[2 * leg + 1] * amps[slots[2 * leg + 1]]
+        sources[leg] = own * branches.leg_draws[leg] + branches.excess_amps[leg]
+
+
+def follow_excess(w: Workspace) -> None:
+    """While the ports hold the fundamentals."""
+    branches, volts, slots, weights = w.branches, w.ports.volts, w.branches.leg_slot, w.branches.leg_weight
+    for leg in range(branches.machine_legs, len(branches.excess)):
+        own = weights[2 * leg] * volts[slots[2 * leg]] + weights[2 * leg + 1] * volts[slots[2 * leg + 1]]
+        branches.excess_amps[leg] = own * branches.excess[leg]
