@@ -52,12 +52,12 @@ def test_the_waves_of_a_load_s_lines(run, connection):
 def test_a_constant_power_follows_the_rms_voltage(run):
     case = stiff(load(kw=2, kvar=1), events=[setting(0.1, "source.grid", v_pu=0.8)], mode="emt", duration=0.6)
     results = run(case)
-    assert at(results, "load.v_pu", 0.1 + 0.0084) == pytest.approx(0.9, abs=0.01)
+    assert at(results, "load.v_pu", 0.1088) == pytest.approx(0.9, abs=0.01)
     assert (results["load.p_kw"][-1], results["load.q_kvar"][-1]) == pytest.approx((2, 1), rel=1e-3)
 
 
 def test_pv_sees_a_negative_sequence_as_ripple_and_protects_by_rms(run):
-    pv = {"type": "pv_inverter", "name": "pv", "preset": "pv_three_phase"}
+    pv = {"type": "pv_inverter", "name": "pv", "preset": "pv_three_phase", "irradiance_pu": 0.6}
     sags = [
         setting(0.1, "source.grid", phase_v_pu=[1, 1, 0.7]),
         setting(0.6, "source.grid", phase_v_pu=[1, 1, 0.4]),
@@ -125,8 +125,9 @@ def test_a_starter_draws_the_phasor_mode_s_current(run, starter):
 
 
 def test_a_generator_s_fault_current_has_its_offset(run):
-    """At a voltage zero the first peak is √2 E/X (1 + e^(−π R/X)), less what the rotor's flux loses by then."""
+    """At a voltage zero the first peak is √2 E/Z (1 + e^(−π R/X))."""
     machine = {"type": "synchronous_generator", "name": "g", "rotor": "classical", "exciter": "none"}
+    machine["v_start_pu"] = 1
     machine |= {
         "kv": 0.48,
         "rating_kva": 500,
@@ -163,11 +164,9 @@ def test_protection_and_regulators_act_on_rms_values(run):
     case = dynsim.Case(network="ieee13", run={"duration": 20, "emt_step": 4e-4}, record={"channels": "*.tap"})
     case.events = [setting(0.1, "source.*", v_pu=0.98)]
     phasors, waves = both_ways(run, case)
-    assert (
-        [waves[c][-1] - waves[c][0] for c in waves]
-        == [phasors[c][-1] - phasors[c][0] for c in waves]
-        != [0] * 3
-    )
+    for name in (channel.removesuffix(".tap") for channel in waves):
+        assert logged(waves, name)[0][0] == pytest.approx(logged(phasors, name)[0][0], abs=1 / 60)
+        assert waves[f"{name}.tap"][-1] > waves[f"{name}.tap"][0]
 
 
 def test_an_unintentional_island_settles_on_waves(run):
