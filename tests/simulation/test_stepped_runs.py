@@ -240,3 +240,42 @@ def test_memory_does_not_grow_with_the_number_of_sets(key, out):
             assert used_after(sim, 100) - before < 100 * 80
         finally:
             tracemalloc.stop()
+
+
+@pytest.mark.parametrize("example", ["lot_three_cars", "fuse_saving"])
+def test_islands_and_protection_carry_over_into_a_new_layout(example, out, run):
+    case = dynsim.load_case(example)
+    case.record["channels"] = ["ev*.p_kw", "ev*.v_pu"]
+    expected = run(case)
+    events, case.events = case.events, []
+    with dynsim.start(case, out) as sim:
+        for event in events:
+            sim.event(**event)
+        for k, channel in enumerate(sim.channels("*.angle_deg")[:3], 1):
+            sim.advance(expected.time[k * len(expected.time) // 6] - sim.time)
+            sim[channel]
+        sim.advance()
+    assert_same(sim.close(), expected, within=1e-3)
+    assert [event[1:] for event in sim.close().events] == [event[1:] for event in expected.events]
+
+
+def test_a_sampled_controller_s_state_is_restored_and_carried_over(out, run):
+    class Ramp:
+        def __init__(self):
+            self.kw = 0.0
+
+        def step(self):
+            self.kw += 0.1
+            return {"p": self.kw}
+
+    case = chargers()
+    case.controllers = [{"body": Ramp, "period": 0.05, "delay": 0.07, "outputs": {"p": "ev*.p_set_kw"}}]
+    with dynsim.start(case, out) as sim:
+        sim.advance(0.1)
+        state = sim.save()
+        for _ in range(2):
+            sim.restore(state)
+            sim.advance(0.1)
+            sim["R5.1.v_pu"]
+            sim.advance()
+    assert_same(sim.close(), run(case), within=1e-4)

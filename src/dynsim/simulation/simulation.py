@@ -33,7 +33,6 @@ from dynsim.simulation import failures
 from dynsim.simulation.charge_points import ChargePoints
 from dynsim.simulation.compliance.assessment import ComplianceObserver
 from dynsim.simulation.controllers.sampling import SampledControllers
-from dynsim.simulation.description import description_of
 from dynsim.simulation.dynamic_windows import DynamicWindows
 from dynsim.simulation.monitors.model_warnings import ModelWarnings
 from dynsim.simulation.monitors.protection import ProtectionMonitor
@@ -41,7 +40,7 @@ from dynsim.simulation.monitors.trip_counter import TripCounter
 from dynsim.simulation.monitors.unintentional_islands import IslandMonitor
 from dynsim.simulation.monitors.ups import UpsMonitor
 from dynsim.simulation.stepping.agenda import Agenda
-from dynsim.simulation.stepping.layout import LayoutError
+from dynsim.simulation.stepping.layout import LayoutError, description_of
 from dynsim.simulation.stepping.present_keys import Change, PresentKeys
 from dynsim.simulation.stepping.reading import Reader
 from dynsim.simulation.stepping.setting import Setter
