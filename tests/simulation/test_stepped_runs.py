@@ -236,8 +236,8 @@ def test_memory_does_not_grow_with_the_number_of_sets(key, out):
     with dynsim.start(chargers(), out) as sim:
         tracemalloc.start()
         try:
-            before = used_after(sim, 20)
-            assert used_after(sim, 100) - before < 100 * 80
+            used = [used_after(sim, 60) for _ in range(3)]
+            assert np.diff(used).min() < 60 * 40  # a library's table may double once; a leak grows each time
         finally:
             tracemalloc.stop()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dynsim.base.arrays import Indices
 from dynsim.engine.groups.device_group import DeviceGroup
-from dynsim.engine.storage.waves import SEGMENTS
+from dynsim.engine.storage.waves import QUADRATURE, SEGMENTS
 from dynsim.engine.waves.network import WaveNetwork
 from dynsim.network.circuit import Element
 from dynsim.network.poles import conductor_count
@@ -28,9 +28,9 @@ def transfer_waves(old: WaveNetwork, new: WaveNetwork, pairs: Sequence[Pair]) ->
     of_old, of_new = _branches_of_elements(old), _branches_of_elements(new)
     branches = [*legs, *shunts, *((own, of_new[element]) for element, own in of_old.items())]
     _copy(was.branches, now.branches, "admittance conductance volts amps state earlier_state", branches)
-    _copy(was.branches, now.branches, "leg_source fading excess", legs)
+    _copy(was.branches, now.branches, "leg_source fading excess excess_amps", legs)
     _copy(was.terminals, now.terminals, "port", terminals)
-    _copy(was.terminals, now.terminals, "quadrature", _widened(terminals, 4))
+    _copy(was.terminals, now.terminals, "quadrature", _widened(terminals, QUADRATURE))
     _start_new_terminals(new, pairs)
     machines = [(a, b) for a, b in terminals if a[0] < was.terminals.machines]
     _copy(was.terminals, now.terminals, "admittance", machines)
@@ -62,7 +62,7 @@ def _start_new_terminals(new: WaveNetwork, pairs: Sequence[Pair]) -> None:
     seen = {name: own for (group, name), own in places.items() if (group, name) in known}
     matches = [(seen[key[1]], own) for key, own in places.items() if key not in known and key[1] in seen]
     _copy(new._w.terminals, new._w.terminals, "port", matches)
-    _copy(new._w.terminals, new._w.terminals, "quadrature", _widened(matches, 4))
+    _copy(new._w.terminals, new._w.terminals, "quadrature", _widened(matches, QUADRATURE))
 
 
 def _copy(old: Any, new: Any, fields: str, matches: Sequence[Match]) -> None:
@@ -92,6 +92,7 @@ def _devices(old: WaveNetwork, new: WaveNetwork, pairs: Sequence[Pair]) -> tuple
         if before in was._terminal:
             first = was._terminal[before].start
             terminals.append((first + np.arange(len(instances)), now._terminal[after].start + instances))
+        after.snubber_pu[instances] = before.snubber_pu
         now._made_for[after][:, instances] = was._made_for[before]
         if before in was._probe_pu:
             now._probe_pu[after][instances] = was._probe_pu[before]
