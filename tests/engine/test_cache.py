@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from collections import namedtuple
@@ -10,6 +11,8 @@ from samples import charger, stiff
 
 import dynsim
 from dynsim.base.paths import cache_folder
+from dynsim.engine.codegen.cache import compiled
+from dynsim.engine.codegen.machine_code import load
 
 
 def test_several_processes_fill_one_cache_at_once(tmp_path):
@@ -73,3 +76,39 @@ def test_the_ordinary_compiler_serves_where_a_private_hook_of_numba_s_is_missing
     env = os.environ | {"DYNSIM_CACHE": str(tmp_path / "cache")}
     output = subprocess.run([sys.executable, tmp_path / "small.py"], capture_output=True, text=True, env=env)
     assert output.stdout.split() == ["42", "Compiler"]
+
+
+def test_a_copy_of_the_package_uses_the_cache_until_it_is_edited(tmp_path):
+    script = (
+        "from numba import types\n"
+        "from dynsim.engine.codegen.cache import compiled\n"
+        "from dynsim.engine.solver.loop import MOST_HALVINGS\n"
+        "def times(n):\n    return MOST_HALVINGS * n\n"
+        "print(compiled(times, (types.int64,), 'a test', inline=True).call(2))\n"
+    )
+
+    def run_in(place):
+        env = os.environ | {"DYNSIM_CACHE": str(tmp_path / "cache"), "PYTHONPATH": str(place)}
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=env)
+        return done.stdout, "Compiling" in done.stderr
+
+    package = Path(dynsim.__file__).parent
+    copy = shutil.copytree(package, tmp_path / "other" / "dynsim")
+    assert run_in(package.parent) == ("24\n", True)
+    assert run_in(copy.parent) == ("24\n", False)
+    with (copy / "engine" / "solver" / "loop.py").open("a") as file:
+        file.write("MOST_HALVINGS = 5\n")
+    assert run_in(copy.parent) == ("10\n", True)
+
+
+def test_a_damaged_file_is_compiled_again(tmp_path, monkeypatch):
+    def double(n):
+        return 2 * n
+
+    monkeypatch.setenv("DYNSIM_CACHE", str(tmp_path))
+    compiled(double, (numba.int64,), "a test", inline=True)
+    (file,) = tmp_path.rglob("*.code")
+    file.write_bytes(file.read_bytes()[:-100])
+    assert load(file, 1) is None
+    assert compiled(double, (numba.int64,), "a test", inline=True).call(4) == 8
+    assert load(file, 1).call(5) == 10

@@ -1,18 +1,19 @@
 """Compiling a function with all that it calls, once: the machine code is kept on disk."""
 
-import ctypes
 import hashlib
+import re
 import sys
 import threading
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
 from numba import types
-from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
-from numba.core.runtime import rtsys
+from numba.core.registry import cpu_target
 from numba.extending import overload
 
 from dynsim.base.errors import InputError
@@ -20,6 +21,7 @@ from dynsim.base.garbage_collection import collector_paused
 from dynsim.base.paths import cache_folder
 from dynsim.engine.codegen import named_tuples, user_defined
 from dynsim.engine.codegen.linking import helper_compiler
+from dynsim.engine.codegen.machine_code import Compiled, load, save
 from dynsim.engine.codegen.struct import layouts
 from dynsim.modelling import maths
 from dynsim.modelling.dependency_graph import fingerprint, is_plain, outside_values, reachable
@@ -27,34 +29,10 @@ from dynsim.modelling.dependency_graph import fingerprint, is_plain, outside_val
 # Without "nnan" and "ninf", which would erase the checks for divergence, and "reassoc", which would undo
 # the exact argument reductions.
 _OPTIONS = {"fastmath": {"nsz", "arcp", "contract", "afn"}, "error_model": "numpy"}
+_NUMBA_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "USING_SVML", "DEBUGINFO_DEFAULT")
 
 _known: set[Any] = set(named_tuples.PROVIDED)
 _one_at_a_time = threading.RLock()
-
-
-class Compiled:
-    """Machine code that takes and returns whole numbers and addresses, and holds no Python lock."""
-
-    def __init__(self, code: CFunc, arguments: int) -> None:
-        self.code = code
-        self.address: int = code.address
-        self.call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * arguments)(self.address)
-
-
-class _CacheByName(FunctionCache):
-    """Numba notices edits to one file only. Here the function's name holds a fingerprint of them all."""
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return codegen.magic_tuple()
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Without first loading all that numba knows how to compile, which is a fifth of a short run."""
-        rtsys.initialize(context)
-        return self._load_overload(signature, context)
-
-    def has_code(self, code: CFunc) -> bool:
-        name = self._cache_file._load_index().get(code._targetdescr.target_context.codegen().magic_tuple())
-        return name is not None and Path(self._cache_file._data_path(name)).exists()
 
 
 def compiled(
@@ -76,18 +54,16 @@ def compiled(
         function = user_defined.as_it_is_now(function)
         functions = reachable(function)
         values = [value for called in functions for value in outside_values(called)]
-        function.__qualname__ = f"{function.__name__}_{_version(functions, values, depends_on)}"
+        name = f"{function.__name__}_{_version(functions, values, (depends_on, inline))}"
+        file = cache_folder("compiled") / f"{name}.code"
+        if found := load(file, len(arguments)):
+            return found
+        _announce(what)
+        function.__qualname__ = name
+        named_tuples.enable([*values, *tuples])
+        for called in set(functions[1:]) - _known:
+            _register(called, inline)
         code = CFunc(function, (arguments, types.int64), {}, {**_OPTIONS, "_nrt": False})
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder("compiled"))
-        try:
-            code._cache = _CacheByName(function)
-        finally:
-            numba.config.CACHE_DIR = usual
-        if not code._cache.has_code(code):
-            _announce(what)
-            named_tuples.enable([*values, *tuples])
-            for called in set(functions[1:]) - _known:
-                _register(called, inline)
         try:
             with collector_paused():
                 code.compile()
@@ -97,7 +73,15 @@ def compiled(
             raise InputError(
                 f"{what} cannot be compiled. {user_defined.why_not(error, written, keys)}"
             ) from error
-    return Compiled(code, len(arguments))
+        if _stands_alone(code._library):
+            save(file, code.native_name, code._library._get_compiled_object())
+    return Compiled(code, code.address, len(arguments))
+
+
+def _stands_alone(library: Any) -> bool:
+    """Not if it holds an address in this process, as code does that prints or reads a very large array."""
+    needs = r'numba\.dynamic\.globals|\.numba\.unresolved|load [^\n]*@"?_ZN08NumbaEnv'
+    return not re.search(needs, library.get_llvm_str())
 
 
 def _register(function: Any, inline: bool) -> None:
@@ -123,14 +107,23 @@ def _is_intrinsic(value: Any) -> bool:
 
 
 def _version(functions: list[Any], values: list[Any], depends_on: Any) -> str:
-    modules = [str(called.__module__) for called in functions]  # numba imports them on loading the code
+    modules = [str(called.__module__) for called in functions]  # which decide what is inlined
     # Code generators shape the machine code by running, not by being called from it. They are in this
     # package, in the module that builds the function, and wherever an intrinsic that it reaches is defined.
     generators = {value.__wrapped__.__code__.co_filename for value in values if _is_intrinsic(value)}
     generators |= {functions[0].__code__.co_filename, *map(str, Path(__file__).parent.glob("*.py"))}
     sources = sorted(map(_digest, generators))
-    settings = numba.__version__, str(numba.config.LOOP_VECTORIZE)
-    return fingerprint(functions, modules, depends_on, sources, layouts(), settings)
+    return fingerprint(functions, modules, depends_on, sources, layouts(), _toolchain())
+
+
+def _toolchain() -> list[Any]:
+    versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
+    settings = [str(getattr(numba.config, name, None)) for name in _NUMBA_SETTINGS]
+    return [
+        versions,
+        settings,
+        cpu_target.target_context.codegen().magic_tuple(),
+    ]  # the last is the processor
 
 
 @cache
