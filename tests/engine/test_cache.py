@@ -2,15 +2,20 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections import namedtuple
+from functools import partial
 from pathlib import Path
+from unittest.mock import Mock
 
+import filelock
 import numba
 import pytest
 from samples import charger, stiff
 
 import dynsim
 from dynsim.base.paths import cache_folder
+from dynsim.engine.codegen import waiting
 from dynsim.engine.codegen.cache import compiled
 from dynsim.engine.codegen.machine_code import load
 
@@ -112,3 +117,68 @@ def test_a_damaged_file_is_compiled_again(tmp_path, monkeypatch):
     assert load(file, 1) is None
     assert compiled(double, (numba.int64,), "a test", inline=True).call(4) == 8
     assert load(file, 1).call(5) == 10
+
+
+def test_a_prepared_cache_is_read_where_nothing_can_be_written(tmp_path, monkeypatch, capsys):
+    def treble(n):
+        return 3 * n
+
+    monkeypatch.setenv("DYNSIM_CACHE", str(tmp_path))
+    compiled(treble, (numba.int64,), "a first test", inline=True)
+    assert "Compiling a first test" in capsys.readouterr().err
+    monkeypatch.setattr(tempfile, "TemporaryFile", Mock(side_effect=PermissionError))
+    assert tmp_path not in cache_folder("compiled").parents
+    assert compiled(treble, (numba.int64,), "a second test", inline=True).call(2) == 6
+    assert capsys.readouterr().err == ""
+
+
+def test_a_second_model_of_the_same_name_is_announced_too(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("DYNSIM_CACHE", str(tmp_path))
+    for law in (lambda n: n + 1, lambda n: n + 2):
+        law.__name__ = "law"
+        waiting.build_all(partial(compiled, law, (numba.int64,), "a model", inline=True), ())
+    assert capsys.readouterr().err.count("Compiling a model") == 2
+
+
+def test_a_process_that_keeps_its_lock_only_delays_the_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(waiting, "PATIENCE_S", 0.05)
+    monkeypatch.setenv("DYNSIM_CACHE", str(tmp_path))
+
+    def negated(n):
+        return -n
+
+    compiled(negated, (numba.int64,), "a test", inline=True)
+    (file,) = tmp_path.rglob("*.code")
+    file.unlink()
+    with filelock.FileLock(file.with_suffix(".lock")):
+        assert compiled(negated, (numba.int64,), "a test", inline=True).call(3) == -3
+
+
+@pytest.mark.parametrize(
+    ("cores", "python", "made_elsewhere"), [(2, "", True), (1, "", False), (2, "gone", False)]
+)
+def test_another_process_compiles_meanwhile_where_it_can(tmp_path, cores, python, made_elsewhere):
+    (tmp_path / "parts.py").write_text(
+        "from numba import types\n"
+        "from dynsim.engine.codegen.cache import compiled\n"
+        "def half(n):\n    return n // 2\n"
+        "def third(n):\n    return n // 3\n"
+        "def loop():\n    return compiled(half, (types.int64,), 'the loop', inline=True)\n"
+        "def model():\n    return compiled(third, (types.int64,), 'the model', inline=True)\n"
+    )
+    (tmp_path / "small.py").write_text(
+        "import pathlib, sys, time, parts\n"
+        "from dynsim.engine.codegen import waiting\n"
+        f"waiting.cores = lambda: {cores}\n"
+        f"sys.executable += {python!r}\n"
+        "def model():\n"
+        "    parts.model()\n"
+        f"    for _ in range({600 * made_elsewhere}):\n"
+        "        time.sleep(0.1 * (not list(pathlib.Path('cache').rglob('half*.code'))))\n"
+        "waiting.build_all(model, [parts.loop])\n"
+        "print(parts.loop().call(12), parts.model().call(12))\n"
+    )
+    env = os.environ | {"DYNSIM_CACHE": "cache"}
+    done = subprocess.run([sys.executable, "small.py"], cwd=tmp_path, capture_output=True, text=True, env=env)
+    assert done.stdout == "6 4\n", done.stderr
+    assert ("the loop" not in done.stderr) == made_elsewhere

@@ -22,9 +22,14 @@ def library(folder: str) -> dict[str, Path]:
     return {file.stem: file for file in sorted(bundled(folder).glob("*.toml"))}
 
 
+def cache_home() -> Path:
+    """It may not exist, or be for reading only."""
+    return Path(os.environ.get("DYNSIM_CACHE") or platformdirs.user_cache_dir("dynsim"))
+
+
 def cache_folder(purpose: str) -> Path:
     """A writable folder under `DYNSIM_CACHE` or the user's cache; a temporary one where neither is."""
-    folder = Path(os.environ.get("DYNSIM_CACHE") or platformdirs.user_cache_dir("dynsim")) / purpose
+    folder = cache_home() / purpose
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -10,6 +10,7 @@ import numpy as np
 from dynsim.base.arrays import Flags, Indices, Phasors, Reals
 from dynsim.base.times import NEVER
 from dynsim.engine import layout
+from dynsim.engine.compilation import compile_system
 from dynsim.engine.groups.device_group import DeviceGroup
 from dynsim.engine.groups.fitting import fitted
 from dynsim.engine.groups.parameter_rows import ParameterRows, parameter_rows
@@ -24,7 +25,6 @@ from dynsim.engine.solver.loop import loop
 from dynsim.engine.storage.workspace import DEVICE_FAILED, FACTORISE, NETWORK_FAILED, SAMPLE, Workspace
 from dynsim.engine.waves.network import WaveNetwork
 from dynsim.modelling.batch import Batch, Probe, Stop
-from dynsim.modelling.equations import unchanged
 from dynsim.network.circuit import EARTH, Element
 
 
@@ -79,6 +79,7 @@ class Assembly:
         }
         self._group_of: dict[str, dict[str, DeviceGroup]] = defaultdict(dict)  # by type and name
 
+        compile_system(self.groups, description.recorded, bool(w.waves.longest_step_s))
         most_blocks = max((group.blocks for group in self.groups if group.equations.continuous), default=0)
         self._threads = ThreadPool(w, loop().call, description.threads, most_blocks)
 
@@ -103,8 +104,6 @@ class Assembly:
         self._matrix_changed = self._regrouped = self._reprofiled = True
         for batch in description.batches:
             self._add(batch)
-        for group in self.groups:
-            _compile(group)
         self.waves: WaveNetwork | None = None
         if w.waves.longest_step_s:
             self.waves = WaveNetwork(w, self.groups, description.elements, self.matrix, self.branches)
@@ -354,15 +353,3 @@ def _workspace(settings: Settings) -> Workspace:
     w.step.omega_rad_s = w.waves.omega_rad_s = 2 * np.pi * settings.frequency_hz
     w.waves.longest_step_s = settings.wave_step_s
     return w
-
-
-def _compile(group: DeviceGroup) -> None:
-    equations = group.equations
-    needed = {
-        "predict": equations.states,
-        "correct": equations.continuous,
-        "respond": equations.current,
-        "steady": equations.steady is not unchanged,
-        "switch": equations.discrete,
-    }
-    group.compile(*(name for name, wanted in needed.items() if wanted))

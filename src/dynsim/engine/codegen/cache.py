@@ -14,14 +14,13 @@ import numpy as np
 from numba import types
 from numba.core.ccallback import CFunc
 from numba.core.registry import cpu_target
-from numba.extending import overload
 
 from dynsim.base.errors import InputError
 from dynsim.base.garbage_collection import collector_paused
-from dynsim.base.paths import cache_folder
-from dynsim.engine.codegen import named_tuples, user_defined
-from dynsim.engine.codegen.linking import helper_compiler
-from dynsim.engine.codegen.machine_code import Compiled, load, save
+from dynsim.base.paths import cache_folder, cache_home
+from dynsim.engine.codegen import named_tuples, user_defined, waiting
+from dynsim.engine.codegen.linking import outermost_compiler, register
+from dynsim.engine.codegen.machine_code import FOLDER, Compiled, load, save
 from dynsim.engine.codegen.struct import layouts
 from dynsim.modelling import maths
 from dynsim.modelling.dependency_graph import fingerprint, is_plain, outside_values, reachable
@@ -55,26 +54,32 @@ def compiled(
         functions = reachable(function)
         values = [value for called in functions for value in outside_values(called)]
         name = f"{function.__name__}_{_version(functions, values, (depends_on, inline))}"
-        file = cache_folder("compiled") / f"{name}.code"
+        if found := load(cache_home() / FOLDER / f"{name}.code", len(arguments)):
+            return found
+        file = cache_folder(FOLDER) / f"{name}.code"  # elsewhere, if that folder is for reading only
         if found := load(file, len(arguments)):
             return found
-        _announce(what)
-        function.__qualname__ = name
-        named_tuples.enable([*values, *tuples])
-        for called in set(functions[1:]) - _known:
-            _register(called, inline)
-        code = CFunc(function, (arguments, types.int64), {}, {**_OPTIONS, "_nrt": False})
-        try:
-            with collector_paused():
-                code.compile()
-        except Exception as error:
-            if not any(map(user_defined.is_user_defined, written)):
-                raise
-            raise InputError(
-                f"{what} cannot be compiled. {user_defined.why_not(error, written, keys)}"
-            ) from error
-        if _stands_alone(code._library):
-            save(file, code.native_name, code._library._get_compiled_object())
+        with waiting.turn_to_compile(file, what):
+            if found := load(file, len(arguments)):
+                return found
+            function.__qualname__ = name
+            named_tuples.enable([*values, *tuples])
+            for called in set(functions[1:]) - _known:
+                register(called, {"forceinline": inline or called.__module__ == maths.__name__, **_OPTIONS})
+                _known.add(called)
+            options = {**_OPTIONS, "_nrt": False}
+            code = CFunc(function, (arguments, types.int64), {}, options, outermost_compiler())
+            try:
+                with collector_paused():
+                    code.compile()
+            except Exception as error:
+                if not any(map(user_defined.is_user_defined, written)):
+                    raise
+                raise InputError(
+                    f"{what} cannot be compiled. {user_defined.why_not(error, written, keys)}"
+                ) from error
+            if _stands_alone(code._library):
+                save(file, code.native_name, code._library._get_compiled_object())
     return Compiled(code, code.address, len(arguments))
 
 
@@ -82,24 +87,6 @@ def _stands_alone(library: Any) -> bool:
     """Not if it holds an address in this process, as code does that prints or reads a very large array."""
     needs = r'numba\.dynamic\.globals|\.numba\.unresolved|load [^\n]*@"?_ZN08NumbaEnv'
     return not re.search(needs, library.get_llvm_str())
-
-
-def _register(function: Any, inline: bool) -> None:
-    """Let compiled code call a plain function."""
-    options = {
-        "forceinline": inline or function.__module__ == maths.__name__,
-        "no_cfunc_wrapper": True,
-        **_OPTIONS,
-    }
-    overload(function, jit_options=options | {"pipeline_class": helper_compiler()}, strict=False)(
-        lambda *_, **__: function
-    )
-    _known.add(function)
-
-
-@cache
-def _announce(what: str) -> None:
-    print(f"Compiling {what}; this is done once and kept.", file=sys.stderr, flush=True)
 
 
 def _is_intrinsic(value: Any) -> bool:
@@ -111,9 +98,14 @@ def _version(functions: list[Any], values: list[Any], depends_on: Any) -> str:
     # Code generators shape the machine code by running, not by being called from it. They are in this
     # package, in the module that builds the function, and wherever an intrinsic that it reaches is defined.
     generators = {value.__wrapped__.__code__.co_filename for value in values if _is_intrinsic(value)}
-    generators |= {functions[0].__code__.co_filename, *map(str, Path(__file__).parent.glob("*.py"))}
+    generators |= {functions[0].__code__.co_filename, *_generators_here()}
     sources = sorted(map(_digest, generators))
     return fingerprint(functions, modules, depends_on, sources, layouts(), _toolchain())
+
+
+@cache
+def _generators_here() -> list[str]:
+    return [str(file) for file in Path(__file__).parent.glob("*.py") if file != Path(waiting.__file__)]
 
 
 def _toolchain() -> list[Any]:

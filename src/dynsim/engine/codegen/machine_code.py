@@ -12,6 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
+FOLDER = "compiled"  # in the cache
 _CHECKSUM_BYTES = 32
 
 
