@@ -19,6 +19,7 @@ from dynsim.cli.commands import (
     flicker,
     modes,
     networks,
+    prepare,
     reports,
     results,
     studies,
@@ -56,6 +57,7 @@ for command in (
     controllers.playin,
     controllers.fit,
     studies.study,
+    prepare.prepare,
 ):
     app.command()(command)
 
