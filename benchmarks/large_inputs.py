@@ -1,4 +1,4 @@
-"""Cases in which one kind of input is as numerous as one likes. Each takes that number and a scratch folder."""
+"""Cases in which one kind of input is as numerous as one likes. Each takes that number and a folder."""
 
 import runpy
 from collections.abc import Callable
@@ -98,7 +98,13 @@ def faults(count: int, folder: Path) -> dynsim.Case:
     """One after another, each of its own resistance."""
     case = buses(FEW_HOMES, folder).set("run.duration", (count + 1) / 500)
     case.events = [
-        {"type": "fault", "at": (k + 1) / 500, "bus": f"home{k % FEW_HOMES}.1", "r_ohm": 20 + k, "duration": 0.001}
+        {
+            "type": "fault",
+            "at": (k + 1) / 500,
+            "bus": f"home{k % FEW_HOMES}.1",
+            "r_ohm": 20 + k,
+            "duration": 0.001,
+        }
         for k in range(count)
     ]
     return case
@@ -114,7 +120,8 @@ def fuses(count: int, folder: Path) -> dynsim.Case:
     case = buses(count, folder)
     case.network["curve"] = [{"name": "link", "multiples": [2, 6, 50], "times_s": [300, 1.5, 0.02]}]
     case.network["fuse"] = [
-        {"name": f"f{k}", "element": f"line.d{k}", "rating_a": 60 + k % 7, "curve": "link"} for k in range(count)
+        {"name": f"f{k}", "element": f"line.d{k}", "rating_a": 60 + k % 7, "curve": "link"}
+        for k in range(count)
     ]
     return case
 
@@ -138,10 +145,27 @@ def waves(count: int, folder: Path) -> dynsim.Case:
     return case.set("record.channels", ["ev*.i_inst_a", "home*.v_inst_volts"])
 
 
+def sessions(count: int, folder: Path) -> dynsim.Case:
+    """One each night at each of ten charge points."""
+    case, file = buses(10, folder), folder / f"sessions{count}.csv"
+    arrivals = (np.datetime64("2030-01-01T18:00") + k // 10 * 1440 + 7 * (k % 10) for k in range(count))
+    rows = (f"ev{k % 10},{arrival},{arrival + 240},3\n" for k, arrival in enumerate(arrivals))
+    file.write_text("name,arrival,departure,energy_kwh\n" + "".join(rows))
+    points = [{"name": f"ev{k}", "bus": f"home{k}.1"} for k in range(10)]
+    case.fleets = [{"type": "ev_charger", "table": points, "sessions": str(file)}]
+    case.run = {
+        "mode": "quasi_static",
+        "start": "2030-01-01",
+        "duration": f"{count // 10} d",
+        "slow_step": "1 h",
+    }
+    return case.set("record.every", "1 h")
+
+
 INPUTS: dict[str, Callable[[int, Path], dynsim.Case]] = {
     build.__name__: build
     for build in (
         *(buses, profiles, profile_files, channels, globs, fleets, devices, edits),
-        *(events, charger_events, source_events, faults, stops, fuses, controllers, waves),
+        *(events, charger_events, source_events, faults, stops, fuses, controllers, waves, sessions),
     )
 }

@@ -1,0 +1,38 @@
+"""The work of a run grows no faster than its input. Work is counted in calls, not in time."""
+
+import cProfile
+import runpy
+from pathlib import Path
+
+import pytest
+
+import dynsim
+
+INPUTS = runpy.run_path(Path(__file__).parents[2] / "benchmarks/large_inputs.py")["INPUTS"]
+FEW, STEP = 110, 100  # a smaller network is ordered by another method
+
+
+@pytest.fixture
+def calls(tmp_path):
+    def calls(kind, count):
+        case, profile = INPUTS[kind](count, tmp_path), cProfile.Profile()
+        profile.runcall(dynsim.run, case, tmp_path / "out.h5").close()
+        return sum(entry.callcount for entry in profile.getstats())
+
+    return calls
+
+
+@pytest.mark.parametrize("kind", INPUTS)
+def test_each_further_input_takes_as_many_calls(kind, calls):
+    calls(kind, FEW)  # compiles and imports
+    few, more, most = (calls(kind, FEW + steps * STEP) for steps in range(3))
+    assert most - more < 1.1 * (more - few)
+
+
+@pytest.mark.parametrize("kind", ["fleets", "devices", "edits", "events", "charger_events", "source_events"])
+def test_a_table_for_one_device_takes_few_calls(kind, calls):
+    """Checked and batched alone, each takes several times as many."""
+    calls(kind, FEW)
+    assert calls(kind, FEW + STEP) - calls(kind, FEW) < STEP * (
+        3000 if kind in ("fleets", "devices", "edits") else 900
+    )
