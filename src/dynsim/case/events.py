@@ -22,6 +22,7 @@ from dynsim.case.schema import EVENTS, Change, Edit, Fault, PoleSwitching, Run
 from dynsim.case.wiring.device_set import DeviceSet, wiring_keys
 from dynsim.case.wiring.protection import ProtectionSet, arc_set
 from dynsim.case.wiring.sources import SUPPLY
+from dynsim.case.wiring.stacks import Stacks
 from dynsim.case.wiring.terminals import Buses
 from dynsim.modelling.batch import Batch, Declared
 from dynsim.network.circuit import EARTH, Element
@@ -53,13 +54,24 @@ def changed(
     old: DeviceSet, rows: list[int], values: Mapping[str, Any], buses: Buses, where: str
 ) -> DeviceSet:
     """Some devices with new values, checked against their other keys."""
+    new = _with_values(old, rows, values, buses, where)
+    _check(new)
+    return new
+
+
+def _with_values(
+    old: DeviceSet, rows: list[int], values: Mapping[str, Any], buses: Buses, where: str
+) -> DeviceSet:
     new = replace(old.taken(rows, **values), where=lambda _: where)
-    new.check_rules()
-    give_warnings(new)
     if "kv" in values:
         new.require(new.type != SUPPLY, "a source's voltage is set by v_pu")
         check_terminals(new, buses)
     return new
+
+
+def _check(devices: DeviceSet) -> None:
+    devices.check_rules()
+    give_warnings(devices)
 
 
 class EventReader:
@@ -113,7 +125,16 @@ class EventReader:
     def edits(self, edits: list[tuple[Mapping[str, Any], str]]) -> list[Action]:
         """Changes made before the operating point is found."""
         checked_edits = [(checked(Edit, written, where), where) for written, where in edits]
-        return [self._change(0.0, edit, where) for edit, where in checked_edits]
+        return self._batched([self._change(0.0, edit, where) for edit, where in checked_edits])
+
+    def _batched(self, actions: list[Action]) -> list[Action]:
+        """Check what they make of devices, and give them their batches."""
+        stacks = Stacks([some for action in actions for some in action.sets])
+        stacks.check(_check)
+        batches = iter(stacks.batches(self.buses.network.frequency_hz))
+        for action in actions:
+            action.batches = [next(batches) for _ in action.sets]
+        return actions
 
     def read(self, events: list[tuple[Mapping[str, Any], str]]) -> list[Action]:
         timed = []
@@ -132,6 +153,7 @@ class EventReader:
                 actions.append(self._change(at_s, event, where))
             elif isinstance(event, PoleSwitching):
                 actions.append(self.switching(at_s, event, where))
+        self._batched(actions)
         late = [where for at_s, _, where in timed if at_s > self._run.duration + 1e-9]
         if late:
             others = f", and {len(late) - 1} more" if late[1:] else ""
@@ -277,10 +299,9 @@ class EventReader:
                 rows[self._latest[name][0]].append(self._latest[name][1])
         for old, chosen in rows.items():
             values = {key: self._value(old, chosen, key, value, where) for key, value in event.values.items()}
-            new = changed(old, chosen, values, self.buses, where)
+            new = _with_values(old, chosen, values, self.buses, where)
             self._latest.update((name, (new, row)) for row, name in enumerate(new.names))
             action.sets.append(new)
-            action.batches.append(new.batch(self.buses.network.frequency_hz))
         return action
 
     def _check_keys(self, keys: Collection[str], where: str) -> None:

@@ -69,8 +69,7 @@ class Names:
             raise InputError(
                 f"{where}: the target {written!r} could be {listing(short)}. Write the one you mean."
             )
-        matches = matcher(written).match
-        found = short or [name for name in self._spelling.values() if matches(name)]
+        found = short or list(filter(matcher(written).match, self._spelling.values()))
         if not found:
             bare = (name.partition(".")[2] for names in self._short.values() for name in names)
             choices = [*self._spelling.values(), *bare, *filter(None, self._fleets)]

@@ -38,6 +38,7 @@ from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.case.wiring.metering import network_owners
 from dynsim.case.wiring.protection import ProtectionSet, protection_sets
 from dynsim.case.wiring.sources import SUPPLY, with_supplies
+from dynsim.case.wiring.stacks import Stacks
 from dynsim.case.wiring.terminals import Buses
 from dynsim.modelling.batch import Batch, Probe, Stop
 from dynsim.network.circuit import Element, Network, Shapes
@@ -146,8 +147,9 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         if fleet and table:
             name_after_points(rows, fleet, table)
         name = give_names(rows, fleet, nameless) if fleet else ""
-        sets = reader.read(with_plug_times_read(rows, run), fleet=name)
+        sets = reader.read_unchecked(with_plug_times_read(rows, run), fleet=name)
         if table:
+            reader.check_rules()
             sets, logs = with_sessions(sets, fleet or {}, rows, table, run)
             session_logs.extend(logs)
         return sets
@@ -157,10 +159,9 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     customers = reader.read(customer_rows(network, run, shapes, without=replaced))
     for (device, where), table in zip(written[len(sized) :], session_tables[len(sized) :], strict=True):
         devices += read(Rows(sized_for(device, None), where, folder), None, table)
-    for own in devices:
-        check_terminals(own, buses)
-        check_sizes(own)
-        give_warnings(own)
+    reader.check_rules()
+    stacks = Stacks(devices)
+    stacks.check(lambda own: _check(own, buses))
     warn_of_customers(customers)
     if any(p.period_s for p in reader.profiles.read.values()) or any(map(_repeats_daily, devices)):
         warn_of_clock_changes(run, origin)
@@ -188,7 +189,7 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
     edits = events.edits(numbered("edit", case.edits))
     actions = events.read(numbered("event", case.events))
 
-    batches = [some.batch(network.frequency_hz) for some in (*devices, *of_network)]
+    batches = stacks.batches(network.frequency_hz) + [some.batch(network.frequency_hz) for some in of_network]
     owners = [device_owners(b, k >= len(devices)) for k, b in enumerate(batches) if b.type != SUPPLY]
     # Faults have channels only on request, so that a glob such as "*.p_kw" does not take them in.
     asked = [
@@ -251,6 +252,12 @@ def resolve(case: Case, also: Sequence[str] = (), channels_from: str = "") -> Sc
         watched=watched,
         protection=protection + events.arcs,
     )
+
+
+def _check(devices: DeviceSet, buses: Buses) -> None:
+    check_terminals(devices, buses)
+    check_sizes(devices)
+    give_warnings(devices)
 
 
 def _repeats_daily(devices: DeviceSet) -> bool:

@@ -13,7 +13,7 @@ from dynsim.engine import layout
 from dynsim.engine.compilation import compile_system
 from dynsim.engine.groups.device_group import DeviceGroup
 from dynsim.engine.groups.fitting import fitted
-from dynsim.engine.groups.parameter_rows import ParameterRows, parameter_rows
+from dynsim.engine.groups.parameter_rows import ParameterRows, parameter_rows, rows_by_batch
 from dynsim.engine.network.admittance_matrix import AdmittanceMatrix
 from dynsim.engine.network.backfeed import backfed_nodes, stray_admittances
 from dynsim.engine.network.branches import Branches
@@ -69,7 +69,7 @@ class Assembly:
         self.moved: Callable[[str, float], None] = lambda control, change: None
         self.w = w = _workspace(description.settings)
 
-        self._rows = {batch: parameter_rows(batch) for batch in (*description.batches, *description.later)}
+        self._rows = rows_by_batch((*description.batches, *description.later))
         alike = defaultdict(list)
         for batch, rows in self._rows.items():
             alike[batch.type, batch.equations, rows.layout].append((batch, rows))

@@ -130,6 +130,7 @@ class ProfileLinks:
 
     def __init__(self, w: Workspace, groups: Sequence[DeviceGroup], start_s: float) -> None:
         self._w, self._groups = w, groups
+        self._linked: np.ndarray | None = None
         self.all = list(dict.fromkeys(profile for group in groups for profile in group.all_profiles))
         # Profiles that differ in their delay alone share their points.
         shares = [(id(one.times_s), id(one.values)) if one.delay_s else one for one in self.all]
@@ -147,6 +148,11 @@ class ProfileLinks:
         w.profiles.values = np.concatenate([[], *(profile.values for profile in stored.values())])
 
     def link(self) -> None:
+        self._w.profiles.now = np.full(len(self.all), np.nan)
+        followed = [each for group in self._groups if group.all_profiles for each in group.profiles.values()]
+        before, self._linked = self._linked, np.concatenate([[None], *followed])
+        if before is not None and np.array_equal(before, self._linked):  # most events set only numbers
+            return
         followers = defaultdict(list)
         for group in self._groups:
             for key, profiles in group.profiles.items() if group.all_profiles else ():
@@ -154,4 +160,3 @@ class ProfileLinks:
                     followers[profile].append(place)
         self._w.profiles.follower_start = np.cumsum([0] + [len(followers[profile]) for profile in self.all])
         self._w.profiles.followers = [place for profile in self.all for place in followers[profile]]
-        self._w.profiles.now = np.full(len(self.all), np.nan)

@@ -39,6 +39,13 @@ def _members(declared: type[Parameters]) -> set[str]:
     return {name for base in declared.__mro__ if issubclass(base, Parameters) for name in vars(base)}
 
 
+@cache
+def _is_profile(declared: type[Parameters], name: str) -> bool:
+    member = getattr(declared, name, None)
+    returns = member.fget.__annotations__.get("return") if isinstance(member, property) else None
+    return name in profile_keys(declared) or returns in (ProfileKey, "ProfileKey")
+
+
 class Columns:
     """The keys of many devices of one type. It stands in for `self` in the type's properties and methods."""
 
@@ -74,9 +81,7 @@ class Columns:
 
     def is_profile(self, name: str) -> bool:
         """Whether a key or a property is declared as one."""
-        member = getattr(self._declared, name, None)
-        returns = member.fget.__annotations__.get("return") if isinstance(member, property) else None
-        return name in profile_keys(self._declared) or returns in (ProfileKey, "ProfileKey")
+        return _is_profile(self._declared, name)
 
     def updated(self, **values: Any) -> "Columns":
         return Columns(self._declared, self._values | values)
@@ -84,6 +89,10 @@ class Columns:
     def taken(self, rows: Indices) -> "Columns":
         values = {name: v[rows] if isinstance(v, np.ndarray) else v for name, v in self._values.items()}
         return Columns(self._declared, values)
+
+    def split(self, parts: Iterable[slice]) -> list["Columns"]:
+        arrays = [(name, v) for name, v in self._values.items() if isinstance(v, np.ndarray)]
+        return [self.updated(**{name: v[rows] for name, v in arrays}) for rows in parts]
 
 
 class Wiring(NamedTuple):
@@ -138,6 +147,7 @@ class Batch:
     drives: Sequence[Drive] = ()  # of each device
     changing: tuple[str, ...] = ()  # parameters that the run will set for each device
     also_through: Sequence[Through] = ()  # for the channels that its keys name
+    part_of: "tuple[Batch, slice] | None" = None  # it is these instances of a batch with the same equations
 
     @property
     def instances(self) -> int:

@@ -14,6 +14,8 @@ from dynsim.base.paths import PACKAGE
 from dynsim.base.profile import Profile
 from dynsim.case.scenario import Scenario
 
+_PLAIN = {float, int, bool, str, type(None)}
+
 
 class Identity:
     """`case` holds from version to version, so it is coarse. `inputs` is exact, within one `engine`."""
@@ -110,6 +112,8 @@ def _bytes(value: Any) -> Iterator[bytes]:
     elif isinstance(value, list | tuple):
         yield from (part for one in value for part in _bytes(one))
     elif isinstance(value, dict) or dataclasses.is_dataclass(value):
-        yield from _bytes(list((value if isinstance(value, dict) else vars(value)).items()))
+        items = (value if isinstance(value, dict) else vars(value)).items()
+        yield repr([item for item in items if type(item[1]) in _PLAIN]).encode()
+        yield from _bytes([item for item in items if type(item[1]) not in _PLAIN])
     else:
         yield repr(value).encode()

@@ -1,6 +1,6 @@
 """Checking devices' keys, a column at a time, so that a fleet of any size costs little."""
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -22,6 +22,7 @@ from dynsim.case.library import preset_layers
 from dynsim.case.profiles.reader import ProfileReader
 from dynsim.case.schema import Run
 from dynsim.case.wiring.device_set import DeviceSet
+from dynsim.case.wiring.stacks import Stacks
 from dynsim.case.wiring.terminals import Buses
 from dynsim.devices import NETWORK_TYPES
 from dynsim.modelling import Parameters
@@ -61,6 +62,11 @@ def _adapter(declared: type[Parameters], key: str) -> TypeAdapter[Any]:
     return TypeAdapter(list[kind], config=ConfigDict(allow_inf_nan=False))
 
 
+@cache
+def _required(declared: type[Parameters]) -> list[str]:
+    return [key for key, info in declared.model_fields.items() if info.is_required()]
+
+
 def _layers(
     declared: type[Parameters], kind: str, preset: Any, written: Container[str], folder: Path, where: str
 ) -> list[tuple[dict[str, Any], str]]:
@@ -81,6 +87,8 @@ class DeviceReader:
         self._run, self.buses, self._allow_code = run, buses, allow_code
         self._count = 0
         self.profiles = ProfileReader(run, buses)
+        self._presets: dict[Any, tuple[list[dict[str, Any]], dict[str, Any]]] = {}
+        self._unchecked: list[tuple[DeviceSet, list[dict[str, Any]]]] = []  # each with its presets
 
     def values(
         self,
@@ -138,6 +146,12 @@ class DeviceReader:
         }
 
     def read(self, rows: Rows, fleet: str = "") -> list[DeviceSet]:
+        sets = self.read_unchecked(rows, fleet)
+        self.check_rules()
+        return sets
+
+    def read_unchecked(self, rows: Rows, fleet: str = "") -> list[DeviceSet]:
+        """Each key is checked by itself. Call `check_rules` before the devices are used."""
         self._count += rows.count
         limits.within(self._count, limits.DEVICES, "devices and loads", rows.where)
         for key in ("type", "name", "bus"):
@@ -159,6 +173,40 @@ class DeviceReader:
             for choice, chosen in alike.items()
             for some in self._read_alike(rows, chosen, *choice, fleet)
         ]
+
+    def check_rules(self) -> None:
+        """Of all that has been read since the last call."""
+        unchecked, self._unchecked = self._unchecked, []
+        Stacks([some for some, _ in unchecked]).check(DeviceSet.check_rules)
+        for some, layers in unchecked:
+            warn_unless(some, some.keys.doubts_of_preset(ChainMap(*reversed(layers))))
+
+    def _checked(
+        self, declared: type[Parameters], written: dict[str, Any], folder: Path, where: str
+    ) -> dict[str, Any]:
+        return {
+            key: self.values(declared, key, [value], folder, lambda _: where)[0]
+            for key, value in written.items()
+            if key not in IDENTITY
+        }
+
+    def _preset(
+        self,
+        declared: type[Parameters],
+        kind: str,
+        preset: Any,
+        alone: tuple[str, ...],
+        folder: Path,
+        where: str,
+    ) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+        """Its layers as written, and its checked keys over the defaults. A case reads each once."""
+        if (choice := (declared, kind, preset, alone, folder)) not in self._presets:
+            keys = defaults_of(declared) | ({"may_use_waves": True} if self._run.uses_waves else {})
+            layers = _layers(declared, kind, preset, alone, folder, where)
+            for layer, place in layers:
+                keys |= self._checked(declared, layer, folder, place)
+            self._presets[choice] = [layer for layer, _ in layers], keys
+        return self._presets[choice]
 
     def _read_alike(
         self, rows: Rows, chosen: list[int], kind: Any, preset: Any, own_parts: Any, fleet: str
@@ -185,26 +233,24 @@ class DeviceReader:
                 cells = [part_names.get(key, cell) for cell in rows.column(key)]
                 keys = {other: value for other, value in rows.shared.items() if other != key}
                 rows = replace(rows, shared=keys, columns=rows.columns | {key: cells})
-        shared = defaults_of(declared) | ({"may_use_waves": True} if self._run.uses_waves else {})
-        layers = _layers(declared, kind, preset, next(iter(kinds), ()), rows.folder, place_of("preset"))
-        for written, where in (*layers, (rows.shared, rows.where)):
-            for key in (key for key in written if key not in IDENTITY):
-                shared[key] = self.values(declared, key, [written[key]], rows.folder, lambda _, w=where: w)[0]  # type: ignore[misc]
+        layers, of_preset = self._preset(
+            declared, kind, preset, next(iter(kinds), ()), rows.folder, place_of("preset")
+        )
+        shared = of_preset | self._checked(declared, rows.shared, rows.folder, rows.where)
 
         columns = {
             key: self._column(declared, key, rows, chosen, shared)
             for key in rows.columns
             if key not in IDENTITY and (key in declared.model_fields or not rows.of_network)
         }
-        for key, info in declared.model_fields.items():
-            if info.is_required() and key not in shared:
+        for key in _required(declared):
+            if key not in shared:
                 lacking = [
                     row for row, cell in zip(chosen, columns.get(key, [None]), strict=False) if cell is None
                 ]
                 if lacking:
-                    raise InputError(
-                        f"{rows.place(lacking[0])}: the key {key!r} is missing. {info.description}."
-                    )
+                    meaning = declared.model_fields[key].description
+                    raise InputError(f"{rows.place(lacking[0])}: the key {key!r} is missing. {meaning}.")
 
         names, buses = ([str(column[row]) for row in chosen] for column in map(rows.column, ("name", "bus")))
         phases, connection = (
@@ -241,10 +287,8 @@ class DeviceReader:
             written = {key: [cells[chosen[row]] for row in part] for key, cells in own.items()}
             values = self.profiles.at_buses(sets[k].values, sets[k].names, sets[k].buses)
             sets[k] = replace(sets[k], values=values)
-            sets[k] = resized(sets[k], [layer for layer, _ in layers], written)
-            sets[k].check_rules()
-            of_presets = {key: value for layer, _ in layers for key, value in layer.items()}
-            warn_unless(sets[k], sets[k].keys.doubts_of_preset(of_presets))
+            sets[k] = resized(sets[k], layers, written)
+            self._unchecked.append((sets[k], layers))
         return sets
 
     def _column(

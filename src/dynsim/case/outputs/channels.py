@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ _UNITS = {
 }  # fmt: skip
 
 Found = tuple[int, str, list[int]]  # a place among the owners, a signal, and places among their names
+Places = dict[int, list[int]]  # among their names, by a place among the owners
 
 
 def units_of(signal: str) -> str:
@@ -143,12 +144,30 @@ class Channels:
         return found
 
     @cached_property
-    def _places_of(self) -> dict[str, dict[int, list[int]]]:
-        places: dict[str, dict[int, list[int]]] = defaultdict(dict)
+    def _places_of(self) -> dict[str, Places]:
+        """By name."""
+        return self._index(lambda name: (name,))
+
+    @cached_property
+    def _places_with(self) -> dict[str, Places]:
+        """By each word between a name's dots."""
+        return self._index(lambda name: set(name.split(".")))
+
+    def _index(self, entries: Callable[[str], Iterable[str]]) -> dict[str, Places]:
+        index: dict[str, Places] = defaultdict(dict)
         for k, owners in enumerate(self._owners):
             for place, name in enumerate(owners.names):
-                places[name.casefold()].setdefault(k, []).append(place)
-        return places
+                for entry in entries(name.casefold()):
+                    index[entry].setdefault(k, []).append(place)
+        return index
+
+    def _candidates(self, owner: str) -> Mapping[int, Sequence[int]]:
+        """A glob can match only the names that have the words which it spells out."""
+        words = [word for word in owner.split(".") if word and not is_glob(word)]
+        if not words or "[" in owner:
+            return {k: range(len(owners.names)) for k, owners in enumerate(self._owners)}
+        having = (self._places_with.get(word, {}) for word in words)
+        return min(having, key=lambda places: sum(map(len, places.values())))
 
     def _matches(self, pattern: str) -> Iterator[Found]:
         owner, _, last = pattern.casefold().rpartition(".")
@@ -158,13 +177,14 @@ class Channels:
             return
         matches = matcher(pattern).match
         ending = matcher("*" + last.rpartition("*")[2]).match
-        for k, owners in enumerate(self._owners):
-            for signal in filter(ending, owners.signals):
+        for k, candidates in self._candidates(owner).items():
+            names = self._owners[k].names
+            for signal in filter(ending, self._owners[k].signals):
                 if "_inst_" in signal and not (self._has_waves or "inst" in last):
                     continue
-                channels = (f"{name}.{signal}" for name in owners.names)
-                places = [place for place, c in enumerate(channels) if matches(c) or c == pattern]
-                if places:
+                if places := [
+                    at for at in candidates if matches(c := f"{names[at]}.{signal}") or c == pattern
+                ]:
                     yield k, signal, places
 
     def _nearest(self, pattern: str) -> str:

@@ -51,16 +51,17 @@ class DeviceGroup:
 
         self.instances_of: dict[str, range] = {}  # the instances of each device
         self.names: list[str] = []  # of each instance's device
-        wirings = [self._add(batch) for batch, _ in batches]
+        wirings = [self._add(b) for b, _ in batches if not all(map(self.instances_of.__contains__, b.names))]
         self.count = len(self.names)
         self.blocks = -(-self.count // LANES)
         self.as_listed: Indices = np.arange(self.count)  # the instances in the case's order
         self._wire(Wiring(*(np.concatenate(column) for column in zip(*wirings, strict=True))))
 
         self.profiles = {key: np.full(self.count, None, object) for key in self.rows.profiles}
+        wholes = list(dict.fromkeys(rows.whole or rows for _, rows in batches))
         self.all_profiles: list[Profile] = [
             profile
-            for _, rows in batches
+            for rows in wholes
             for given in rows.profiles.values()
             for profile in dict.fromkeys(np.ravel(np.asarray(given, object)))
             if profile is not None
@@ -68,11 +69,12 @@ class DeviceGroup:
         changing = {name for batch, _ in batches for name in batch.changing if name in self.rows.first_row}
         followed = [self.rows.first_row[key] for key in (*SET_BY_ENGINE, *self.profiles, *changing)]
         self._differs = [
-            row in followed or any(np.any(rows.rows[row] != np.ravel(value)[0]) for _, rows in batches)
+            row in followed or any(np.any(rows.rows[row] != np.ravel(value)[0]) for rows in wholes)
             for row, value in enumerate(self.rows.rows)
         ]
         self.adjustable, self._varies = adjustable, [adjustable or differs for differs in self._differs]
-        self.has_admittance = self.has_terminal and any(np.any(b.keys.admittance_pu) for b, _ in batches)
+        sources = dict.fromkeys(batch.part_of[0] if batch.part_of else batch for batch, _ in batches)
+        self.has_admittance = self.has_terminal and any(np.any(b.keys.admittance_pu) for b in sources)
         current = self.equations.current
         declared = self.equations.algebraic  # a model that predates the field leaves it to be inferred
         self.follows_voltage = reads_argument(current, 3) if current and declared is None else declared

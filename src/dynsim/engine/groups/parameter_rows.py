@@ -1,5 +1,6 @@
 """A batch's parameters as rows of numbers: only those that its equations read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -27,12 +28,21 @@ SET_BY_ENGINE = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ParameterRows:
     layout: Layout
     rows: list[Any]  # a number, or an array with one for each instance
     first_row: dict[str, int]
     profiles: dict[str, Profile | np.ndarray | None]  # by key
+    whole: "ParameterRows | None" = None  # that these were cut from
+
+    def part(self, instances: slice) -> "ParameterRows":
+        rows = [row[instances] if type(row) is np.ndarray and row.size > 1 else row for row in self.rows]
+        profiles = {
+            key: given[instances] if isinstance(given, np.ndarray) else given
+            for key, given in self.profiles.items()
+        }
+        return ParameterRows(self.layout, rows, self.first_row, profiles, self)
 
 
 def _functions(e: Equations) -> list[Any]:
@@ -77,7 +87,15 @@ def parameter_rows(batch: Batch) -> ParameterRows:
     return ParameterRows(tuple(layout), rows, first_row, profiles)
 
 
+def rows_by_batch(batches: Iterable[Batch]) -> dict[Batch, ParameterRows]:
+    """Those of a batch that many are part of are worked out once."""
+    of_whole = cache(parameter_rows)
+    return {b: of_whole(b.part_of[0]).part(b.part_of[1]) if b.part_of else parameter_rows(b) for b in batches}
+
+
 def _kind(value: Any) -> str | None:
+    if type(value) is float:
+        return "real"
     if not isinstance(value, int | float | complex | np.ndarray | np.generic):
         return None
     return {"b": "flag", "i": "real", "f": "real", "c": "complex"}.get(np.asarray(value).dtype.kind)

@@ -57,7 +57,7 @@ class AdmittanceMatrix:
         # What fixed elements join stays joined, so only links between such pieces can kill or feed a node.
         self._piece = _components(self.size, fixed_rows, fixed_columns)
         self._links = np.flatnonzero(self._piece[self._rows] != self._piece[self._columns])
-        self._topology = b"unknown"
+        self._topology = self._islands_topology = b"unknown"
         self.island: Indices = self._piece  # of each node, its connected part
         self.live: Flags = np.zeros(self.size, bool)
         self.backfed: Flags = self.live  # live, but with no voltage source
@@ -127,11 +127,11 @@ class AdmittanceMatrix:
         conducting = self._values[self._links] != 0
         if conducting.tobytes() == self._topology and not self.has_backfed:
             return False
-        self._topology, links = conducting.tobytes(), self._links[conducting]
-        piece = self._piece
-        self.island = _components(piece.max() + 1, piece[self._rows[links]], piece[self._columns[links]])[
-            piece
-        ]
+        self._topology = conducting.tobytes()
+        if self._topology != self._islands_topology:  # a change of a source leaves the parts as they are
+            self._islands_topology, links, piece = self._topology, self._links[conducting], self._piece
+            parts = _components(piece.max() + 1, piece[self._rows[links]], piece[self._columns[links]])
+            self.island = parts[piece]
         fed = np.zeros(self.size, bool)
         for group in self._groups:
             if group.equations.forms:

@@ -1,6 +1,7 @@
 """Telling the loop where in memory the recorded channels and the stop conditions' channels are."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -54,18 +55,23 @@ class Probes:
         w.memory[spare] = np.nan  # a signal that the device's present equations do not have
         combinations = _Combinations(spare + 1)
 
+        @cache  # a thousand stop conditions each have a probe
+        def places_in(group: DeviceGroup, row: str) -> Indices | None:
+            if row in group.signal_row:
+                group.compile("observe_waves" if row in WAVE_ROWS else "observe")
+                group.struct.own_signals |= row in group.equations.signal_names
+            return group.places(row, np.arange(group.count))
+
         def places(probe: Probe, observed: dict[DeviceGroup, None]) -> Indices:
             result = np.full(len(probe.names), spare)
             groups = [group_of(probe.type, name) for name in probe.names]
             for group in dict.fromkeys(groups):
                 row = _row_of(group, probe.signal)
-                where = group.places(row, np.arange(group.count))
+                where = places_in(group, row)
                 if where is None:
                     continue
                 if row in group.signal_row:
                     observed[group] = None
-                    group.compile("observe_waves" if row in WAVE_ROWS else "observe")
-                    group.struct.own_signals |= row in group.equations.signal_names
                 instances = [
                     (k, group.instances_of[probe.names[k]]) for k, own in enumerate(groups) if own is group
                 ]
