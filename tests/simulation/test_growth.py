@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import dynsim
+from dynsim.case.scenario import resolve
 
 INPUTS = runpy.run_path(Path(__file__).parents[2] / "benchmarks/large_inputs.py")["INPUTS"]
 FEW, STEP = 110, 100  # a smaller network is ordered by another method
@@ -36,3 +37,18 @@ def test_a_table_for_one_device_takes_few_calls(kind, calls):
     assert calls(kind, FEW + STEP) - calls(kind, FEW) < STEP * (
         3000 if kind in ("fleets", "devices", "edits") else 900
     )
+
+
+@pytest.mark.parametrize(
+    ("pattern", "expected"),
+    [
+        ("D1.P_kw", ["line.d1.p_kw"]),
+        ("*.d1.p_kw", ["line.d1.p_kw"]),
+        ("*1.1.v_pu", ["lv1.1.v_pu", "pole1.1.v_pu", "home1.1.v_pu", "home11.1.v_pu"]),
+        ("EV1.p_?w", ["ev1.p_kw"]),
+        ("line.d1[01].p_kw", ["line.d10.p_kw", "line.d11.p_kw"]),
+    ],
+)
+def test_the_index_of_names_finds_what_a_pattern_matches(pattern, expected, tmp_path):
+    recorded = resolve(INPUTS["buses"](12, tmp_path).set("record.channels", [pattern])).recorded
+    assert sorted(channel for probe in recorded for channel in probe.channels) == sorted(expected)

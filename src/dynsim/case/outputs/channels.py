@@ -52,6 +52,14 @@ def default_interval_s(step_s: float, duration_s: float) -> float:
     return step_s * next(decade * k for k in (1, 2, 5, 10) if decade * k >= least)
 
 
+def _test_of(glob: str) -> Callable[[str], object]:
+    """Each short name is sought as `*.<name>`, and a regular expression is slow to compile."""
+    tail = glob[1:].casefold()
+    if glob.startswith("*") and not is_glob(tail) and "[" not in tail:
+        return lambda channel: channel.casefold().endswith(tail)
+    return matcher(glob).match
+
+
 class Channels:
     """Unless the run has waves, a glob finds instantaneous channels only if it says "inst"."""
 
@@ -175,7 +183,7 @@ class Channels:
             for k, places in self._places_of.get(owner, {}).items():
                 yield from ((k, s, places) for s in self._owners[k].signals if s.casefold() == last)
             return
-        matches = matcher(pattern).match
+        matches = _test_of(pattern)
         ending = matcher("*" + last.rpartition("*")[2]).match
         for k, candidates in self._candidates(owner).items():
             names = self._owners[k].names
