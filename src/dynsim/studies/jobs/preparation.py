@@ -13,7 +13,8 @@ from dynsim.case.case import Case, examples, load_case
 from dynsim.case.library import presets, read_preset
 from dynsim.case.scenario import resolve
 from dynsim.devices import TYPES
-from dynsim.simulation.simulation import Simulation
+from dynsim.engine import System
+from dynsim.simulation.stepping.layout import description_of
 
 _RUN = {"duration": 1.0}
 _KEYS_OF_LAW: dict[str, dict[str, Any]] = {"schedule": {"charge_windows": ["01:00-05:00"]}}  # it needs them
@@ -57,9 +58,13 @@ def prepare(
 def _compile(case: Case) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DynsimWarning)  # running the case will give them
-        for group in Simulation(resolve(case)).system.groups:
-            if group.signal_row:
-                group.kernel("observe")  # whatever is recorded later
+        scenario = resolve(case)
+        groups = System(description_of(scenario)).groups
+    for group in groups:  # for whatever is recorded later
+        if group.signal_row:
+            group.kernel("observe")
+        if group.has_terminal and scenario.run.uses_waves:
+            group.kernel("observe_waves")
 
 
 def built_in_cases(scratch: Path) -> list[Case]:
