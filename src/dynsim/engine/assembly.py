@@ -11,7 +11,7 @@ from dynsim.base.arrays import Flags, Indices, Phasors, Reals
 from dynsim.base.times import NEVER
 from dynsim.engine import layout
 from dynsim.engine.compilation import compile_system
-from dynsim.engine.groups.device_group import DeviceGroup
+from dynsim.engine.groups.device_group import DeviceGroup, addresses
 from dynsim.engine.groups.fitting import fitted
 from dynsim.engine.groups.parameter_rows import ParameterRows, parameter_rows, rows_by_batch
 from dynsim.engine.network.admittance_matrix import AdmittanceMatrix
@@ -22,10 +22,19 @@ from dynsim.engine.parallel.thread_pool import ThreadPool
 from dynsim.engine.recording.probes import Probes
 from dynsim.engine.recording.samples import SampleBuffer, VoltageExtremes
 from dynsim.engine.solver.loop import loop
-from dynsim.engine.storage.workspace import DEVICE_FAILED, FACTORISE, NETWORK_FAILED, SAMPLE, Workspace
+from dynsim.engine.storage.workspace import (
+    DEVICE_FAILED,
+    FACTORISE,
+    MOST_MOVES,
+    NETWORK_FAILED,
+    SAMPLE,
+    Workspace,
+)
 from dynsim.engine.waves.network import WaveNetwork
 from dynsim.modelling.batch import Batch, Probe, Stop
 from dynsim.network.circuit import EARTH, Element
+
+LEAST_SHARING_DEVICES = 100  # with fewer, a solve for each is cheap
 
 
 class Failure(Exception):
@@ -59,6 +68,7 @@ class SystemDescription:
     stops: Sequence[Stop] = ()
     threads: int = 1
     start_s: float = 0.0  # the clock at time 0
+    share_steps: str = "never"  # whether many devices' own moments may share a quasi-static step
     backfeed: bool = True  # whether devices can keep a section alive that has lost its source
     adjustable: bool = False  # whether parameters may be set, and channels read, that nothing here foresees
 
@@ -104,6 +114,8 @@ class Assembly:
         self._matrix_changed = self._regrouped = self._reprofiled = True
         for batch in description.batches:
             self._add(batch)
+        if description.share_steps != "never" and not description.stops:
+            _prepare_sharing(w, self.groups, exactly=description.share_steps == "exact")
         self.waves: WaveNetwork | None = None
         if w.waves.longest_step_s:
             self.waves = WaveNetwork(w, self.groups, description.elements, self.matrix, self.branches)
@@ -353,3 +365,18 @@ def _workspace(settings: Settings) -> Workspace:
     w.step.omega_rad_s = w.waves.omega_rad_s = 2 * np.pi * settings.frequency_hz
     w.waves.longest_step_s = settings.wave_step_s
     return w
+
+
+def _prepare_sharing(w: Workspace, groups: Sequence[DeviceGroup], exactly: bool) -> None:
+    """A device that is in the matrix must switch for all."""
+    sharing = [group for group in groups if group.equations.own_due]
+    if sum(group.count for group in sharing) < LEAST_SHARING_DEVICES or any(
+        group.has_admittance or (exactly and not group.equations.keeps_its_power) for group in sharing
+    ):
+        return
+    for group in (group for group in groups if group.equations.discrete):
+        group.struct.kept_states = np.zeros(len(group.struct.states) + group.count)
+    for group in sharing:
+        group.compile("step_alone")
+        group.struct.moves_log = np.zeros(3 * MOST_MOVES * group.count)
+    w.groups.sharing, w.groups.timely, w.clock.share_until_s = addresses(sharing), exactly, NEVER

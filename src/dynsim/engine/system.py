@@ -18,6 +18,7 @@ from dynsim.engine.storage.workspace import (
     DONE,
     FIND_EQUILIBRIUM,
     LINEAR,
+    MOVED_ALONE,
     PAUSED,
     PLAN,
     SAMPLE,
@@ -371,6 +372,8 @@ class System(Assembly):
             else:
                 self._lose_equilibrium()
             self.w.clock.halvings, outcome = 0, SWITCHED
+        if outcome == MOVED_ALONE:
+            outcome = SWITCHED if self._note_moves() else PAUSED
         if outcome == SWITCHED:
             for pole in self.waves.poles_at_zero() if self.waves else ():
                 self.branches.interrupt(*pole)
@@ -392,6 +395,31 @@ class System(Assembly):
         list(self.branches.follow_controls(self.w.memory))
         self._stale, self._matrix_changed = set(self.groups), True
         self._refresh()
+
+    def share_until(self, time_s: float) -> None:
+        """No shared step goes beyond this."""
+        self.w.clock.share_until_s = time_s
+
+    def _note_moves(self) -> bool:
+        """Of a shared step. Says whether any was a disturbance."""
+        disturbed = False
+        for group in (group for group in self._status if group.struct.moves):
+            times_s, instances, values = group.struct.moves_log[: 3 * group.struct.moves].reshape(-1, 3).T
+            group.struct.moves, homes = 0, self._group_of[group.type]
+            statuses = {value: group.equations.status(value) for value in set(values.tolist())}
+            self._status[group][instances.astype(int)] = values
+            for time_s, instance, value in zip(
+                times_s.tolist(), instances.tolist(), values.tolist(), strict=True
+            ):
+                name, status = group.names[int(instance)], statuses[value]
+                if homes[name] is group:
+                    self.log(time_s, name, status.text)
+                    if status.kind != "normal":
+                        disturbed = True
+                        self.disturbed()
+                        self.status_changed(group, name, value)
+        self.supervise()
+        return disturbed or bool(self._stale)
 
     def _note_switching(self) -> None:
         for group, known in self._status.items():

@@ -105,6 +105,11 @@ class Equations:
     thevenin: Callable[..., Any] | None = None
     # Of (t, x, p, v_pu), as arrays: by how much states stand off their means, in a steady state on waves.
     ripple: Callable[..., Mapping[str, Any]] | None = None
+    # Like `due`, for moments that concern it alone, such as a car's arrival. Many of them may share a
+    # quasi-static step. It needs a `status`.
+    own_due: Callable[..., float] | None = None
+    # Whether its slow states move alike at every usual voltage, so that such sharing changes no result.
+    keeps_its_power: bool = False
     # Where its current jumps with the voltage, in words. It then reads `p.jump_width_pu`.
     jumps: str = ""
     # Of a voltage source, a slow state that `steady` sets to 1 where it finds no equilibrium.

@@ -27,6 +27,7 @@ class ChargePoints:
         self._batches: list[tuple[Batch, DeviceGroup]] = []
         self._batch, self._row, self._instance = np.zeros((3, count), int)
         self._departure_s = np.full(count, NEVER)
+        self._next_arrival_s = np.full(count, NEVER)
         self._following = np.ones(count, bool)
         coming = np.where(has_time(log.sessions), np.arange(sessions), sessions)
         self._first_from = np.append(np.minimum.accumulate(coming[::-1])[::-1], sessions)
@@ -66,6 +67,11 @@ class ChargePoints:
             group = self._system.group_of(batch.type, names[0])
             self._batches[number], self._instance[points] = (batch, group), group.indices_of(names)
 
+    @property
+    def next_arrival_s(self) -> float:
+        """The first of a car whose charge point still has the keys of the one before."""
+        return self._next_arrival_s.min(initial=NEVER, where=self._following)
+
     def reload(self) -> None:
         self._load(np.flatnonzero(self._following))
 
@@ -79,7 +85,7 @@ class ChargePoints:
             points, delivered_kwh = points[left], log.model.delivered_kwh(x, p)[left]
             self.state["delivered_kwh"][session[points]] = delivered_kwh
             for point, kwh in zip(points.tolist(), delivered_kwh.tolist(), strict=True):
-                system.log(system.t, log.names[point], f"took {kwh:.3f} kWh")
+                system.log(min(self._departure_s[point], system.t), log.names[point], f"took {kwh:.3f} kWh")
             session[points] = self._first_from[session[points] + 1]
             self._load(points)
 
@@ -102,6 +108,9 @@ class ChargePoints:
             for name in filter(group.rows.first_row.__contains__, log.model.parameters):
                 group.parameter(name)[instances] = getattr(keys, name)
             self._departure_s[points] = log.sessions.departure_s[session[points]]
+            after = self._first_from[session[points] + 1]
+            is_last, arrivals_s = after >= log.first[points + 1], log.sessions.arrival_s
+            self._next_arrival_s[points] = np.where(is_last, NEVER, arrivals_s[np.where(is_last, 0, after)])
             if with_charge:
                 group.set_state("soc", instances, keys.soc)
 

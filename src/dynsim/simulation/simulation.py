@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, Protocol
 
 import numpy as np
@@ -133,6 +134,8 @@ class Simulation:
         self.protection.look()
         for points in self.charge_points:
             points.look()
+        if self.charge_points:
+            self.system.share_until(min(points.next_arrival_s for points in self.charge_points))
 
     def _log(self, time_s: float, target: str, what: str) -> None:
         self.log.append((time_s, target, what))
@@ -176,9 +179,12 @@ class Simulation:
             while not self.stopped:
                 due_s, control_s = self._due_s, self.controllers.due_s(end_s)
                 until_s = min(due_s, control_s, end_s, self.windows.look_s)
+                logged = len(self.log)
                 outcome = system.advance(
                     until_s, at_once // (SLOW_STEP_COST if system.is_quasi_static else 1) + 1
                 )
+                if len(self.log) > logged + 1:  # a shared step's entries come device by device
+                    self.log[logged:] = sorted(self.log[logged:], key=itemgetter(0))
                 if outcome == DONE and due_s <= system.t + 1e-9:
                     self.act()
                     self.settle()
@@ -325,6 +331,7 @@ class Simulation:
         self.protection.adopt()
         for points in self.charge_points:
             points.reload()
+            self.system.share_until(min(one.next_arrival_s for one in self.charge_points))
         self.system.equilibrium_lost = self.windows.lose_equilibrium
         self.system.resume(saved, exactly)
         self.windows.listen()

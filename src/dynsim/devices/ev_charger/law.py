@@ -26,3 +26,4 @@ class Law(NamedTuple):
     switch: Callable[..., Any] = no_switching  # of (t, x, p): the charger's state
     due: Callable[..., float] = never  # of (t, p)
     ports: tuple[str, ...] = ()  # that it senses, after the charger's own
+    follows_voltage: bool = True

@@ -52,7 +52,7 @@ def droop(t: float, x: Any, p: Any) -> tuple[float, float]:
 
 
 LAWS = {
-    "uncontrolled": Law(uncontrolled),
+    "uncontrolled": Law(uncontrolled, follows_voltage=False),
     "smart": Law(smart),
     "droop": Law(droop),
     "schedule": schedule.LAW,

@@ -125,7 +125,7 @@ def charger_equations(blocks: Blocks) -> Equations:
     loop_rates, loop_steady = chosen.current_loop.rates, chosen.current_loop.steady
     negative_state, i_max_left, negative_power = negative
     meter_state, meter_rates, meter_on_arrival, soc_when_full, p_max_pu, energy_due = energy
-    asked_for, law_state, law_rates, law_steady, law_switch, law_due, law_ports = law
+    asked_for, law_state, law_rates, law_steady, law_switch, law_due, law_ports, follows_voltage = law
     State = state_with(law_state, meter_state, chosen, negative_state)
     own_ports = SEQUENCE_NAMES if on_three else ("positive",)
     port_names = (negative_sequence.PORTS if negative_state._fields else own_ports) + law_ports
@@ -315,11 +315,13 @@ def charger_equations(blocks: Blocks) -> Equations:
         return updated(x if status > 0 and was > 0 else at_rest(x, p, v), operation, timers, warned)
 
     def due(t: float, x: Any, p: Keys, ports: Any) -> float:
+        return min(law_due(t, p), ride_through.due(x.ride_through))
+
+    def own_due(t: float, x: Any, p: Keys, ports: Any) -> float:
         soc_rate = cell(x.soc, p)[0] * x.i_b * p.soc_per_pu_s
-        by_the_clock_s = min(session(t, x.soc, p)[2], law_due(t, p), ride_through.due(x.ride_through))
         soc_least = soc_when_full(x, p) - TOP_UP if x.filled else p.soc_min
         by_charge_s = charge_limit_s(t, x.soc, soc_rate, soc_least, p)
-        return min(by_the_clock_s, by_charge_s, energy_due(t, x, p, x.v_m * x.i_d))
+        return min(session(t, x.soc, p)[2], by_charge_s, energy_due(t, x, p, x.v_m * x.i_d))
 
     balanced = Equations(
         State,
@@ -336,6 +338,8 @@ def charger_equations(blocks: Blocks) -> Equations:
         angles=chosen.angles,
         backfeeds=lambda x, p: (x.i_b < -LEAST_FEED_PU) & pll.is_in_step(x),
         ports=port_names,
+        own_due=own_due,
+        keeps_its_power=not follows_voltage and holding is ride_through.holding_power,
         algebraic=False,
         i_max_key="i_max_pu",
         warnings={"lost_control": LOST_CONTROL},

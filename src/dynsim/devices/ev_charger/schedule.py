@@ -158,4 +158,4 @@ def due(t: float, p: Any) -> float:
     return t + min(p.p_wait_s, p.q_wait_s)
 
 
-LAW = Law(references, switch=switch, due=due)
+LAW = Law(references, switch=switch, due=due, follows_voltage=False)

@@ -15,4 +15,4 @@ def references(t: float, x: Any, p: Any) -> tuple[float, float]:
     return clip(p.p_set_kw / p.rating_kva, 1.0), clip(p.q_set_kvar / p.rating_kva, 1.0)
 
 
-LAW = Law(references)
+LAW = Law(references, follows_voltage=False)

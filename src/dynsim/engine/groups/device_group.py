@@ -8,7 +8,7 @@ import numpy as np
 from dynsim.base.arrays import Flags, Indices, Phasors, Reals
 from dynsim.base.profile import Profile
 from dynsim.engine.codegen.cache import Compiled
-from dynsim.engine.groups.kernels import kernel, rows_of_states, signal_rows, state_rows
+from dynsim.engine.groups.kernels import OWN_DUE, kernel, rows_of_states, signal_rows, state_rows
 from dynsim.engine.groups.parameter_rows import SET_BY_ENGINE, ParameterRows, edition_of, mentioned
 from dynsim.engine.storage.workspace import LANES, VECTOR, Group
 from dynsim.modelling.batch import Batch, Wiring
@@ -85,6 +85,9 @@ class DeviceGroup:
             instances=self.count,
             lanes=-(-self.count // VECTOR) * VECTOR,
             blocks=self.blocks,
+            has_own_due=self.equations.own_due is not None,
+            signal_rows=len(self.signal_row),
+            own_due_row=self.signal_row.get(OWN_DUE, 0),
             has_terminal=self.has_terminal,
             senses_waves=self.equations.on_waves == "meter",
         )
@@ -230,7 +233,8 @@ class DeviceGroup:
     @property
     def due_s(self) -> Reals:
         """When each instance expects to switch next."""
-        return self.memory[self._row_zero + (self.struct.state_rows - 1) * LANES]
+        due_s = self.memory[self._row_zero + (self.struct.state_rows - 1) * LANES]
+        return np.minimum(due_s, self.sampled(OWN_DUE)) if self.equations.own_due else due_s
 
     @property
     def switched_on(self) -> Flags:

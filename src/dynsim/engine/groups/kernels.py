@@ -3,7 +3,7 @@
 from collections import namedtuple
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from numba import types
 
@@ -12,9 +12,9 @@ from dynsim.engine.codegen.cache import Compiled, compiled
 from dynsim.engine.codegen.instructions import prefetch
 from dynsim.engine.groups import lanes
 from dynsim.engine.groups.lanes import Layout, as_tuple, choose
-from dynsim.engine.storage.workspace import LANES, VECTOR, Group, Step
+from dynsim.engine.storage.workspace import LANES, MOST_MOVES, VECTOR, Group, Step
 from dynsim.modelling.blocks import blocks_of
-from dynsim.modelling.equations import PHASE_CURRENTS, TERMINAL_SIGNALS, Equations
+from dynsim.modelling.equations import PHASE_CURRENTS, TERMINAL_SIGNALS, Equations, never
 from dynsim.modelling.maths import divide, magnitude, phasor
 from dynsim.modelling.sequences import SEQUENCE_NAMES, greatest, line_currents
 
@@ -25,7 +25,12 @@ WAVE_ROWS = ("first wave", "second wave", "third wave")  # the lines' instantane
 THEVENIN = tuple(
     f"{name} {part}" for name in ("emf", "admittance", "zero admittance") for part in ("re", "im")
 )
+OWN_DUE = "own due"
 CACHED_NUMBERS = 1 << 17  # fewer stay in a core's own cache from step to step
+
+
+class Due(NamedTuple):
+    time_s: float
 
 
 def state_rows(equations: Equations) -> dict[str, int]:
@@ -45,7 +50,7 @@ def terminal_signals(equations: Equations) -> tuple[str, ...]:
 
 def signal_rows(equations: Equations, terminal: bool) -> dict[str, int]:
     names = (
-        (*terminal_signals(equations), *WAVE_ROWS, *THEVENIN) if terminal else ()
+        (*terminal_signals(equations), *WAVE_ROWS, *THEVENIN, OWN_DUE) if terminal else ()
     ) + equations.signal_names
     return {name: row for row, name in enumerate(names)}
 
@@ -73,7 +78,7 @@ def kernel(
         f"the {model} model",
         inline=True,
         depends_on=shape,
-        tuples=(equations.state, equations.signals),
+        tuples=(equations.state, equations.signals, Due),
         keys=keys,
     )
 
@@ -140,6 +145,9 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
     after_waves = len(terminal_signals(equations)) + len(WAVE_ROWS)
     write_waves = lanes.writer("signals", range(after_waves - len(WAVE_ROWS), after_waves))
     write_thevenin = lanes.writer("signals", range(after_waves, after_waves + len(THEVENIN)))
+    own_due, has_own_due = equations.own_due or never, equations.own_due is not None
+    write_own_due = lanes.writer("signals", [after_waves + len(THEVENIN) if has_own_due else None])
+    read_own_due = lanes.reader(Due, "signals", [after_waves + len(THEVENIN)])
     read_measured = lanes.port_reader(ports, "amps")
     read_parameters = lanes.parameter_reader(namedtuple("Parameters", dict(layout)), layout)
     read_ports, write_currents = lanes.port_reader(ports), lanes.port_writer(ports)
@@ -254,7 +262,45 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
                 write_state(block, lane, x)
                 due_s = due(step.t, x, p, v)
                 write_due(block, lane, (due_s if due_s > step.t else NEVER,))
+                due_s = own_due(step.t, x, p, v)
+                write_own_due(block, lane, (due_s if due_s > step.t else NEVER,))
         return changed
+
+    def alone_lane(group: Group, block: Any, lane: int, instance: int, step: Step) -> None:
+        """Through its own moments at its present voltage, and on to the step's end."""
+        t, due_s, p = step.t, read_own_due(block, lane).time_s, read_parameters(block, lane)
+        v = voltage(read_ports(block, lane))
+        x, f = read_start(block, lane), read_rates(block, lane)
+        for _ in range(MOST_MOVES):
+            if step.again:  # it stands at its last moment, and only the rates from there on are new
+                t, now = due_s, read_state(block, lane)
+            elif t < due_s < step.t_next:
+                x, t = stepped(x, f, 0.0, (due_s - t) * is_on(x, p)), due_s
+                after = switched(t, x, p, v)
+                if after.status != x.status:
+                    log = group.moves_log[3 * group.moves :]
+                    log[0], log[1], log[2], group.moves = t, instance, after.status, group.moves + 1
+                x = choose(same_mode(x, after, 0.0), x, after)
+                now = x = steady_state(
+                    t, x, p, voltage(choose(p.energised, read_ports(block, lane), nominal))
+                )
+                due_s = own_due(t, x, p, v)
+            else:
+                break
+            f = rates(t, now, p, v)[0]
+            if step.again:
+                break
+        write_start(block, lane, x)
+        write_own_due(block, lane, (t,))
+        write_state(block, lane, stepped(x, f, 0.0, (step.t_next - t) * is_on(x, p)))
+
+    def step_alone(group: Group, step: Step, first: int, last: int) -> int:
+        for number in range(first, last):
+            block = locate(group, number)
+            for lane in range(min(LANES, group.instances - LANES * number)):
+                if read_own_due(block, lane).time_s < step.t_next:
+                    alone_lane(group, block, lane, LANES * number + lane, step)
+        return 0
 
     def in_lines(block: Any, lane: int, step: Step, x: Any, p: Any) -> tuple[complex, Any]:
         """The terminal's power, and its lines' currents."""
@@ -323,5 +369,5 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
                 write_thevenin(block, lane, (e.real, e.imag, y.real, y.imag, y_0.real, y_0.imag))
         return 0
 
-    every = (predict, correct, respond, steady, switch, observe, observe_waves, thevenin)
+    every = (predict, correct, respond, steady, switch, step_alone, observe, observe_waves, thevenin)
     return {function.__name__: function for function in every}

@@ -46,7 +46,7 @@ class ParameterRows:
 
 
 def _functions(e: Equations) -> list[Any]:
-    return reachable(e.rates, e.current, e.steady, e.switch, e.due, e.limit, e.droop, e.thevenin)
+    return reachable(e.rates, e.current, e.steady, e.switch, e.due, e.limit, e.droop, e.thevenin, e.own_due)
 
 
 @cache

@@ -12,6 +12,7 @@ from dynsim.engine.parallel.scheduler import assist, sweep
 from dynsim.engine.recording.monitors import note_extremes, sample, stop_begins, stop_due_s
 from dynsim.engine.solver.extrapolation import reset_extrapolation, update_extrapolation
 from dynsim.engine.solver.network_solution import follow_profiles, iterate, respond
+from dynsim.engine.solver.shared_steps import any_moved, first_own_due_s, others_switch, worth_sharing
 from dynsim.engine.solver.steps import dynamic_step, quasi_static_step, rewind
 from dynsim.engine.storage.workspace import (
     ADVANCE,
@@ -21,6 +22,7 @@ from dynsim.engine.storage.workspace import (
     FIND_EQUILIBRIUM,
     LANES,
     LINEAR,
+    MOVED_ALONE,
     NETWORK_FAILED,
     PAUSED,
     PLAN,
@@ -103,14 +105,29 @@ def advance(w: Workspace) -> int:
             plan_sample(w, clock.t + 2 * slack_s)
 
         landmark_s = min(clock.until_s, clock.due_s if clock.due_s > clock.t + slack_s else NEVER, stop_s)
+        if clock.quasi_static and clock.due_s < clock.due_for_all_s:
+            wider_s = min(clock.until_s, clock.due_for_all_s, clock.share_until_s)
+            if clock.t < clock.noticed_by_s:  # the moment is sought by bisection
+                wider_s = min(wider_s, (clock.t + clock.noticed_by_s) / 2)
+            reach_s = min(wider_s, w.channels.next_sample_s, clock.t + clock.slow_step_s)
+            clock.sharing = landmark_s < reach_s and not clock.must_step and worth_sharing(w, reach_s)
+            landmark_s = wider_s if clock.sharing else landmark_s
+        began_s = clock.t
         outcome = step_towards(
             w, w.channels.next_sample_s if w.channels.next_sample_s < landmark_s - slack_s else landmark_s
         )
+        shared, clock.sharing = clock.sharing, 0
         if outcome != DONE:
             return outcome
+        if clock.t == began_s:
+            continue
         clock.budget -= 1
         if clock.quasi_static:
             clock.due_s = clock.t  # what is due has moved with the slow states
+        if shared:
+            clock.last_step_s = 0.0
+            if any_moved(w):
+                return MOVED_ALONE
 
 
 def slack(w: Workspace) -> float:
@@ -134,6 +151,10 @@ def step_towards(w: Workspace, landmark_s: float) -> int:
         t_next = clock.t + (landmark_s - clock.t) / steps if steps > 1 else landmark_s
         solves = w.counts.solves
         outcome = quasi_static_step(w, t_next) if clock.quasi_static else dynamic_step(w, t_next)
+        if outcome == DONE and clock.sharing and w.groups.timely and others_switch(w):
+            rewind(w, True)
+            clock.noticed_by_s = t_next
+            return DONE
         # A quasi-static step also shortens to find where a stop condition begins.
         if outcome == DONE and not (clock.quasi_static and clock.halvings < MOST_HALVINGS and stop_begins(w)):
             clock.last_step_s, clock.t = t_next - clock.t, t_next
@@ -161,13 +182,17 @@ def step_towards(w: Workspace, landmark_s: float) -> int:
 
 def switch(w: Workspace) -> int:
     """Let devices change their discrete states, and learn when the next is due. Counts the changes."""
-    w.step.t, changed, due_s = w.clock.t, 0, NEVER
+    w.step.t, changed, due_s, own_s = w.clock.t, 0, NEVER, NEVER
     for address in w.groups.switching:
         group = group_at(address)
-        changed += sweep(w, group, group.switch)
+        changes = sweep(w, group, group.switch)
+        changed += changes
+        if changes and not group.has_own_due:
+            w.clock.noticed_by_s = 0.0
+        own_s = min(own_s, first_own_due_s(group))
         for lane in range(group.instances):
             due_s = min(
                 due_s, group.states[((lane // LANES + 1) * group.state_rows - 1) * LANES + lane % LANES]
             )
-    w.clock.due_s = due_s
+    w.clock.due_s, w.clock.due_for_all_s = min(due_s, own_s), due_s
     return changed

@@ -10,6 +10,7 @@ from dynsim.engine.solver.network_solution import (
     respond,
     solve_network,
 )
+from dynsim.engine.solver.shared_steps import keep_states, put_states_back, step_alone
 from dynsim.engine.storage.workspace import (
     DEVICE_FAILED,
     DONE,
@@ -57,6 +58,8 @@ def dynamic_step(w: Workspace, t_next: float) -> int:
 
 def quasi_static_step(w: Workspace, t_next: float) -> int:
     """The same predictor and corrector move the slow states alone; the others are kept in equilibrium."""
+    if w.clock.sharing:
+        keep_states(w)
     if not predict(w, t_next):
         return SWITCHED
     if not iterate(w, True, w.slow_tolerance_pu):
@@ -64,6 +67,8 @@ def quasi_static_step(w: Workspace, t_next: float) -> int:
     if w.groups.has_slow_states:
         if not correct(w, t_next, 1, 1e30):
             return DEVICE_FAILED
+        if w.clock.sharing:
+            step_alone(w, True)
         equilibrate(w)
         if moved(w, w.groups.drawing, 10 * w.slow_tolerance_pu) and not iterate(w, True, w.slow_tolerance_pu):
             return NETWORK_FAILED
@@ -88,6 +93,8 @@ def predict(w: Workspace, t_next: float) -> bool:
         switching += sweep(w, group, group.predict)
     if switching and not w.clock.must_step:
         return False
+    if w.clock.sharing:
+        step_alone(w, False)
     step.t = t_next
     follow_profiles(w, t_next)
     return True
@@ -121,6 +128,8 @@ def rewind(w: Workspace, voltages_too: bool) -> None:
             for k in range(size):
                 states[k] = states[start + k]
                 states[start + size + k] = 0.0  # the rates may be NaN
+    if w.clock.sharing:
+        put_states_back(w)
     w.clock.last_step_s, w.anderson.secants = 0.0, 0
     if voltages_too:
         w.step.t = w.clock.t

@@ -13,6 +13,7 @@ from dynsim.engine.storage.waves import Fundamentals, WaveBranches, Waves, WaveT
 REAL, PHASOR, COUNT = np.float64, np.complex128, np.int64
 PLACE = np.uint32  # unsigned, so that indexing needs no test for negatives
 
+MOST_MOVES = 4  # of one instance in a shared step
 LANES = 32  # instances in a block
 # Instances are padded to whole vectors, because a lane that is left over costs as much as a vector.
 VECTOR = 8 if get_host_cpu_features().get("avx512f") else 4
@@ -21,7 +22,7 @@ VECTOR = 8 if get_host_cpu_features().get("avx512f") else 4
 FACTORISE, LINEAR, SOLVE_NETWORK, FIND_EQUILIBRIUM, SOLVE_PASSIVE = range(5)
 SWITCH, PLAN, SAMPLE, ADVANCE, ASSIST = range(5, 10)
 # What the loop answers.
-DONE, PAUSED, SWITCHED, STOPPED, DEVICE_FAILED, NETWORK_FAILED = range(6)
+DONE, PAUSED, SWITCHED, STOPPED, DEVICE_FAILED, NETWORK_FAILED, MOVED_ALONE = range(7)
 # How the instances of one device make its channel.
 SUM, MEAN, GREATEST, DIFFERENCE, DISTANCE = range(5)  # the last is that between two complex numbers
 
@@ -48,6 +49,13 @@ class Group(Struct):
     unsteady = Array(COUNT)  # of each block, the instances whose rates changed enough to need the corrector
     signals = Array(REAL)
     own_signals = Number(int)  # whether any is read that the equations give, beside the terminal's
+    # Of a model whose instances have moments of their own, within a step that they share.
+    has_own_due = Number(int)
+    signal_rows = Number(int)
+    own_due_row = Number(int)  # among the signals
+    kept_states = Array(REAL)
+    moves = Number(int)
+    moves_log = Array(REAL)  # of each: its time, the instance, and its new status
     has_terminal = Number(int)
     senses_waves = Number(int)
     volts = Array(PHASOR)  # a row for each port
@@ -63,6 +71,7 @@ class Group(Struct):
     steady = Number(int)
     switch = Number(int)
     observe = Number(int)
+    step_alone = Number(int)
     observe_waves = Number(int)
     thevenin = Number(int)
 
@@ -79,6 +88,7 @@ class Step(Struct):
     tolerance = Number(float)
     steady_rates = Number(float)  # a change of rates since the last step that needs no corrector
     passes = Number(int)  # of the corrector, at most
+    again = Number(int)  # whether devices that stepped alone now finish their step
     omega_rad_s = Number(float)
     measured = Number(int)  # whether the ports hold the terminals' whole currents, as measured on the waves
 
@@ -92,8 +102,10 @@ class GroupLists(Struct):
     sensing = Array(COUNT)  # need their voltages after every solve; the algebraic ones come first
     sources = Array(COUNT)  # impose their voltage and frequency
     switching = Array(COUNT)  # have discrete states
+    sharing = Array(COUNT)  # may share a quasi-static step among their own moments
     recorded = Array(COUNT)
     guarded = Array(COUNT)  # hold a stop condition's channel
+    timely = Number(int)  # whether a shared step must not make a control late
     has_slow_states = Number(int)
 
 
@@ -247,6 +259,10 @@ class Clock(Struct):
     t = Number(float, saved="t")
     until_s = Number(float)
     due_s = Number(float, saved="due_s")
+    due_for_all_s = Number(float, saved="due_for_all_s")  # without the moments that can share a step
+    share_until_s = Number(float)
+    noticed_by_s = Number(float, saved="noticed_by_s")  # the end of a shared step in which a control switched
+    sharing = Number(int)  # in this step
     quasi_static = Number(int, saved="slow")
     step_s = Number(float)
     slow_step_s = Number(float)

@@ -113,7 +113,7 @@ class WaveDevices:
         terminals.admittance = np.zeros(self.machine_count, complex)
 
     def follow(self, group: DeviceGroup) -> bool:
-        """After its instances have switched or changed. Says whether the network's matrix changes."""
+        """After its instances have switched or changed. Says whether voltages may jump."""
         if not (legs := self._of_group.get(group)):
             return False
         branches, own, scale = self._w.branches, self.legs[legs], legs.scale
@@ -127,7 +127,7 @@ class WaveDevices:
         if legs in self._terminal:
             self._follow_terminals(legs, on, now[3].real)
         if not changed.any():
-            return False
+            return legs.kind == "supply"
         if legs.kind == "machine":
             branches.fading[own] += branches.amps[own] * (changed & ~leg_on)
             return True

@@ -182,6 +182,7 @@ def current_zero_s(w: Workspace) -> float:
 def take_step(w: Workspace, t_next: float) -> bool:
     """The devices step explicitly, by the two-step Adams-Bashforth rule, and then the network implicitly."""
     waves, branches, step_s = w.waves, w.branches, t_next - w.clock.t
+    restarts = waves.restart
     choose_rule(w, step_s)
     if waves.stale:
         build_matrix(w)
@@ -206,13 +207,23 @@ def take_step(w: Workspace, t_next: float) -> bool:
     meter_currents(w)
     read_machines(w)
     share(w, READ_CONVERTERS, len(w.terminals.port), 512)
-    w.clock.last_step_s, w.clock.t = step_s, t_next
+    if restarts:
+        move_again(w, step_s)
+    w.clock.last_step_s, w.clock.t = 0.0 if restarts else step_s, t_next
     return True
+
+
+def move_again(w: Workspace, step_s: float) -> None:
+    """A switching makes voltages jump, so the first step after it is taken again at the new ones."""
+    step = w.step
+    step.now, step.before, step.slow_now, step.slow_before, step.passes = step_s, 0.0, step_s, 0.0, 1
+    for address in w.waves.fast:
+        sweep(w, group_at(address), group_at(address).correct)
 
 
 def move(w: Workspace, addresses: Any, t: float, t_next: float, now: float, before: float) -> None:
     step = w.step
-    step.t, step.t_next = t, t_next
+    step.t, step.t_next, step.steady_rates = t, t_next, -1.0
     step.now, step.before, step.slow_now, step.slow_before = now, before, now, before
     for address in addresses:
         sweep(w, group_at(address), group_at(address).predict)
