@@ -51,19 +51,29 @@ def write_inputs(folder: Path) -> tuple[list[str], np.ndarray]:
     np.savetxt(folder / "sun.csv", sun, "%.5f")
     (folder / "year.dss").write_text(
         f'redirect "{SHARED / "feeders/ieee8500_unbal/Master-unbal.dss"}"\n'
-        + "".join(f"new loadshape.{n} npts={len(hours)} minterval=15 mult=(file={n}.csv)\n" for n in ("homes", "sun"))
+        + "".join(
+            f"new loadshape.{n} npts={len(hours)} minterval=15 mult=(file={n}.csv)\n"
+            for n in ("homes", "sun")
+        )
         + "batchedit load..* yearly=homes status=variable\n"
         + "".join(
             f"new pvsystem.pv{k} phases=1 bus1={bus} kv=0.12 kva={PV_KW} pmpp={PV_KW} yearly=sun\n"
             for k, bus in enumerate(buses[::4])
         )
     )
-    (folder / "points.csv").write_text("name,bus\n" + "".join(f"ev{k},{bus}\n" for k, bus in enumerate(buses)))
+    (folder / "points.csv").write_text(
+        "name,bus\n" + "".join(f"ev{k},{bus}\n" for k, bus in enumerate(buses))
+    )
 
     shape = (DAYS, len(buses))
     arrival = 1440 * np.arange(DAYS)[:, None] + random.integers(16 * 60, 22 * 60, shape)
-    departure, energy_kwh = arrival + random.integers(9 * 60, 14 * 60, shape), random.uniform(2, 12, shape).round(2)
-    dates = [(np.datetime64("2030-01-01T00:00") + minutes).astype(str).ravel() for minutes in (arrival, departure)]
+    departure, energy_kwh = (
+        arrival + random.integers(9 * 60, 14 * 60, shape),
+        random.uniform(2, 12, shape).round(2),
+    )
+    dates = [
+        (np.datetime64("2030-01-01T00:00") + minutes).astype(str).ravel() for minutes in (arrival, departure)
+    ]
     rows = zip(np.tile(np.arange(len(buses)), DAYS), *dates, energy_kwh.ravel(), strict=True)
     with (folder / "log.csv").open("w") as file:
         file.write("name,arrival,departure,energy_kwh\n")
@@ -104,9 +114,9 @@ def year() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         buses, charging_h = write_inputs(folder)
-        dynsim_s(folder, "exact", 1)  # compiles, the first time
+        dynsim_s(folder, "auto", 1)  # compiles, the first time
         theirs = opendss_s(folder, buses, charging_h)
-        for sharing in os.environ.get("SHARING", "exact always").split():
+        for sharing in os.environ.get("SHARING", "auto exact").split():
             ours, peak_mb = dynsim_s(folder, sharing, DAYS)
             with dynsim.open_results(folder / "year.h5") as results:
                 summary = results.summary

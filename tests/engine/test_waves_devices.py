@@ -52,7 +52,7 @@ def test_the_waves_of_a_load_s_lines(run, connection):
 def test_a_constant_power_follows_the_rms_voltage(run):
     case = stiff(load(kw=2, kvar=1), events=[setting(0.1, "source.grid", v_pu=0.8)], mode="emt", duration=0.6)
     results = run(case)
-    assert at(results, "load.v_pu", 0.1088) == pytest.approx(0.9, abs=0.01)
+    assert at(results, "load.v_pu", 0.10875) == pytest.approx(0.9, abs=0.01)
     assert (results["load.p_kw"][-1], results["load.q_kvar"][-1]) == pytest.approx((2, 1), rel=1e-3)
 
 

@@ -45,8 +45,8 @@ class Run(Table):
     emt_step: Duration = key("The longest step of instantaneous waves", 50e-6, ge=1e-7, le=5e-4)
     window_mode: Literal["dynamic", "emt"] = key("auto: how its windows begin", "dynamic")
     slow_step: Duration = key("The longest quasi-static step", 60.0, ge=1e-4)
-    shared_solves: Literal["exact", "always", "never"] = key(
-        "When the arrivals, departures and full batteries of a large fleet share a quasi-static step", "exact"
+    shared_solves: Literal["auto", "exact", "always", "never"] = key(
+        "When the arrivals, departures and full batteries of a large fleet share a quasi-static step", "auto"
     )
     settled_pu: float = key(
         "auto: a window closes once no state is further than this from equilibrium", 2e-5, gt=0

@@ -35,6 +35,7 @@ from dynsim.modelling.batch import Batch, Probe, Stop
 from dynsim.network.circuit import EARTH, Element
 
 LEAST_SHARING_DEVICES = 100  # with fewer, a solve for each is cheap
+LONGEST_TIMELY_STEP_S = 300.0  # longer steps resolve no control's delay anyway
 
 
 class Failure(Exception):
@@ -111,11 +112,11 @@ class Assembly:
         self._status = {group: np.zeros(group.count) for group in self.groups if "status" in group.state_row}
 
         self._stale = set(self.groups)  # whose admittances must be stamped again
-        self._matrix_changed = self._regrouped = self._reprofiled = True
+        self._matrix_changed = self._regrouped = self._reprofiled = self._states_set = True
         for batch in description.batches:
             self._add(batch)
         if description.share_steps != "never" and not description.stops:
-            _prepare_sharing(w, self.groups, exactly=description.share_steps == "exact")
+            _prepare_sharing(w, self.groups, description.share_steps)
         self.waves: WaveNetwork | None = None
         if w.waves.longest_step_s:
             self.waves = WaveNetwork(w, self.groups, description.elements, self.matrix, self.branches)
@@ -277,6 +278,7 @@ class Assembly:
     def set_state(self, type: str, name: str, state: str, value: float) -> None:
         group = self.group_of(type, name)
         group.set_state(state, group.instances_of[name], value)
+        self._states_set = True
 
     def is_connected(self, type: str, name: str) -> bool:
         group = self.group_of(type, name)
@@ -301,7 +303,8 @@ class Assembly:
             raise Failure(in_device=answer == DEVICE_FAILED)
         return answer
 
-    def _refresh(self) -> None:
+    def _refresh(self) -> bool:
+        """Says whether the matrix has changed."""
         for control, before, now in self.branches.follow_controls(self.w.memory):
             if (drive := self.branches.drives[control][0]).wait_s is not None:
                 self.log(self.t, control, f"{drive.state} {now:g}")
@@ -325,7 +328,9 @@ class Assembly:
         elif self._matrix_changed:
             self._factorise()
         self._stale.clear()
+        changed = self._matrix_changed
         self._matrix_changed = self._regrouped = self._reprofiled = False
+        return changed
 
     def _factorise(self) -> None:
         self.matrix.assemble(self.w)
@@ -367,11 +372,11 @@ def _workspace(settings: Settings) -> Workspace:
     return w
 
 
-def _prepare_sharing(w: Workspace, groups: Sequence[DeviceGroup], exactly: bool) -> None:
+def _prepare_sharing(w: Workspace, groups: Sequence[DeviceGroup], how: str) -> None:
     """A device that is in the matrix must switch for all."""
     sharing = [group for group in groups if group.equations.own_due]
     if sum(group.count for group in sharing) < LEAST_SHARING_DEVICES or any(
-        group.has_admittance or (exactly and not group.equations.keeps_its_power) for group in sharing
+        group.has_admittance or (how != "always" and not group.equations.keeps_its_power) for group in sharing
     ):
         return
     for group in (group for group in groups if group.equations.discrete):
@@ -379,4 +384,5 @@ def _prepare_sharing(w: Workspace, groups: Sequence[DeviceGroup], exactly: bool)
     for group in sharing:
         group.compile("step_alone")
         group.struct.moves_log = np.zeros(3 * MOST_MOVES * group.count)
-    w.groups.sharing, w.groups.timely, w.clock.share_until_s = addresses(sharing), exactly, NEVER
+    w.groups.sharing, w.clock.share_until_s = addresses(sharing), NEVER
+    w.groups.timely = how == "exact" or (how == "auto" and w.clock.slow_step_s <= LONGEST_TIMELY_STEP_S)

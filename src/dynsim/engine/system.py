@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -269,15 +269,16 @@ class System(Assembly):
         """Move to the equilibrium. If there is none within the voltage sources' limits, nothing changes."""
         if self.matrix.has_backfed:
             return False
-        before, grid_forming = snapshot(self.w), grid_forming_groups(self.groups)
+        if not (grid_forming := grid_forming_groups(self.groups)):
+            return self._find_equilibrium_on_the_grid()
+        before = snapshot(self.w)
         # An isochronous island is found only from near the nominal frequency, not from its last one.
         shifts = self.w.anderson.unknowns[: len(self.w.islands.gain)]
         shifts[self.w.islands.gain < ISOCHRONOUS_GAIN] = 0.0
         try:
             for group in grid_forming:
                 group.parameter("in_equilibrium")[:] = True
-            if grid_forming:  # an island that has just been started has no voltages to begin from
-                self._solve(SOLVE_NETWORK)
+            self._solve(SOLVE_NETWORK)  # an island that has just been started has no voltages to begin from
             self._solve(FIND_EQUILIBRIUM)
         except Failure:
             found = False
@@ -288,6 +289,21 @@ class System(Assembly):
         for group in grid_forming:
             group.parameter("in_equilibrium")[:] = self.is_quasi_static
         return found
+
+    def _find_equilibrium_on_the_grid(self) -> bool:
+        """It comes after every switching, so it keeps no more than a failure would spoil."""
+        w = self.w
+        spoilt: list[Any] = [w.node_volts, w.ports.volts, w.ports.amps, w.ports.amps_solved]
+        spoilt += [group.struct.states for group in self.groups if group.equations.continuous]
+        kept = [values.copy() for values in spoilt]
+        try:
+            self._solve(FIND_EQUILIBRIUM)
+        except Failure:
+            for values, before in zip(spoilt, kept, strict=True):
+                values[:] = before
+            w.anderson.secants = 0
+            return False
+        return True
 
     def distance_to_equilibrium(self) -> float:
         """Move there, and say how far the furthest state or voltage had to go. NEVER if there is none."""
@@ -357,6 +373,8 @@ class System(Assembly):
             outcome = self.ask(ADVANCE)
             if islanded and outcome == DONE and self.t < until_s:
                 outcome = SWITCHED if self._island_dies() else PAUSED
+            elif outcome == SWITCHED and self.is_quasi_static and self._only_timers_changed():
+                return PAUSED
         except Failure as failure:
             if not islanded and (
                 failure.in_device or self.on_waves or not (self.is_quasi_static or self._sharp_jumps())
@@ -380,6 +398,14 @@ class System(Assembly):
                 self._matrix_changed = True
             self.resolve()
         return outcome
+
+    def _only_timers_changed(self) -> bool:
+        """Those of controls. The equilibrium then stands."""
+        if self.w.clock.devices_switched:
+            return False
+        self._states_set = False
+        self._note_switching()
+        return not (self._stale or self._states_set or self._refresh()) and self.ask(SWITCH) == DONE
 
     def _undo_step(self) -> None:
         for group in self.groups:

@@ -109,7 +109,8 @@ def inverter_equations(chosen: Chosen, negative: negative_sequence.Control) -> E
     def rates(t: float, x: Any, p: Keys, v: Sequences) -> tuple[Any, Signals]:
         v_dq, on = pll.into_frame(x.pll, v[0]), x.status == RUNNING
         p_ac, q_ac = current_loop.terminal_power(x.current_loop, v_dq)
-        shift_rad_s = frequency_shift(x.theta_m, v[0], p.t_frequency_s)
+        d_theta_m = frequency_shift(x.theta_m, v[0], p.t_frequency_s)
+        shift_rad_s = x.x_pll if p.on_waves else d_theta_m  # whose ripple the droop would rectify
         p_most = most_power(t, x, p)
         p_ref = grid_support.within_rating(grid_support.wanted_power(x.grid_support, p, p_most), x.q_set)
 
@@ -125,7 +126,7 @@ def inverter_equations(chosen: Chosen, negative: negative_sequence.Control) -> E
         blocked = joined(  # a blocked bridge stays at rest, while the meters go on
             State,
             pll_rates(x.pll, p, v_dq, magnitude(v[0])),
-            FrequencyMeter(theta_m=shift_rad_s),
+            FrequencyMeter(theta_m=d_theta_m),
             ac_meters.rates(x.ac_meters, p, mean_voltage(v), q_ac),
             grid_support.rates(x.grid_support, p, x.v_m, shift_rad_s / (2 * pi), p_most, on),
         )

@@ -5,6 +5,7 @@ case's whole step.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -106,7 +107,7 @@ class Struct:
         for name, value in values.items():
             setattr(self, name, value)
 
-    @property
+    @cached_property
     def saved_fields(self) -> list[tuple["Struct", Field]]:
         """Its own and its parts', each with the struct that holds it."""
         parts = [self.objects[name] for name, field in self.fields.items() if isinstance(field, Part)]

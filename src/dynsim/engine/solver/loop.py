@@ -183,10 +183,12 @@ def step_towards(w: Workspace, landmark_s: float) -> int:
 def switch(w: Workspace) -> int:
     """Let devices change their discrete states, and learn when the next is due. Counts the changes."""
     w.step.t, changed, due_s, own_s = w.clock.t, 0, NEVER, NEVER
+    w.clock.devices_switched = 0
     for address in w.groups.switching:
         group = group_at(address)
         changes = sweep(w, group, group.switch)
         changed += changes
+        w.clock.devices_switched += changes * group.has_terminal
         if changes and not group.has_own_due:
             w.clock.noticed_by_s = 0.0
         own_s = min(own_s, first_own_due_s(group))

@@ -263,6 +263,7 @@ class Clock(Struct):
     share_until_s = Number(float)
     noticed_by_s = Number(float, saved="noticed_by_s")  # the end of a shared step in which a control switched
     sharing = Number(int)  # in this step
+    devices_switched = Number(int)  # at the last look, without the controls
     quasi_static = Number(int, saved="slow")
     step_s = Number(float)
     slow_step_s = Number(float)

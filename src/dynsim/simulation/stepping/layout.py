@@ -54,6 +54,7 @@ def description_of(scenario: Scenario) -> SystemDescription:
         stops=scenario.stops,
         threads=run.threads,
         start_s=run.start,
+        share_steps=run.shared_solves if run.is_slow else "never",
         backfeed=run.unintentional_islands,
         adjustable=scenario.adjustable,
     )
