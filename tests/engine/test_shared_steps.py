@@ -1,4 +1,6 @@
-"""Quasi-static steps that many cars' moments share, against a step for each moment and against closed forms."""
+"""Quasi-static steps that many cars share, against a step for each car and against closed forms."""
+
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -21,6 +23,7 @@ def night(count, sharing, step="15 min", network="split_phase_lv", **keys):
             "duration": "16 h",
             "slow_step": step,
             "shared_solves": sharing,
+            "controls": True,
         },
         record={"every": step, "channels": ["ev*.v_pu", "ev*.soc"]},
         fleets=[cars | {"battery_kwh": 200 / count, "soc": {"uniform": [0.3, 0.8]}} | keys],
@@ -51,7 +54,7 @@ def test_a_law_that_follows_the_voltage_shares_only_if_told():
 
 
 def test_regulators_keep_their_times():
-    keys = {"network": "ieee13", "bus": "634.1", "kv": 0.277, "rating_kva": 3, "battery_kwh": 10}
+    keys = {"network": "ieee13", "bus": "671.3", "kv": 2.4, "rating_kva": 6, "battery_kwh": 30}
     exact, never = (run_in_memory(night(150, how, **keys)) for how in ("exact", "never"))
     assert sum(never.summary["control_operations"].values()) >= 2
     assert exact.summary["steps"] < never.summary["steps"] / 2
@@ -63,7 +66,7 @@ def test_logged_sessions_get_their_energy_back_to_back(tmp_path):
     random, rows = np.random.default_rng(0), []
     for point in range(120):
         edges_s = np.cumsum(random.integers(200, 2000, 9)).tolist()
-        for arrival_s, departure_s in zip(edges_s, edges_s[1:], strict=False):
+        for arrival_s, departure_s in pairwise(edges_s):
             energy_kwh = random.uniform(0.1, 1.3) * 0.3 * (departure_s - arrival_s) / 3600
             rows.append(
                 {
@@ -74,7 +77,8 @@ def test_logged_sessions_get_their_energy_back_to_back(tmp_path):
                 }
             )
     case = night(120, "auto")
-    case.fleets = [CARS | {"bus": "R1.1.2", "rating_kva": 0.3, "resize": True, "sessions": {"table": rows}}]
+    points = {"bus": "R1.1.2", "rating_kva": 0.3, "resize": True, "sessions": {"table": rows}}
+    case.fleets = [{"type": "ev_charger", "preset": "level2_7kw"} | points]
     case.record["channels"] = "p1.p_kw"
     trace = run_in_memory(case)
     expected = [min(row["energy_kwh"], 0.3 * (row["departure"] - row["arrival"]) / 3600) for row in rows]

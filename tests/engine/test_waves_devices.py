@@ -58,6 +58,7 @@ def test_a_constant_power_follows_the_rms_voltage(run):
 
 def test_pv_sees_a_negative_sequence_as_ripple_and_protects_by_rms(run):
     pv = {"type": "pv_inverter", "name": "pv", "preset": "pv_three_phase", "irradiance_pu": 0.6}
+    pv["frequency_watt"] = False  # it would rectify the ripple of the measured frequency
     sags = [
         setting(0.1, "source.grid", phase_v_pu=[1, 1, 0.7]),
         setting(0.6, "source.grid", phase_v_pu=[1, 1, 0.4]),

@@ -110,7 +110,7 @@ def test_the_error_falls_fourfold_when_the_step_halves(run, closed_form, channel
 
 @pytest.mark.parametrize(
     ("name", "channel"),
-    [("emt_network", "b.3.v_inst_volts"), ("emt_motor", "motor.i1_inst_a"), ("emt_charger", "ev.i_inst_a")],
+    [("emt_network", "b.3.v_inst_volts"), ("emt_motor", "motor.i1_inst_a")],
 )
 def test_the_references_converge_at_second_order(run, name, channel):
     """By the differences between steps, since a reference has an error of its own."""

@@ -36,10 +36,10 @@ class ModelWarnings:
                 system.log(system.t, name, state.replace("_", " "))
             self.notes["devices"][state] = known | dict.fromkeys(names, system.t)
         if system.waves and system.on_waves and not self.notes.get("alternating"):
-            self.notes["alternating"] = name = system.waves.devices.alternating()
-            if name:
+            self.notes["alternating"] = converter = system.waves.devices.alternating()
+            if converter:
                 warn(
-                    f"{opening} the voltage of {self._locator.named(name)} has alternated from step to "
+                    f"{opening} the voltage of {self._locator.named(converter)} has alternated from step to "
                     "step, so what follows is not to be trusted. Shorten run.emt_step, or set c_filter_uf."
                 )
         for group in self._jumping:
