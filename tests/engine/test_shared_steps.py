@@ -23,7 +23,6 @@ def night(count, sharing, step="15 min", network="split_phase_lv", **keys):
             "duration": "16 h",
             "slow_step": step,
             "shared_solves": sharing,
-            "controls": True,
         },
         record={"every": step, "channels": ["ev*.v_pu", "ev*.soc"]},
         fleets=[cars | {"battery_kwh": 200 / count, "soc": {"uniform": [0.3, 0.8]}} | keys],
@@ -53,8 +52,9 @@ def test_a_law_that_follows_the_voltage_shares_only_if_told():
     assert always.summary["steps"] < auto.summary["steps"] == never.summary["steps"]
 
 
-def test_regulators_keep_their_times():
-    keys = {"network": "ieee13", "bus": "671.3", "kv": 2.4, "rating_kva": 6, "battery_kwh": 30}
+def test_regulators_keep_their_times(shared):
+    feeder = str(shared / "feeders/ieee13/13Bus/IEEE13Nodeckt.dss")
+    keys = {"network": feeder, "bus": "671.3", "kv": 2.4, "rating_kva": 6, "battery_kwh": 30}
     exact, never = (run_in_memory(night(150, how, **keys)) for how in ("exact", "never"))
     assert sum(never.summary["control_operations"].values()) >= 2
     assert exact.summary["steps"] < never.summary["steps"] / 2

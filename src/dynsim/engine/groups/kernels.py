@@ -273,7 +273,7 @@ def _kernels(equations: Equations, layout: Layout) -> dict[str, Callable[..., in
         x, f = read_start(block, lane), read_rates(block, lane)
         for _ in range(MOST_MOVES):
             if step.again:  # it stands at its last moment, and only the rates from there on are new
-                t, now = due_s, read_state(block, lane)
+                t, now = due_s, steady_state(due_s, read_state(block, lane), p, v)
             elif t < due_s < step.t_next:
                 x, t = stepped(x, f, 0.0, (due_s - t) * is_on(x, p)), due_s
                 after = switched(t, x, p, v)
