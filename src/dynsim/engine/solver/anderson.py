@@ -34,8 +34,16 @@ def take_guess(w: Workspace) -> None:
     _over_spans(w, TAKE_GUESS, 0.0)
 
 
-def mix(w: Workspace, continues: bool, damping: float) -> None:
-    """Replace the answer by the next guess. An iteration that `continues` the last one adds a secant."""
+def keep_guess(w: Workspace) -> None:
+    for k in range(len(w.anderson.unknowns)):
+        w.anderson.unknowns[k] = w.anderson.guess[k]
+
+
+def mix(w: Workspace, continues: bool, damping: float, trusted: int) -> None:
+    """Replace the answer by the next guess, from the `trusted` newest secants.
+
+    An iteration that `continues` the last one adds a secant.
+    """
     w.anderson.secants += continues
     w.anderson.newest_row = newest = (w.anderson.secants - 1) % (w.anderson.depth + 1)
     spans = _over_spans(w, NOTE_SECANT, 1.0 * continues)
@@ -54,7 +62,9 @@ def mix(w: Workspace, continues: bool, damping: float) -> None:
         for j in range(depth):
             normal[i * width + j] = w.anderson.gram[row_of(w, i) * width + row_of(w, j)]
         normal[i * width + i] = normal[i * width + i] * (1 + 1e-10) + 1e-300
-    _eliminate(normal, depth)
+    _eliminate(normal, min(depth, trusted))
+    for i in range(trusted, depth):
+        normal[i * width + DEPTH] = 0.0
     _over_spans(w, APPLY_SECANTS, damping)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from dynsim.engine.network.lu import moved, sense_all, solve, solve_nodes
 from dynsim.engine.parallel.scheduler import sweep
 from dynsim.engine.parallel.secant_tasks import DEPTH
-from dynsim.engine.solver.anderson import mix, relax, residual_size, set_scope, take_guess, unmix
+from dynsim.engine.solver.anderson import keep_guess, mix, relax, residual_size, set_scope, take_guess, unmix
 from dynsim.engine.storage.workspace import Workspace, group_at
 
 QUICK_ITERATIONS, QUICK_DEPTH = 8, 3  # in a dynamic step, before the safeguarded iteration takes over
@@ -16,6 +16,10 @@ FIRST_TURN = 40  # relaxed iterations; each further turn is twice as long
 LOOSE_PU = 1e-4
 DAMPING_AT_A_JUMP = 1e-5  # no slope needs so much
 JUMP_PU = 1e-2  # after a greater change the kept secants mislead: they belong to another operating point
+LEAST_GAIN = (
+    0.5  # where the residual shrinks less, a device has passed a corner since the earlier steps' secants
+)
+STEEP = 10  # pu of current for a pu of voltage
 LEAP_PU = 0.5  # sources at their current limit give a flat residual, along which acceleration runs away
 ROUNDING_PU = 1e-7  # with near-zero impedances beside weak earths, rounding can leave this much
 
@@ -85,7 +89,7 @@ def solve_network(w: Workspace, tolerance_pu: float) -> bool:
         if not moved(w, w.groups.algebraic, tolerance_pu):
             sense_all(w, w.groups.sensing[len(w.groups.algebraic) :])
             return True
-        mix(w, iteration > 0, 1.0)
+        mix(w, iteration > 0, 1.0, QUICK_DEPTH)
         respond(w, w.groups.algebraic)
     return iterate(w, False, 0.1 * w.tolerance_pu)
 
@@ -94,13 +98,17 @@ def iterate(w: Workspace, steady: bool, tolerance_pu: float) -> bool:
     """Solve the network with the devices' present states or, if `steady`, with their equilibria."""
     set_scope(w, DEPTH, len(w.anderson.unknowns))
     best, stalled, damping, continues = 1e300, 0, 1.0, False
-    relaxing, turn, size = 0, FIRST_TURN, 0.0
+    relaxing, turn, size, older_secants = 0, FIRST_TURN, 0.0, DEPTH
     for iteration in range(MOST_EQUILIBRIA if steady else MOST_ITERATIONS):
         if steady:
             equilibrate(w)
         else:
             respond(w, w.groups.algebraic)
         if best <= tolerance_pu:
+            if steady and size <= tolerance_pu and moved(w, w.groups.drawing, STEEP * tolerance_pu):
+                # The answer would upset the balance, and every later step would have to find it again.
+                keep_guess(w)
+                equilibrate(w)
             return True
         take_guess(w)
         solve(w)
@@ -111,6 +119,8 @@ def iterate(w: Workspace, steady: bool, tolerance_pu: float) -> bool:
             return False
         if iteration == 0 and size > JUMP_PU:
             w.anderson.secants = 0
+        if iteration > 0 and size > LEAST_GAIN * last_size:
+            older_secants = 0
         if damping < DAMPING_AT_A_JUMP and tolerance_pu < size < LOOSE_PU:
             w.counts.inexact_solves += 1
             best = 0.0
@@ -126,7 +136,7 @@ def iterate(w: Workspace, steady: bool, tolerance_pu: float) -> bool:
             relaxing, stalled = max(relaxing - 1, int(sliding)), 0
             best = best if relaxing else 1e300
         elif best > tolerance_pu:
-            mix(w, continues, damping)
+            mix(w, continues, damping, iteration + older_secants)
             continues = True
             if not steady and residual_size(w) > max(LEAP_PU, 2 * size):
                 unmix(w, damping)
