@@ -65,7 +65,7 @@ def glm(folder: Path) -> str:
         parts.append(f"object load {{ parent n{load['bus']}; {node} {z} }}")
     player = "object player { file step.csv; property constant_impedance_A; flags DELTAMODE; };"
     parts.append(f"object load {{ parent n18; {node} constant_impedance_A {ohm(STEP_KW, 0)};\n{player} }}")
-    # At its rating the inverter iterates on its current limit, and a step takes thirty times as long.
+    # At its rating the inverter iterates on its current limit, and a step takes many times as long.
     parts += [
         f"object inverter_dyn {{ parent n{bus}; flags DELTAMODE; control_mode GRID_FOLLOWING; "
         f"grid_following_mode POSITIVE_SEQUENCE; rated_power {2e3 * KVA}; Pref {-1e3 * KVA}; Qref 0; "

@@ -1,7 +1,7 @@
 """The European LV feeder's day at one minute, beside power-grid-model's batch (the extra `peers`).
 
 Both solve three phases to 1e-6 pu on one core, and give every node's voltage at every minute. dynsim writes
-them to its file; power-grid-model keeps them in memory, and uses the faster of its two iterative methods.
+them to its file; power-grid-model keeps them in memory, and iterates on the currents, as dynsim does.
 """
 
 import math
