@@ -162,10 +162,24 @@ def sessions(count: int, folder: Path) -> dynsim.Case:
     return case.set("record.every", "1 h")
 
 
+def night(count: int, folder: Path) -> dynsim.Case:
+    """Uncontrolled cars that arrive and leave at random."""
+    case = buses(count, folder).set("record.every", "15 min")
+    draws = np.random.default_rng(0).uniform((3600, 46800, 0.3), (21600, 55800, 0.9), (count, 3)).tolist()
+    cars = [
+        {"name": f"ev{k}", "bus": f"home{k}.1", "arrival": arrival_s, "departure": departure_s, "soc": soc}
+        for k, (arrival_s, departure_s, soc) in enumerate(draws)
+    ]
+    case.fleets = [{"type": "ev_charger", "control": "uncontrolled", "table": cars}]
+    case.run = {"mode": "quasi_static", "start": "16:00", "duration": "16 h", "slow_step": "15 min"}
+    return case
+
+
 INPUTS: dict[str, Callable[[int, Path], dynsim.Case]] = {
     build.__name__: build
     for build in (
         *(buses, profiles, profile_files, channels, globs, fleets, devices, edits),
-        *(events, charger_events, source_events, faults, stops, fuses, controllers, waves, sessions),
+        *(events, charger_events, source_events, faults, stops, fuses, controllers, waves),
+        *(sessions, night),
     )
 }
