@@ -51,7 +51,7 @@ def gallery() -> str:
         keys = read_toml(file)
         command = f"dynsim study {name}" if "study" in keys else f"dynsim run {name} --plot"
         command += " --allow-code" * (".py:" in file.read_text(encoding="utf-8"))
-        entries.append(f"## {keys['title']}\n\n`{command}`\n\n![{name}](figures/{name}.png)\n")
+        entries.append(f"## {keys['title']}\n\n`{command}`\n\n![{name}](../figures/{name}.png)\n")
     return "\n".join(entries)
 
 
@@ -99,11 +99,11 @@ def draw(name: str) -> None:
 
 
 if __name__ == "__main__":
-    for file in DOCS.glob("*.md"):
+    for file in DOCS.rglob("*.md"):
         file.write_text(refreshed(file.read_text(encoding="utf-8")), encoding="utf-8")
     if "--validation" in sys.argv:
         sys.argv.remove("--validation")
-        page = DOCS / "validation.md"
+        page = DOCS / "reference/validation.md"
         before, start, rest = page.read_text(encoding="utf-8").partition("<!-- validation -->\n")
         page.write_text(
             before + start + validation_tables() + rest[rest.index("<!-- end -->") :], encoding="utf-8"

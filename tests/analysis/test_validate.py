@@ -20,7 +20,7 @@ def test_no_folder_fails_and_the_manual_has_its_verdicts(folder, request):
         request.getfixturevalue("shared")
     checks = validate(folder)
     assert checks and [check for check in checks if check.verdict == "FAIL"] == []
-    page = (ROOT / "docs/validation.md").read_text(encoding="utf-8").splitlines()
+    page = (ROOT / "docs/reference/validation.md").read_text(encoding="utf-8").splitlines()
     for check in checks:
         start = f"| `{check.folder}` | {check.what} |"
         rows = [line for line in page if line.startswith(start) and check.verdict in line]

@@ -30,7 +30,7 @@ def behind_a_line(*devices, **more):
 
 
 def test_the_page_shows_the_examples_code():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/own_controls.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/how-to/own_controls.md").read_text(), re.DOTALL)
     files = CONTROLS.read_text() + INERTIA.read_text()
     assert len(blocks) >= 6 and [block for block in blocks if block not in files] == []
 

@@ -94,7 +94,7 @@ def test_library_loads_add_up_to_the_published_totals(name, kw, kvar):
 
 
 def test_the_manuals_examples_build():
-    manual = (Path(__file__).parents[2] / "docs/networks.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/networks.md").read_text(encoding="utf-8")
     examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     examples = [text for text in examples if "Master.dss" not in text]  # that feeder is the reader's own
     assert examples and all(build_native(tomllib.loads(text), "manual").elements for text in examples)

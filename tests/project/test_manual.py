@@ -17,7 +17,7 @@ from samples import ROOT, VALIDATION
 import dynsim
 from dynsim.cli import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 # Setting up is what .ci/run does; a cluster is started by test_studies.py; benchmarks are not tests.
 NOT_RUN = re.compile(r"python3? |pip |dask |.*--scheduler")
@@ -106,7 +106,10 @@ def test_the_tutorial_runs_on_published_feeders(feeder, shared, tmp_path, monkey
     master = shared.resolve() / "feeders" / next(one["master"] for one in index if one["name"] == feeder)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "Master.dss").write_text(f'compile "{master}"')
-    follow([block for block in blocks(ROOT / "docs/tutorial.md") if block[1] != "Master.dss"], monkeypatch)
+    follow(
+        [block for block in blocks(ROOT / "docs/tutorials/tutorial.md") if block[1] != "Master.dss"],
+        monkeypatch,
+    )
     smart, night = dynsim.open_results("smart.h5"), dynsim.open_results("night.h5")
     assert smart["ev1.v_pu"].min() < smart["ev1.v_pu"][0] - 0.001
     assert all(night[f"ev{k}.soc"][-1] > night[f"ev{k}.soc"][0] + 0.1 for k in (1, 2, 3))

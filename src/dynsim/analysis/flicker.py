@@ -1,4 +1,4 @@
-"""Flicker and rapid voltage changes from a result file. See docs/flicker.md."""
+"""Flicker and rapid voltage changes from a result file. See docs/how-to/flicker.md."""
 
 import math
 from collections.abc import Sequence

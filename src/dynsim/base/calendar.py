@@ -1,4 +1,4 @@
-"""A run's place in the calendar: dates as seconds from its start, and back. See docs/dates.md."""
+"""A run's place in the calendar: dates as seconds from its start, and back. See docs/reference/dates.md."""
 
 import re
 from collections.abc import Callable

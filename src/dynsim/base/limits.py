@@ -1,4 +1,4 @@
-"""The most that dynsim takes on. Each is far above real use; see docs/tables.md."""
+"""The most that dynsim takes on. Each is far above real use; see docs/reference/tables.md."""
 
 from dynsim.base.errors import InputError
 

@@ -1,4 +1,4 @@
-"""Dates where a case takes a time. See docs/dates.md."""
+"""Dates where a case takes a time. See docs/reference/dates.md."""
 
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta, timezone

@@ -60,7 +60,7 @@ class Law:
 
 @dataclass(frozen=True)
 class Block:
-    """A converter's PLL or current loop. See docs/own_models.md for what its functions take."""
+    """A converter's PLL or current loop. See docs/how-to/own_models.md for what its functions take."""
 
     state: Any
     rates: Callable[..., Any]

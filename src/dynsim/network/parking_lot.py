@@ -1,4 +1,4 @@
-"""A parking lot's wiring, and how many cars one circuit of it takes. See docs/islands.md."""
+"""A parking lot's wiring, and how many cars one circuit of it takes. See docs/how-to/islands.md."""
 
 import math
 from typing import Any

@@ -1,6 +1,6 @@
 """Homes in place of a lumped medium-voltage load, behind service transformers and drops.
 
-See docs/lumped_loads.md. The sizes are assumed, as typical of each kind of service.
+See docs/how-to/lumped_loads.md. The sizes are assumed, as typical of each kind of service.
 """
 
 import math

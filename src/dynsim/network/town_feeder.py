@@ -1,4 +1,4 @@
-"""A generated town feeder: 11.4 kV, with four-wire streets at 220/127 V. See docs/evening.md.
+"""A generated town feeder: 11.4 kV, with four-wire streets at 220/127 V. See docs/tutorials/evening.md.
 
 Only its size and its kinds of equipment follow a published feeder. Its layout and every value are assumed.
 """

@@ -1,4 +1,4 @@
-"""Keeping a run's state beside its result, and restoring it. See docs/long_runs.md for the format."""
+"""Keeping a run's state beside its result, and restoring it. See docs/how-to/long_runs.md for the format."""
 
 import json
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A run that its caller advances, reads and changes. See docs/stepping.md."""
+"""A run that its caller advances, reads and changes. See docs/how-to/stepping.md."""
 
 import copy
 import math

@@ -1,4 +1,4 @@
-"""The one reader of tables: fleets, profiles and waveforms. See docs/tables.md."""
+"""The one reader of tables: fleets, profiles and waveforms. See docs/reference/tables.md."""
 
 import re
 from collections.abc import Callable, Sequence

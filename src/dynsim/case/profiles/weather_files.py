@@ -1,4 +1,7 @@
-"""Weather files as they are downloaded, and what each says of its site and clock. See docs/weather.md."""
+"""Weather files as they are downloaded, and what each says of its site and clock.
+
+See docs/how-to/weather.md.
+"""
 
 import io
 import json

@@ -1,4 +1,4 @@
-"""A log of charging sessions, as its operator exported it. See docs/sessions.md."""
+"""A log of charging sessions, as its operator exported it. See docs/how-to/sessions.md."""
 
 import re
 from collections.abc import Callable, Mapping

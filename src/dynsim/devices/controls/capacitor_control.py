@@ -1,4 +1,4 @@
-"""What switches a capacitor bank's steps: by voltage, current, kvar or time. See docs/controls.md."""
+"""What switches a capacitor bank's steps: by voltage, current, kvar or time. See docs/models/controls.md."""
 
 from typing import ClassVar, Literal, NamedTuple
 

@@ -1,4 +1,7 @@
-"""A relay that sheds loads one by one while its island's voltage or frequency is low. See docs/islands.md."""
+"""A relay that sheds loads one by one while its island's voltage or frequency is low.
+
+See docs/how-to/islands.md.
+"""
 
 from typing import ClassVar, NamedTuple
 

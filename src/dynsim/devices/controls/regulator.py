@@ -1,4 +1,7 @@
-"""A tap changer's control: band, line-drop compensation, delays and reverse flow. See docs/controls.md."""
+"""A tap changer's control: band, line-drop compensation, delays and reverse flow.
+
+See docs/models/controls.md.
+"""
 
 from typing import Any, ClassVar, Literal, NamedTuple
 

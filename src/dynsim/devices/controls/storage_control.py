@@ -1,4 +1,4 @@
-"""What dispatches a fleet of batteries, as OpenDSS's `StorageController` does. See docs/opendss.md."""
+"""What dispatches a fleet of batteries, as OpenDSS's `StorageController` does. See docs/how-to/opendss.md."""
 
 from typing import ClassVar, Literal, NamedTuple
 

@@ -1,4 +1,7 @@
-"""A transfer switch: it islands a building when the grid fails, and recloses in step. See docs/islands.md."""
+"""A transfer switch: it islands a building when the grid fails, and recloses in step.
+
+See docs/how-to/islands.md.
+"""
 
 from typing import ClassVar, NamedTuple
 

@@ -1,4 +1,4 @@
-"""The car that stands for a row of a charging log. See docs/sessions.md."""
+"""The car that stands for a row of a charging log. See docs/how-to/sessions.md."""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""A grid-following, bidirectional EV charger, averaged over the switching period. See docs/ev_charger.md."""
+"""A grid-following, bidirectional EV charger, averaged over the switching period.
+
+See docs/models/ev_charger.md.
+"""
 
 from collections.abc import Callable
 from functools import cache

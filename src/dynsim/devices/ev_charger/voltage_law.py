@@ -1,4 +1,4 @@
-"""The `voltage` law: chargers share reactive power to hold a bus's voltage. See docs/ev_charger.md."""
+"""The `voltage` law: chargers share reactive power to hold a bus's voltage. See docs/models/ev_charger.md."""
 
 from typing import Any, ClassVar, NamedTuple
 

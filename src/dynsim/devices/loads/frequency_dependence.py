@@ -1,4 +1,4 @@
-"""A static load whose power follows its own frequency. See docs/load.md."""
+"""A static load whose power follows its own frequency. See docs/models/load.md."""
 
 from dataclasses import replace
 from functools import cache

@@ -1,4 +1,6 @@
-"""A feeder's own inverter as OpenDSS has it: a power set by its curves and its rating. See docs/opendss.md.
+"""A feeder's own inverter as OpenDSS has it: a power set by its curves and its rating.
+
+See docs/how-to/opendss.md.
 
 It has no inner loops. P and Q are delivered here, per unit of its rating.
 """

@@ -1,4 +1,4 @@
-"""A static load, an instance for each branch. See docs/load.md.
+"""A static load, an instance for each branch. See docs/models/load.md.
 
 Its power is `nominal * ratio(u) * u²`, where the ratio is its admittance over the nominal one.
 """

@@ -1,4 +1,4 @@
-"""A feeder's own battery, dispatched as OpenDSS's `Storage` is. See docs/opendss.md."""
+"""A feeder's own battery, dispatched as OpenDSS's `Storage` is. See docs/how-to/opendss.md."""
 
 from typing import Any, Literal, NamedTuple
 

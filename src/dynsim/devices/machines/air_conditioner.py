@@ -1,4 +1,4 @@
-"""A home's air conditioner, by WECC's performance model ("motor D"). See docs/air_conditioner.md."""
+"""A home's air conditioner, by WECC's performance model ("motor D"). See docs/models/air_conditioner.md."""
 
 import hashlib
 from collections.abc import Iterator

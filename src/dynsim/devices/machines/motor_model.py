@@ -1,4 +1,4 @@
-"""An induction motor: rotor flux and speed, with an algebraic stator. See docs/induction_motor.md."""
+"""An induction motor: rotor flux and speed, with an algebraic stator. See docs/models/induction_motor.md."""
 
 from collections.abc import Callable
 from functools import cache

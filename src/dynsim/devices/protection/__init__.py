@@ -1,1 +1,1 @@
-"""Fuses, reclosers and relays, and the arc of a temporary fault. See docs/protection.md."""
+"""Fuses, reclosers and relays, and the arc of a temporary fault. See docs/models/protection.md."""

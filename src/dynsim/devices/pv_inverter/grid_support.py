@@ -1,4 +1,6 @@
-"""The grid-support functions of IEEE 1547, which choose an inverter's P and Q. See docs/pv_inverter.md.
+"""The grid-support functions of IEEE 1547, which choose an inverter's P and Q.
+
+See docs/models/pv_inverter.md.
 
 Here P is delivered, as in the standard's curves. Q is drawn, as everywhere else.
 """

@@ -1,4 +1,4 @@
-"""A grid-following PV inverter, averaged over the switching period. See docs/pv_inverter.md."""
+"""A grid-following PV inverter, averaged over the switching period. See docs/models/pv_inverter.md."""
 
 from functools import cache
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""IEEE 1547 trips, momentary cessation and entering service. See docs/pv_inverter.md."""
+"""IEEE 1547 trips, momentary cessation and entering service. See docs/models/pv_inverter.md."""
 
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple

@@ -1,4 +1,4 @@
-"""A grid-forming charger that shares a building's load by droop. See docs/v2b_charger.md.
+"""A grid-forming charger that shares a building's load by droop. See docs/models/v2b_charger.md.
 
 Here p, q and i are delivered, and i_b discharges the battery.
 """

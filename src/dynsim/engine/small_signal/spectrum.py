@@ -1,4 +1,7 @@
-"""The eigenvalues of a linearisation, and the part that each state takes in them. See docs/modes.md."""
+"""The eigenvalues of a linearisation, and the part that each state takes in them.
+
+See docs/how-to/modes.md.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Compiled: the stepping loop. See docs/numerics.md."""
+"""Compiled: the stepping loop. See docs/models/numerics.md."""
 
 import math
 from functools import cache

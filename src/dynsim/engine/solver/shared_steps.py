@@ -1,6 +1,6 @@
 """Compiled: quasi-static steps in which many cars come, go or fill up, and share the step's solves.
 
-Each such device is taken alone to its own moment, so its energy stays exact. See docs/long_runs.md.
+Each such device is taken alone to its own moment, so its energy stays exact. See docs/how-to/long_runs.md.
 """
 
 from dynsim.base.times import NEVER

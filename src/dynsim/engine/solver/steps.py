@@ -1,4 +1,4 @@
-"""Compiled: one step, dynamic or quasi-static. See docs/numerics.md."""
+"""Compiled: one step, dynamic or quasi-static. See docs/models/numerics.md."""
 
 from dynsim.engine.network.lu import moved, needs_solving
 from dynsim.engine.parallel.scheduler import sweep

@@ -1,1 +1,1 @@
-"""The electromagnetic-transient mode: the network as instantaneous waves. See docs/emt.md."""
+"""The electromagnetic-transient mode: the network as instantaneous waves. See docs/models/emt.md."""

@@ -1,4 +1,4 @@
-"""Native network files. `docs/networks.md` describes the format."""
+"""Native network files. `docs/reference/networks.md` describes the format."""
 
 from dynsim.network.native.build import build_native, read_native
 

@@ -1,4 +1,4 @@
-"""Fuses, reclosers and relays, and the curves that they follow. See docs/protection.md."""
+"""Fuses, reclosers and relays, and the curves that they follow. See docs/models/protection.md."""
 
 from collections.abc import Mapping
 from functools import partial

@@ -1,4 +1,7 @@
-"""Importing pandapower networks, from a JSON file or a `net` object. `docs/pandapower.md` has the rules."""
+"""Importing pandapower networks, from a JSON file or a `net` object.
+
+`docs/how-to/pandapower.md` has the rules.
+"""
 
 from dynsim.network.pandapower.build import read_pandapower
 

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import UTC
+from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ class TimeAxis:
         if self._in_seconds:
             return time_s
         if self._dated:
-            return date2num(calendar.start) + time_s / DAY_S
+            return _days(calendar.start) + time_s / DAY_S
         return (time_s + calendar.start_s) / (HOUR_S if self.length_s <= 3 * DAY_S else DAY_S)
 
     def label(self, axes: Axes) -> None:
@@ -105,6 +106,12 @@ class TimeAxis:
             axes.xaxis.set_major_formatter(lambda hours, _: time_of_day(hours))
         else:
             axes.set_xlabel("Time (days)")
+
+
+@lru_cache
+def _days(start: datetime) -> float:
+    """It is asked for each event of a log."""
+    return float(date2num(start))
 
 
 def mark_events(panels: Sequence[Axes], events: Iterable[tuple[float, str]]) -> None:

@@ -1,4 +1,4 @@
-"""What the writer and the reader agree on. docs/results.md describes the layout."""
+"""What the writer and the reader agree on. docs/reference/results.md describes the layout."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

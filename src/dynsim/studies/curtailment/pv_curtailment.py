@@ -1,4 +1,4 @@
-"""The study of how much PV must be curtailed to keep a voltage limit. See docs/pv_curtailment.md."""
+"""The study of how much PV must be curtailed to keep a voltage limit. See docs/how-to/pv_curtailment.md."""
 
 from typing import TYPE_CHECKING, Any
 

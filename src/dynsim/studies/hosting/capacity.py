@@ -1,4 +1,7 @@
-"""The largest share of customers with a car or PV that keeps the limits. See docs/hosting_capacity.md."""
+"""The largest share of customers with a car or PV that keeps the limits.
+
+See docs/how-to/hosting_capacity.md.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace

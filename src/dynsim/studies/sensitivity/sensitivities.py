@@ -1,4 +1,4 @@
-"""The study of how voltages and loadings follow P and Q. See docs/pv_curtailment.md."""
+"""The study of how voltages and loadings follow P and Q. See docs/how-to/pv_curtailment.md."""
 
 from typing import TYPE_CHECKING, Any
 

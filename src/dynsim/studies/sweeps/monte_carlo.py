@@ -1,4 +1,4 @@
-"""A Monte Carlo study: runs with loads, fleets and case keys drawn at random. See docs/studies.md."""
+"""A Monte Carlo study: runs with loads, fleets and case keys drawn at random. See docs/how-to/studies.md."""
 
 import math
 import warnings

@@ -1,4 +1,4 @@
-"""A sweep: one run for each combination of some case keys. See docs/studies.md."""
+"""A sweep: one run for each combination of some case keys. See docs/how-to/studies.md."""
 
 from functools import partial
 from typing import Any

@@ -1,6 +1,6 @@
 """A synchronous generator: the rotor's voltage behind the stator's impedance.
 
-See docs/synchronous_generator.md. Here currents and powers are delivered.
+See docs/models/synchronous_generator.md. Here currents and powers are delivered.
 """
 
 from functools import cache
