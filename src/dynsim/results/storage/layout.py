@@ -14,6 +14,7 @@ _BLOCK_BYTES = 8 << 20  # all channels of `rows_per_chunk` samples
 _CHUNK_BYTES = 256 << 10  # large enough to write at disk speed, small enough to read one channel quickly
 _MOST_ROWS = 8192
 _TEXT_BYTES = {"target": 256, "what": 1024}  # fixed widths: SWMR cannot append text of variable length
+_GZIP_LEVEL = 1  # the texts are mostly padding, and a year has millions of them
 
 
 def chunk_rows(channels: int, samples: int) -> int:
@@ -52,7 +53,9 @@ def create(file: h5py.File, series: Sequence[Series], rows: int) -> None:
     event_time = _create_time(events, "time_s", 256)
     for key, size in _TEXT_BYTES.items():
         text = h5py.string_dtype(length=size)
-        dataset = events.create_dataset(key, (0,), text, maxshape=(None,), chunks=(32,), compression="gzip")
+        dataset = events.create_dataset(
+            key, (0,), text, maxshape=(None,), chunks=(32,), compression=_GZIP_LEVEL
+        )
         dataset.dims[0].attach_scale(event_time)
 
 
