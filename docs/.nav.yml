@@ -1,0 +1,13 @@
+nav:
+  - Home: index.md
+  - Tutorials:
+      - tutorials/tutorial.md
+      - tutorials/*.md
+  - How-to guides: how-to
+  - Models: models
+  - Reference:
+      - reference/cases.md
+      - reference/networks.md
+      - reference/interface.md
+      - reference/python.md
+      - reference/*.md
