@@ -25,6 +25,7 @@ plugins:
           options:
             filters: ["!^_"]
             heading_level: 2
+            inherited_members: true
             separate_signature: true
             show_if_no_docstring: true
             show_root_heading: true
