@@ -75,13 +75,26 @@ def validation_tables() -> str:
 
     folders = validation.find_folders()
     checks = [check for folder in folders for check in validation.validate(folder)]
-    missed = [(c.folder, c.what, *c.cells()[3:5], c.reason) for c in checks if c.reason]
-    sections = {"Figures not reproduced": table(("Folder", "What", "Reference", "dynsim", "Why"), missed)}
+    expected = {folder.name: validation.read_expected(folder) for folder in folders}
+    missed = [
+        (c.folder, c.what, *c.cells()[3:5], c.reason, expected[c.folder].source or "Measured")
+        for c in checks
+        if c.verdict == validation.NOT_REPRODUCED
+    ]
+    for one in read_toml(DOCS.parent / "validation/studies_not_reproduced.toml").values():
+        own = ", ".join(f"{value:g}" for value in one["own_values"])
+        missed.append((one["example"], one["what"], one["published"], own, one["why"], one["source"]))
+    headings = ("Folder or example", "What", "The source's value", "dynsim's own value", "Why", "Source")
+    assumed = dict.fromkeys((c.folder, c.reason) for c in checks if c.verdict == validation.COMPARISON)
+    sections = {
+        "Figures not reproduced": table(headings, sorted(missed, key=lambda row: row[0])),
+        "Comparisons": table(("Folder", "Why the match is not a pass"), assumed),
+    }
     for kind in sorted({check.kind for check in checks}):
         rows = (without_kind(check.cells()) for check in checks if check.kind == kind)
         sections[f"References: {kind}"] = table(without_kind(validation.HEADINGS), rows)
-    notes = ((folder.name, validation.read_expected(folder).note) for folder in folders)
-    sections["Where the references come from"] = table(("Folder", "Source"), notes)
+    notes = ((name, one.note, one.source) for name, one in expected.items())
+    sections["Where the references come from"] = table(("Folder", "Description", "Publication"), notes)
     return "".join(f"\n## {title}\n\n{text}" for title, text in sections.items()) + "\n"
 
 

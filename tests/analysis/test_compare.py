@@ -1,11 +1,12 @@
 """Recordings, phasors, comparisons and the COMTRADE export."""
 
 import json
+import tomllib
 
 import comtrade
 import numpy as np
 import pytest
-from samples import VALIDATION, load, stiff, tolerances, validation_case
+from samples import ROOT, VALIDATION, load, stiff, tolerances, validation_case
 
 import dynsim
 from dynsim import InputError, Recording, compare, phasors, read_recording
@@ -51,6 +52,37 @@ def test_each_case_passes_by_default_at_its_stated_tolerances(run, name):
     assert comparison.passed and not comparison.notes
     used = {(channel.rpartition(".")[2], one.tolerance) for channel, one in comparison.channels.items()}
     assert used == set(tolerances(name).items())
+
+
+def motor(tmp_path, **keys):
+    case = validation_case("motor_start").set("run.duration", 0.4)
+    case.devices[0] = {"type": "induction_motor", "name": "motor", "bus": "supply.1.2.3", "connected": False}
+    case.devices[0] |= keys
+    case.record["channels"] = ["motor.i_a", "motor.p_kw"]
+    return dynsim.run(case, tmp_path / "motor.h5")
+
+
+def test_a_small_motor_fails_on_an_error_that_a_large_one_may_have(tmp_path):
+    results = motor(tmp_path, preset="5hp_460v")
+    comparison = compare(results, Recording(results.time, {"motor.i_a": results["motor.i_a"] + 5}))
+    assert not comparison.passed
+    assert comparison.channels["motor.i_a"].tolerance == pytest.approx(30 * 5 / 170)
+
+
+def test_the_default_tolerances_follow_a_nameplate(tmp_path):
+    plate = tomllib.loads((ROOT / "examples/pump_starters/pump.toml").read_text())
+    results, kva = motor(tmp_path, **plate), 100 * 0.7457 / (0.954 * 0.86)
+    allowed = {name: one.tolerance for name, one in compare(results, results).channels.items()}
+    assert allowed == pytest.approx({"motor.i_a": 30 * kva / 170, "motor.p_kw": 2e-3 * kva / 1.92}, rel=1e-3)
+
+
+def test_each_device_of_a_fleet_has_the_tolerance_of_its_own_rating(run):
+    case = validation_case("fault_smart").set("run.duration", 0.01)
+    case.events = []
+    case.fleets[0]["table"] = [{"bus": "R5.1", "rating_kva": 1.92}, {"bus": "R6.1", "rating_kva": 0.96}]
+    results = run(case)
+    channels = compare(results, results, channels="ev*.q_kvar").channels
+    assert [one.tolerance for one in channels.values()] == pytest.approx([1e-2, 5e-3])
 
 
 def test_the_command_passes_fails_draws_and_writes(smart, cli, tmp_path):

@@ -23,7 +23,7 @@ def test_no_folder_fails_and_the_manual_has_its_verdicts(folder, request):
     page = (ROOT / "docs/reference/validation.md").read_text(encoding="utf-8").splitlines()
     for check in checks:
         start = f"| `{check.folder}` | {check.what} |"
-        rows = [line for line in page if line.startswith(start) and check.verdict in line]
+        rows = [line for line in page if line.startswith(start) and line.endswith(f"| {check.verdict} |")]
         assert rows, "run docs/refresh.py --validation"
 
 
@@ -35,6 +35,29 @@ def test_a_missed_figure_fails_unless_it_has_a_reason(cli, tmp_path):
     file.write_text(file.read_text() + 'not_reproduced = "A misprint."\n')
     assert "losses_kw: A misprint." in cli("validate", "mine")
     assert "Did you mean 'ieee13'" in cli("validate", "iee13", status=2)
+
+
+def test_a_match_on_an_assumed_input_is_a_comparison_and_a_miss_still_fails(cli, tmp_path):
+    file = tmp_path / "expected.toml"
+    file.write_text('assumed = "The load is a guess."\n' + LOSSES + "above = 200\n")
+    said = cli("validate", tmp_path)
+    assert "0 passed, 0 failed" in said and "is a comparison: The load is a guess." in said
+    file.write_text(file.read_text().replace("above", "below"))
+    assert [check.verdict for check in validate(tmp_path)] == ["FAIL"]
+
+
+@pytest.mark.parametrize(("own_kw", "verdict"), [(202.68, "not reproduced"), (203, "FAIL")])
+def test_a_reason_does_not_excuse_a_change_in_the_own_value(tmp_path, own_kw, verdict):
+    keys = f'above = 210\nnot_reproduced = "A misprint."\nown_value = {own_kw}'
+    (tmp_path / "expected.toml").write_text(LOSSES + keys)
+    assert [check.verdict for check in validate(tmp_path)] == [verdict]
+
+
+def test_published_figures_are_cited_and_missed_ones_are_pinned():
+    for folder in find_folders():
+        expected = read_expected(folder)
+        assert expected.source or expected.kind != "published", folder.name
+        assert all("own_value" in keys for keys in expected.figure if "not_reproduced" in keys), folder.name
 
 
 @pytest.mark.filterwarnings("ignore:.*never happens")

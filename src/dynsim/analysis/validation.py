@@ -4,21 +4,21 @@ import math
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from dynsim.analysis.comparing.comparison import compare
 from dynsim.analysis.comparing.oscillation import least_damped_mode
 from dynsim.analysis.controllers.measurements import PlayIn, played
 from dynsim.analysis.controllers.response import Response
+from dynsim.analysis.validation_keys import Expected, Figure
 from dynsim.base.arrays import Reals
-from dynsim.base.checking import Table, checked
+from dynsim.base.checking import checked
 from dynsim.base.errors import InputError, SimulationError, suggestion
 from dynsim.base.files.text import read_toml
 from dynsim.base.paths import bundled
-from dynsim.base.times import SAME_TIME_S, Duration
+from dynsim.base.times import SAME_TIME_S
 from dynsim.case.case import Case, examples
 from dynsim.results import Results
 from dynsim.simulation.powerflow import as_case, powerflow
@@ -26,54 +26,8 @@ from dynsim.simulation.running import run
 
 EXPECTED = "expected.toml"
 HEADINGS = ("Folder", "What", "Kind", "Reference", "dynsim", "Error", "Tolerance", "Verdict")
-PASS, NOT_REPRODUCED, FAIL = VERDICTS = ("pass", "not reproduced", "FAIL")
-NOT_RUN = "not run"
-Kind = Literal["published", "other tool", "independent computation", "measured"]
-
-
-class Figure(Table):
-    """One number that a source gives."""
-
-    what: str = ""
-    channel: str
-    take: Literal["lowest", "highest", "rms_error", "largest_error", "growth", "frequency"] = "lowest"
-    crosses: float | None = None
-    band_hz: list[Annotated[float, Field(gt=0)]] | None = Field(None, min_length=2, max_length=2)
-    from_s: Duration = Field(0.0, alias="from")
-    to_s: Duration = Field(math.inf, alias="to")
-    at: Duration | None = None
-    value: float | None = None
-    tolerance: float | None = Field(None, ge=0)
-    above: float | None = None
-    below: float | None = None
-    not_reproduced: str = ""
-
-    @model_validator(mode="after")
-    def _one_claim(self) -> Self:
-        claims = sum(claim is not None for claim in (self.value, self.above, self.below))
-        if not self.is_recorded and (claims != 1 or (self.value is None) != (self.tolerance is None)):
-            raise ValueError("give value with tolerance, or above, or below")
-        if (self.take in ("growth", "frequency")) != bool(self.band_hz):
-            raise ValueError('give band_hz with take = "growth" or "frequency", and only then')
-        return self
-
-    @property
-    def is_recorded(self) -> bool:
-        """Whether the value is to be taken from the recording of a play-in."""
-        return self.tolerance is not None and self.value is self.above is self.below is None
-
-
-class Expected(Table):
-    kind: Kind
-    note: str
-    case: str = "case.toml"
-    set: dict[str, Any] = Field(default_factory=dict)
-    steady_state: bool = False
-    playin: PlayIn | None = None
-    reference: str = "reference.csv"
-    tolerances: dict[str, float | str] = Field(default_factory=dict)
-    blank_s: Duration = Field(0.0, alias="blank")
-    figure: list[dict[str, Any]] = Field(default_factory=list)
+PASS, COMPARISON, NOT_REPRODUCED, FAIL, NOT_RUN = "pass", "comparison", "not reproduced", "FAIL", "not run"
+OWN_VALUE_SHARE = 1e-3  # how far a figure may move from its `own_value`
 
 
 class Check(NamedTuple):
@@ -121,7 +75,10 @@ def read_expected(folder: Path) -> Expected:
 def validate(folder: Path, allow_code: bool = False) -> list[Check]:
     """A case that cannot be solved fails; it is no error, so that the other folders still run."""
     expected, name, file = read_expected(folder), folder.resolve().name, folder / EXPECTED
-    figures = [checked(Figure, keys, f"{file}, figure {k}") for k, keys in enumerate(expected.figure, 1)]
+    figures = [
+        checked(Figure, {"assumed": expected.assumed} | keys, f"{file}, figure {k}")
+        for k, keys in enumerate(expected.figure, 1)
+    ]
     if expected.kind not in ("published", "measured") and any(figure.not_reproduced for figure in figures):
         raise InputError(f"{file}: only a published or measured figure can be not_reproduced.")
     if expected.playin:
@@ -155,7 +112,8 @@ def _waveforms(name: str, expected: Expected, results: Results, folder: Path) ->
     for signal, channel in sorted(comparison.worst_by_signal().items()):
         worst = comparison.channels[channel]
         figures = None, worst.largest_error, worst.tolerance
-        yield Check(name, signal, expected.kind, expected.reference, *figures, PASS if worst.passed else FAIL)
+        outcome = _match(expected.assumed) if worst.passed else (FAIL, "")
+        yield Check(name, signal, expected.kind, expected.reference, *figures, *outcome)
     if lacking := comparison.shortfall or " ".join(comparison.notes):  # here a part will not do
         yield Check(name, "every sample", expected.kind, expected.reference, None, None, None, FAIL, lacking)
 
@@ -247,8 +205,19 @@ def _judged(folder: str, kind: str, figure: Figure, found: float) -> Check:
         claim, holds = f"above {figure.above:g}", found > figure.above
     else:
         claim, holds = f"below {figure.below:g}", found < (figure.below or 0)
-    excuse = figure.not_reproduced if not holds and math.isfinite(found) else ""
-    verdict = PASS if holds else NOT_REPRODUCED if excuse else FAIL
-    return Check(
-        folder, figure.what or figure.channel, kind, claim, found, error, figure.tolerance, verdict, excuse
-    )
+    what = figure.what or figure.channel
+    return Check(folder, what, kind, claim, found, error, figure.tolerance, *_verdict(figure, found, holds))
+
+
+def _verdict(figure: Figure, found: float, holds: bool) -> tuple[str, str]:
+    """With its reason."""
+    if figure.own_value is not None and not math.isclose(found, figure.own_value, rel_tol=OWN_VALUE_SHARE):
+        return FAIL, f"dynsim's own value was {figure.own_value:g}, and it has changed."
+    if holds:
+        return _match(figure.assumed)
+    is_excused = figure.not_reproduced and math.isfinite(found)
+    return (NOT_REPRODUCED, figure.not_reproduced) if is_excused else (FAIL, "")
+
+
+def _match(assumed: str) -> tuple[str, str]:
+    return COMPARISON if assumed else PASS, assumed

@@ -13,6 +13,7 @@ import numpy as np
 from dynsim.analysis.comparing.angles import angle_notes
 from dynsim.analysis.comparing.channel_errors import ChannelErrors, Step
 from dynsim.analysis.comparing.matching import Match, check_tolerances, matches, tolerance
+from dynsim.analysis.comparing.ratings import device_ratings
 from dynsim.analysis.comparing.sampling import Resampling, interval_s, is_blanked, wrapped
 from dynsim.analysis.comparing.steps import step_response
 from dynsim.analysis.comparing.waves import wave_notes
@@ -132,7 +133,7 @@ def compare(
             ]
             for wave in {is_wave(pair.channel) for pair in pairs}
         }
-        errors = {}
+        errors, ratings = {}, device_ratings(run)
         for pair in pairs:
             units, (ours, theirs) = run.units(pair.channel), resamplings[is_wave(pair.channel)]
             period = 360.0 if pair.channel.endswith("_deg") else None
@@ -141,7 +142,7 @@ def compare(
             if period:
                 expected = expected + angle_offset_deg
                 simulated = expected + wrapped(simulated - expected, period)
-            allowed = tolerance(run, pair.channel, expected, tolerances or {})
+            allowed = tolerance(run, pair.channel, expected, tolerances or {}, ratings)
             errors[pair.channel] = _errors(
                 pair, units, allowed, time, simulated, expected, events_s, skip_missing
             )

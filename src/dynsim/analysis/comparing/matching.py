@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynsim.analysis.comparing.ratings import Rating
 from dynsim.analysis.recordings import ChannelMap, Recording, Source, channel_of, scaled_column
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, suggestion
@@ -25,6 +26,8 @@ _BY_SIGNAL = {
     "angle_deg": 0.1,
 }
 _BY_TYPE = {"v2b_charger": {"p_kw": 1e-3, "q_kvar": 1e-3, "vdc_pu": 2e-4}, "induction_motor": {"i_a": 30.0}}
+# Those of power and current were found on these devices, and scale with the rating.
+_CHARGER, _MOTOR = Rating(kva=1.92, kv=0.12, phases=1), Rating(kva=170, kv=0.46, phases=3)
 _WITH_SLOW_STEPS = {"v_pu": 5e-4}
 _OTHER_SHARE, _WAVE_SHARE = 1e-3, 5e-3  # of the reference's largest magnitude
 
@@ -78,7 +81,13 @@ def check_tolerances(given: Mapping[str, float | str], channels: Iterable[str], 
             )
 
 
-def tolerance(results: Results, channel: str, expected: Reals, given: Mapping[str, float | str]) -> float:
+def tolerance(
+    results: Results,
+    channel: str,
+    expected: Reals,
+    given: Mapping[str, float | str],
+    ratings: Mapping[str, Rating],
+) -> float:
     """The last of `given` that covers the channel, or else the default."""
     largest = float(abs(expected[np.isfinite(expected)]).max(initial=0))
     for key, written in reversed(list(given.items())):
@@ -86,7 +95,12 @@ def tolerance(results: Results, channel: str, expected: Reals, given: Mapping[st
             text = str(written)
             return float(text[:-1]) / 100 * largest if text.endswith("%") else float(text)
     is_dynamic = results.case.get("run", {}).get("mode", "dynamic") in ("dynamic", "emt")
-    own = _BY_TYPE.get(results._catalogue.find(channel).group, {})
+    found = results._catalogue.find(channel)
+    own = _BY_TYPE.get(found.group, {})
     defaults = _BY_SIGNAL | own | ({} if is_dynamic else _WITH_SLOW_STEPS)
+    if rating := ratings.get(found.owner):
+        by_power, by_current = rating.kva / _CHARGER.kva, rating.amperes / _MOTOR.amperes
+        scales = {"p_kw": by_power, "q_kvar": by_power, "i_a": by_current}
+        defaults = {signal: allowed * scales.get(signal, 1) for signal, allowed in defaults.items()}
     share = _WAVE_SHARE if is_wave(channel) else _OTHER_SHARE
     return defaults.get(channel.rpartition(".")[2], max(share * largest, 1e-9))

@@ -1,5 +1,6 @@
 """The command that runs the validation folders."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -30,12 +31,21 @@ def validate(
                 progress(done, len(chosen))
             checks += validation.validate(folder, allow_code=Allowed.code)
     print("\n".join(aligned([validation.HEADINGS, *(check.cells() for check in checks)])), end="\n\n")
+    assumptions = ((check.folder, check.reason) for check in checks if check.verdict == validation.COMPARISON)
+    for name, assumed in dict.fromkeys(assumptions):
+        print(f"{name} is a comparison: {assumed}")
     for check in checks:
-        if check.reason:
+        if check.reason and check.verdict != validation.COMPARISON:
             print(f"{check.folder}, {check.what}: {check.reason}")
-    passed, excused, failed = (sum(check.verdict == v for check in checks) for v in validation.VERDICTS)
-    print(f"{passed} passed, {failed} failed; published or measured figures not reproduced: {excused}")
-    if not_run := sum(check.verdict == validation.NOT_RUN for check in checks):
+    count = Counter(check.verdict for check in checks)
+    failed = count[validation.FAIL]
+    print(
+        f"{count[validation.PASS]} passed, {failed} failed; "
+        f"published or measured figures not reproduced: {count[validation.NOT_REPRODUCED]}"
+    )
+    if compared := count[validation.COMPARISON]:
+        print(f"Comparisons, which match but rest on an assumed input: {compared}")
+    if not_run := count[validation.NOT_RUN]:
         print(f"Not run, as their measurements do not come with dynsim: {not_run}")
     if failed:
         raise typer.Exit(FAILED)
