@@ -84,7 +84,7 @@ def validation_tables() -> str:
     for one in read_toml(DOCS.parent / "validation/studies_not_reproduced.toml").values():
         own = ", ".join(f"{value:g}" for value in one["own_values"])
         missed.append((one["example"], one["what"], one["published"], own, one["why"], one["source"]))
-    headings = ("Folder or example", "What", "The source's value", "dynsim's own value", "Why", "Source")
+    headings = ("Folder or example", "What", "Reference", "dynsim's own value", "Why", "Source")
     assumed = dict.fromkeys((c.folder, c.reason) for c in checks if c.verdict == validation.COMPARISON)
     sections = {
         "Figures not reproduced": table(headings, sorted(missed, key=lambda row: row[0])),

@@ -14,6 +14,12 @@ from dynsim.results import ResultWriter, Series
 
 SMART = VALIDATION / "fault_smart/reference.csv"
 TIME = np.arange(1001) / 1000
+# The defaults are made for these. The EMT folders state tolerances of their own.
+INTEGRATED = [
+    file.parent.name
+    for file in sorted(VALIDATION.glob("*/reference.csv"))
+    if not file.parent.name.startswith("emt_")
+]
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +52,7 @@ def wave(time, hz, rms, angle_deg, harmonics=((3, 0.05), (5, 0.06), (7, 0.03))):
     return np.sqrt(2) * rms * (np.cos(phase) + sum(size * np.cos(n * phase + n) for n, size in harmonics))
 
 
-@pytest.mark.parametrize("name", sorted(path.parent.name for path in VALIDATION.glob("*/reference.csv")))
+@pytest.mark.parametrize("name", INTEGRATED)
 def test_each_case_passes_by_default_at_its_stated_tolerances(run, name):
     comparison = compare(run(validation_case(name)), VALIDATION / name / "reference.csv")
     assert comparison.passed and not comparison.notes
