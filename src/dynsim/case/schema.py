@@ -139,7 +139,7 @@ class Fault(Event):
     duration: Duration | None = key("After which it clears; by default it stays", None, gt=0)
     temporary: bool = key("Whether it goes out for good when it is de-energised", False)
     extinction_a: float = key("A temporary fault is de-energised under this current", 5.0, gt=0)
-    deionisation: Duration = key("For how long it must be de-energised to go out", 0.0, ge=0)
+    deionisation: Duration = key("Time without voltage after which the arc goes out", 0.0, ge=0)
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:

@@ -17,7 +17,7 @@ from dynsim.modelling import key
 
 class Written(Table):
     file: Path | None = key("A table of times and values", None)
-    column: str | None = key("Its column of values, where it has several", None)
+    column: str | None = key("The file's column of values, where it has several", None)
     time_column: str | None = key("Its column of times, if that is not the one that is found", None)
     times: list[Any] | None = key("In place of a file: the times", None)
     values: list[float] | None = key("In place of a file: the values", None, min_length=1)
@@ -33,7 +33,7 @@ class Written(Table):
         "The file's marks for a missing value, in place of the usual numbers", None
     )
     time_zone: str | None = key("The zone of its dates, where they state none; by default the run's", None)
-    from_date: date | None = key("Its date that is played as the run's first day", None)
+    from_date: date | None = key("The file's date that is played as the run's first day", None)
     encoding: str | None = key('The file\'s encoding, such as "cp1250"; by default it is detected', None)
 
     @field_validator("time_zone")

@@ -28,16 +28,16 @@ class TransferSwitch(Parameters):
     far_side_faulted: ClassVar[bool]
 
     v_fail_pu: float = key("The grid has failed below this voltage", 0.8, gt=0)
-    t_fail: Duration = key("For this long; then the switch opens", 0.05)
-    t_start: Duration = key("From opening until the chargers form", 0.02)
+    t_fail: Duration = key("Time below `v_fail_pu` before the switch opens", 0.05)
+    t_start: Duration = key("Time from opening until the chargers form the island", 0.02)
     v_good_pu: float = key("A supply is good from this voltage up", 0.92, gt=0)
     t_return: Duration = key("The grid must be good for this long before synchronising", 5.0)
     sync_offset_hz: float = key(
         "What the chargers add to their frequency, so that the angle comes round", 0.1
     )
-    sync_angle_deg: float = key("It recloses only within this angle", 10.0, gt=0, le=180)
-    sync_f_hz: float = key("This difference of frequency", 0.3, gt=0)
-    sync_v_pu: float = key("And this difference of voltage", 0.1, gt=0)
+    sync_angle_deg: float = key("Largest angle difference for reclosing", 10.0, gt=0, le=180)
+    sync_f_hz: float = key("Largest frequency difference for reclosing", 0.3, gt=0)
+    sync_v_pu: float = key("Largest voltage difference for reclosing", 0.1, gt=0)
 
     def equations(self) -> Equations:
         return TRANSFER_SWITCH

@@ -22,8 +22,8 @@ def _key(meaning: str, default: Any = ..., **limits: Any) -> Any:
 
 
 class CurveTable(Named):
-    multiples: tuple[PositiveFloat, ...] = _key("Of the rating or the pickup, rising", min_length=1)
-    times_s: tuple[PositiveFloat, ...] = _key("The operating time at each")
+    multiples: tuple[PositiveFloat, ...] = _key("Rising multiples of the rating or pickup", min_length=1)
+    times_s: tuple[PositiveFloat, ...] = _key("The operating time at each multiple")
 
 
 class Placed(Named):
@@ -43,14 +43,14 @@ class FuseTable(Placed):
 
 class RelayTable(Placed):
     pickup_a: PositiveFloat | None = _key("Pickup of the phase element, on the greatest phase", None)
-    curve: str | None = _key("Its curve", None)
+    curve: str | None = _key("Curve of the phase element", None)
     time_dial: PositiveFloat = _key("Multiplies that curve's times: TD or TMS", 1.0)
     fast_curve: str | None = _key("Its curve for the first `fast_trips` trips; by default `curve`", None)
-    fast_time_dial: PositiveFloat | None = _key("For the fast trips; by default `time_dial`", None)
+    fast_time_dial: PositiveFloat | None = _key("Time dial of the fast trips; by default `time_dial`", None)
     instant_a: PositiveFloat | None = _key("Phase current at which the first trip takes 10 ms", None)
     earth_pickup_a: PositiveFloat | None = _key("Pickup of the earth-fault element, on the phases' sum", None)
-    earth_curve: str | None = _key("Its curve", None)
-    earth_time_dial: PositiveFloat = _key("Multiplies that curve's times", 1.0)
+    earth_curve: str | None = _key("Curve of the earth-fault element", None)
+    earth_time_dial: PositiveFloat = _key("Time dial of the earth-fault element", 1.0)
     earth_fast_curve: str | None = _key("Its curve for the fast trips; by default `earth_curve`", None)
     earth_fast_time_dial: PositiveFloat | None = _key(
         "For the fast trips; by default `earth_time_dial`", None
@@ -65,7 +65,7 @@ class RelayTable(Placed):
     negative_voltage: tuple[Stage, ...] = _key("One stage of [pu of negative sequence, seconds]", ())
     negative_current: tuple[Stage, ...] = _key("One stage of [amperes of negative sequence, seconds]", ())
     reclose_s: tuple[PositiveFloat, ...] = _key("Dead times; a recloser's default is [0.5, 2, 2]", ())
-    reset_s: NonNegativeFloat = _key("Closed and not picked up for this long, it forgets its trips", 15.0)
+    reset_s: NonNegativeFloat = _key("Time closed without pickup that resets the count of trips", 15.0)
 
 
 class RecloserTable(RelayTable):

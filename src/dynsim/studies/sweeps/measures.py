@@ -32,7 +32,7 @@ class Measure(Table):
         "Then, what to make of the samples", "final"
     )
     after: Duration = key("Leave out the samples before this time from the run's start", 0.0, ge=0)
-    until: Duration | None = key("And those after this one", None, ge=0)
+    until: Duration | None = key("Leave out the samples after this time", None, ge=0)
 
     def series(self, name: str, channels: Mapping[str, Reals]) -> dict[str, Reals]:
         """This measure's columns, at each sample."""

@@ -34,7 +34,7 @@ class MonteCarlo(Sweep):
     seed: int = key("The same seed gives the same draws", 0, ge=0, strict=True)
     loads: Any = key("A table: how the network's loads are drawn", None)
     random: dict[str, Any] = key("Case keys, each with a distribution to draw it from", {})
-    confidence: float = key("Of the interval around each mean", 0.95, gt=0, lt=1)
+    confidence: float = key("Confidence level of the interval around each mean", 0.95, gt=0, lt=1)
 
 
 @dataclass(frozen=True)
