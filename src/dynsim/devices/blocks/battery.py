@@ -8,11 +8,15 @@ from dynsim.modelling import NEVER, Parameters, interpolate, key
 
 
 class Keys(Parameters):
-    battery: Literal["constant", "lithium"] = key("Whether its voltage follows its charge", "constant")
-    ocv_soc: tuple[float, ...] = key(
-        "lithium: charges of the open-circuit curve", (0, 0.05, 0.1, 0.2, 0.5, 0.8, 1)
+    battery: Literal["constant", "lithium"] = key(
+        "Battery model, with a constant or a charge-dependent voltage", "constant"
     )
-    ocv_pu: tuple[float, ...] = key("lithium: voltage at each", (0.81, 0.91, 0.94, 0.965, 1.0, 1.07, 1.135))
+    ocv_soc: tuple[float, ...] = key(
+        "lithium: states of charge of the open-circuit voltage curve", (0, 0.05, 0.1, 0.2, 0.5, 0.8, 1)
+    )
+    ocv_pu: tuple[float, ...] = key(
+        "lithium: open-circuit voltage at each point of ocv_soc", (0.81, 0.91, 0.94, 0.965, 1.0, 1.07, 1.135)
+    )
     r_battery_pu: float = key("lithium: internal resistance", 0.02, gt=0)
     i_charge_pu: float = key("lithium: greatest charging current", 1.5, gt=0)
     v_full_pu: float = key("lithium: terminal voltage that charging never exceeds", 1.135, gt=0)

@@ -9,7 +9,7 @@ from dynsim.modelling import Parameters, clip, key, sqrt
 class Keys(Parameters):
     rating_kva: float = key("Rated apparent power", gt=0)
     dc_kv: float = key("Nominal voltage of the DC link", gt=0)
-    modulation_ratio: float = key("Greatest RMS voltage of the bridge over that of its DC link", gt=0)
+    modulation_ratio: float = key("Largest ratio of the bridge's RMS voltage to the DC-link voltage", gt=0)
     l_ac_mh: float = key("Inductance between the bridge and the terminal", gt=0)
     r_ac_ohm: float = key("Resistance between the bridge and the terminal", ge=0)
     c_filter_uf: float = key(

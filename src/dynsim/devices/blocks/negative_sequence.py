@@ -15,11 +15,16 @@ LOSS_ROUNDS = 8  # its loss moves i_d, which moves its room; each round gains ov
 
 class Keys(limiter.Keys):
     negative_sequence: Literal["none", "reactive"] = key(
-        "The negative-sequence current that it draws on three phases", "none"
+        "Negative-sequence current control of a three-phase converter", "none"
     )
-    k_negative: float = key("reactive: negative-sequence current over voltage, per unit", 2.0, ge=0, le=10)
+    k_negative: float = key(
+        "reactive: ratio of negative-sequence current to voltage, in per unit", 2.0, ge=0, le=10
+    )
     negative_share: float = key(
-        "reactive: share of i_max_pu in which that current has priority", 0.5, ge=0, le=0.9
+        "reactive: fraction of i_max_pu in which the negative-sequence current has priority",
+        0.5,
+        ge=0,
+        le=0.9,
     )
 
     def rules(self) -> Iterator[tuple[Any, str]]:

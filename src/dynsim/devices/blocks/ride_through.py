@@ -23,22 +23,26 @@ J2894_RAMP_A_PER_S = 40.0
 
 
 class Keys(Parameters):
-    holds: Literal["power", "current", "impedance"] = key("What it keeps constant below v_sag_pu", "power")
-    v_sag_pu: float = key("Where a sag begins", 0.9, gt=0)
-    protection: Literal["none", "cease", "j2894"] = key("When it drops out; this sets the keys below", "none")
-    v_deep_pu: float | None = key("First undervoltage threshold", None, ge=0)
-    t_deep_s: float | None = key("Time under v_deep_pu before it drops out", None, ge=0)
-    v_low_pu: float | None = key("Second undervoltage threshold", None, ge=0)
-    t_low_s: float | None = key("Time under v_low_pu before it drops out", None, ge=0)
-    v_high_pu: float | None = key("Overvoltage threshold", None, ge=0)
-    t_high_s: float | None = key("Time over v_high_pu before it drops out", None, ge=0)
-    v_peak_pu: float | None = key("Overvoltage at which it drops out at once", None, ge=0)
-    v_resume_pu: float | None = key("Voltage above which it may come back", None, ge=0)
-    t_resume_s: float | None = key("Time above v_resume_pu before it comes back", None, ge=0)
-    t_random_s: float | None = key(
-        "Longest random delay added to t_resume_s, drawn from its name", None, ge=0
+    holds: Literal["power", "current", "impedance"] = key(
+        "Quantity that the charger keeps constant below v_sag_pu", "power"
     )
-    t_ramp_s: float | None = key("Time over which its power rises after it comes back", None, ge=0)
+    v_sag_pu: float = key("Voltage below which the key holds applies", 0.9, gt=0)
+    protection: Literal["none", "cease", "j2894"] = key(
+        "Voltage protection, which sets the default thresholds and times", "none"
+    )
+    v_deep_pu: float | None = key("First undervoltage threshold", None, ge=0)
+    t_deep_s: float | None = key("Time below v_deep_pu before the charger drops out", None, ge=0)
+    v_low_pu: float | None = key("Second undervoltage threshold", None, ge=0)
+    t_low_s: float | None = key("Time below v_low_pu before the charger drops out", None, ge=0)
+    v_high_pu: float | None = key("Overvoltage threshold", None, ge=0)
+    t_high_s: float | None = key("Time above v_high_pu before the charger drops out", None, ge=0)
+    v_peak_pu: float | None = key("Instantaneous overvoltage threshold", None, ge=0)
+    v_resume_pu: float | None = key("Voltage above which the charger may resume", None, ge=0)
+    t_resume_s: float | None = key("Time above v_resume_pu before the charger resumes", None, ge=0)
+    t_random_s: float | None = key(
+        "Longest random delay added to t_resume_s; the charger's name is the seed", None, ge=0
+    )
+    t_ramp_s: float | None = key("Duration of the power ramp after the charger resumes", None, ge=0)
 
     def setting(self, name: str, otherwise: Any = 0.0) -> Any:
         given = getattr(self, name)

@@ -17,13 +17,15 @@ Session = Callable[..., tuple[float, float, float]]
 
 class Keys(Parameters):
     battery_kwh: float = key("Capacity of the battery", gt=0)
-    soc: float = key("Initial state of charge, 0 to 1", 0.5, ge=0, le=1)
-    soc_min: float = key("It stops discharging here", ge=0, le=1)
-    soc_max: float = key("It stops charging here", ge=0, le=1)
-    arrival: Moment | None = key("When it is plugged in; by default the run's start", None)
-    departure: Moment | None = key("When it leaves; by default never", None)
+    soc: float = key("Initial state of charge, from 0 to 1", 0.5, ge=0, le=1)
+    soc_min: float = key("State of charge at which discharging stops", ge=0, le=1)
+    soc_max: float = key("State of charge at which charging stops", ge=0, le=1)
+    arrival: Moment | None = key("Time at which the car is plugged in; by default the start of the run", None)
+    departure: Moment | None = key("Time at which the car leaves; by default never", None)
     daily: bool = key("Whether the session repeats every day", False)
-    soc_arrival: float | None = key("daily: its charge at each arrival; by default soc", None, ge=0, le=1)
+    soc_arrival: float | None = key(
+        "daily: state of charge at each arrival; by default soc", None, ge=0, le=1
+    )
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield from super().rules()

@@ -13,16 +13,16 @@ VOLTAGE, CURRENT, KVAR, TIME = 0.0, 1.0, 2.0, 3.0
 class BankControl(Control):
     steps_max: ClassVar[float]  # given by the case: how many steps the bank has
 
-    steps: float = key("Steps that are in", ge=0)
-    watches: Literal["voltage", "current", "kvar", "time"] = key("What it switches by")
-    on: float = key("It closes here: volts or amperes after the instrument transformer, kvar, or the hour")
-    off: float = key("It opens here")
+    steps: float = key("Number of capacitor steps that are switched in", ge=0)
+    watches: Literal["voltage", "current", "kvar", "time"] = key("Quantity that controls the switching")
+    on: float = key("Threshold for switching a step in: secondary volts or amperes, kvar, or the hour")
+    off: float = key("Threshold for switching a step out, in the same unit as on")
     ct_ratio: float = key("Ratio of the current transformer", gt=0)
-    v_min_volts: float = key("Below this it closes, whatever it watches", ge=0)
-    v_max_volts: float = key("Above this it opens, whatever it watches", ge=0)
-    on_delay_s: float = key("Before closing", ge=0)
-    off_delay_s: float = key("Before opening", ge=0)
-    dead_time_s: float = key("After opening, before it may close again", ge=0)
+    v_min_volts: float = key("Voltage override: a step is switched in below this voltage", ge=0)
+    v_max_volts: float = key("Voltage override: a step is switched out above this voltage", ge=0)
+    on_delay_s: float = key("Delay before a step is switched in", ge=0)
+    off_delay_s: float = key("Delay before a step is switched out", ge=0)
+    dead_time_s: float = key("Time after switching out before a step may be switched in again", ge=0)
 
     def equations(self) -> Equations:
         return BANK_CONTROL

@@ -15,26 +15,28 @@ from dynsim.modelling import Equations, between, key, magnitude
 class RegulatorControl(Control):
     tap_raises: ClassVar[float]  # given by the case: 1 if a higher tap raises the watched voltage, else −1
 
-    tap: float = key("Steps from neutral")
+    tap: float = key("Tap position, in steps from neutral")
     tap_min: float = key("The lowest tap")
     tap_max: float = key("The highest tap")
     tap_step_pu: float = key("Change of ratio for a tap", gt=0)
-    v_set_volts: float = key("Centre of the band, after the voltage transformer", gt=0)
-    band_volts: float = key("Whole width of the band", gt=0)
+    v_set_volts: float = key("Voltage set-point, on the secondary of the voltage transformer", gt=0)
+    band_volts: float = key("Full bandwidth around the voltage set-point", gt=0)
     v_limit_volts: float = key("Limit on the winding's own voltage; 0 for none", ge=0)
     ct_primary_a: float = key("Rating of the current transformer", gt=0)
-    compensator_r_volts: float = key("Line-drop compensator's resistance, as volts at that current")
-    compensator_x_volts: float = key("Its reactance")
-    delay_s: float = key("Before the first tap", ge=0)
-    tap_delay_s: float = key("Between further taps", ge=0)
-    most_taps_at_once: float = key("While the operating point is sought", ge=0)
-    reverse: Literal["ignore", "regulate", "neutral", "cogeneration"] = key("What it does in reverse flow")
-    reverse_kw: float = key("The flow, either way, at which it turns round", ge=0)
-    reverse_delay_s: float = key("Before it turns round", ge=0)
-    reverse_v_set_volts: float = key("In reverse flow, as v_set_volts", gt=0)
-    reverse_band_volts: float = key("In reverse flow, as band_volts", gt=0)
-    reverse_compensator_r_volts: float = key("In reverse flow, as compensator_r_volts")
-    reverse_compensator_x_volts: float = key("In reverse flow, as compensator_x_volts")
+    compensator_r_volts: float = key("Resistance of the line-drop compensator, in volts at ct_primary_a")
+    compensator_x_volts: float = key("Reactance of the line-drop compensator, in volts at ct_primary_a")
+    delay_s: float = key("Delay before the first tap change", ge=0)
+    tap_delay_s: float = key("Delay between further tap changes", ge=0)
+    most_taps_at_once: float = key("Largest number of taps moved at once during initialisation", ge=0)
+    reverse: Literal["ignore", "regulate", "neutral", "cogeneration"] = key("Behaviour in reverse power flow")
+    reverse_kw: float = key(
+        "Power threshold, in either direction, for changing between forward and reverse mode", ge=0
+    )
+    reverse_delay_s: float = key("Delay before changing between forward and reverse mode", ge=0)
+    reverse_v_set_volts: float = key("Voltage set-point in reverse power flow", gt=0)
+    reverse_band_volts: float = key("Full bandwidth in reverse power flow", gt=0)
+    reverse_compensator_r_volts: float = key("Compensator resistance in reverse power flow")
+    reverse_compensator_x_volts: float = key("Compensator reactance in reverse power flow")
 
     def equations(self) -> Equations:
         return REGULATOR

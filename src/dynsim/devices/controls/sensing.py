@@ -15,7 +15,7 @@ class Control(Parameters):
     start_s: ClassVar[float]  # the clock at time 0
 
     pt_ratio: float = key("Ratio of the voltage transformer", gt=0)
-    pick: Literal["first", "lowest", "highest", "mean"] = key("Which of the watched phases counts")
+    pick: Literal["first", "lowest", "highest", "mean"] = key("Selection among the monitored phases")
 
     @property
     def picks(self) -> tuple[float, float]:

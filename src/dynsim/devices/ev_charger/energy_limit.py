@@ -9,7 +9,7 @@ from dynsim.modelling import NEVER, Nothing, Parameters, key
 
 class Keys(Parameters):
     energy_kwh: float | None = key(
-        "Energy that a session takes at the terminal, after which it stops; by default no limit", None, ge=0
+        "Energy at the AC terminal after which a session stops charging; by default no limit", None, ge=0
     )
     p_max_kw: float | None = key("Greatest power that the car accepts; by default rating_kva", None, gt=0)
 

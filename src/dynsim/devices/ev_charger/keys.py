@@ -46,12 +46,14 @@ class Keys(
     session.Keys,
 ):
     current_limit: Literal["each_axis", "p_priority", "q_priority"] = key(
-        "The shape of i_max_pu", "each_axis"
+        "Shape of the current limit i_max_pu", "each_axis"
     )
-    overcurrent_trip: bool = key("Whether it trips when its bridge loses control; otherwise it warns", False)
-    bidirectional: bool = key("Whether it can feed the network", True)
+    overcurrent_trip: bool = key(
+        "Whether the charger trips when its bridge loses current control; otherwise the run warns", False
+    )
+    bidirectional: bool = key("Whether the charger can feed the network", True)
     resize: bool | None = key(
-        "Whether the preset's ohms and volts follow kv and rating_kva per unit; by default only if they must",
+        "Whether the preset's ohms and volts scale with kv and rating_kva; by default only if necessary",
         None,
     )
 

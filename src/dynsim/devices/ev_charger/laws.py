@@ -13,13 +13,19 @@ class Keys(Parameters):
     control: Literal["uncontrolled", "smart", "droop", "schedule", "voltage", "setpoint"] = key(
         "The charging law", "uncontrolled"
     )
-    soc_target: float | None = key("Charge wanted at departure; by default soc_max", None, ge=0, le=1)
-    v_charge_pu: float = key("smart: above this voltage it charges faster than it must", gt=0, lt=2)
-    v_discharge_pu: float = key("smart: below this voltage it slows, then discharges", gt=0, lt=2)
+    soc_target: float | None = key(
+        "State of charge wanted at departure; by default soc_max", None, ge=0, le=1
+    )
+    v_charge_pu: float = key("smart: voltage above which the car charges faster than necessary", gt=0, lt=2)
+    v_discharge_pu: float = key(
+        "smart: voltage below which the car charges more slowly or discharges", gt=0, lt=2
+    )
     alpha_charge: float = key("smart: steepness above v_charge_pu", ge=0)
     alpha_discharge: float = key("smart: steepness below v_discharge_pu", ge=0)
     droop_v_pu: tuple[float, ...] = key("droop: voltages of the curve", (0.88, 0.92, 0.96), min_length=2)
-    droop_p_pu: tuple[float, ...] = key("droop: power at each of them", (-1.0, 0.0, 1.0), min_length=2)
+    droop_p_pu: tuple[float, ...] = key(
+        "droop: active power at each point of droop_v_pu", (-1.0, 0.0, 1.0), min_length=2
+    )
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield from super().rules()

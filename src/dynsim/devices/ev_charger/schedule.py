@@ -83,10 +83,12 @@ def _waits(plan: Profile) -> Profile:
 
 
 class Keys(Parameters):
-    charge_windows: Windows = key('schedule: when it charges each day, as in ["01:00-05:00"]', ())
-    discharge_windows: Windows = key("schedule: when it feeds the network each day", ())
-    p_profile: ProfileKey = key("schedule: in place of windows, P* over rating_kva in time", None)
-    q_profile: ProfileKey = key("schedule: Q* over rating_kva in time; by default 0", None)
+    charge_windows: Windows = key('schedule: daily time windows for charging, as in ["01:00-05:00"]', ())
+    discharge_windows: Windows = key("schedule: daily time windows for discharging", ())
+    p_profile: ProfileKey = key(
+        "schedule: profile of P* in per unit of rating_kva, instead of time windows", None
+    )
+    q_profile: ProfileKey = key("schedule: profile of Q* in per unit of rating_kva; by default 0", None)
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield from super().rules()

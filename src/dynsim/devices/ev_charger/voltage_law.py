@@ -13,15 +13,19 @@ Ports = tuple[complex, ...]  # the charger's own, then the regulated bus
 class Keys(Parameters):
     remote_port_keys: ClassVar[dict[str, str]] = {"regulated": "regulated_bus"}
 
-    p_set_pu: float = key("voltage: P* over rating_kva; negative feeds the network", 0.9, ge=-1, le=1)
+    p_set_pu: float = key(
+        "voltage: P* in per unit of rating_kva; a negative value feeds the network", 0.9, ge=-1, le=1
+    )
     regulated_bus: str | None = key(
-        "voltage: the three-phase bus, or the node, that it holds; by default its own bus",
+        "voltage: three-phase bus or node to regulate; by default the charger's own bus",
         None,
         coerce_numbers_to_str=True,
     )
-    v_set_pu: float = key("voltage: where Q* is 0", 1.0, gt=0, lt=2)
-    v_band_pu: float = key("voltage: whole width of the band in which Q* crosses its range", 0.002, gt=0)
-    power_factor_min: float = key("voltage: the least power factor, leading or lagging", 0.9, gt=0, le=1)
+    v_set_pu: float = key("voltage: voltage set-point, at which Q* is 0", 1.0, gt=0, lt=2)
+    v_band_pu: float = key(
+        "voltage: full width of the voltage band in which Q* goes from one limit to the other", 0.002, gt=0
+    )
+    power_factor_min: float = key("voltage: lowest power factor, leading or lagging", 0.9, gt=0, le=1)
     t_voltage_s: float = key("voltage: time constant with which Q* follows the voltage", 5.0, gt=0)
 
     @property

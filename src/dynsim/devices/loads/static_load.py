@@ -38,23 +38,25 @@ class Load(Parameters):
     kw: float = key("Active power at rated voltage, all phases together")
     kvar: float = key("Reactive power at rated voltage, all phases together", 0.0)
     model: Literal["impedance", "current", "power", "zip", "exponential"] = key(
-        "How its power follows the voltage", "power"
+        "Voltage dependence of the power", "power"
     )
     zip_p: Shares = key("zip: shares of constant impedance, current and power in P", (0.0, 0.0, 1.0))
-    zip_q: Shares | None = key("zip: the same for Q; by default as zip_p", None)
-    p_exponent: float = key("exponential: P follows the voltage to this power", 1.0)
-    q_exponent: float = key("exponential: Q follows the voltage to this power", 2.0)
-    v_min_pu: float = key("Below this voltage it is an impedance", 0.7, ge=0, lt=2)
+    zip_q: Shares | None = key(
+        "zip: shares of constant impedance, current and power in Q; by default zip_p", None
+    )
+    p_exponent: float = key("exponential: voltage exponent of P", 1.0)
+    q_exponent: float = key("exponential: voltage exponent of Q", 2.0)
+    v_min_pu: float = key("Voltage below which the load is a constant impedance", 0.7, ge=0, lt=2)
     profile: ProfileKey = key("Multiplier of its power in time", None)
     q_profile: ProfileKey = key("Multiplier of Q; by default as profile", None)
     p_frequency_factor: float = key("Per cent by which P rises for each per cent of frequency", 0.0)
     q_frequency_factor: float = key("Per cent by which Q rises for each per cent of frequency", 0.0)
     opendss_model: Literal[1, 2, 3, 4, 5, 6, 7, 8] | None = key(
-        "In place of model: OpenDSS's, with its rules outside v_min_pu to v_max_pu", None
+        "OpenDSS load model, instead of model, with OpenDSS's rules outside v_min_pu to v_max_pu", None
     )
-    v_max_pu: float = key("opendss_model: above this voltage it is an impedance", 1.05, gt=0)
-    v_low_pu: float = key("opendss_model: below this voltage it is its nominal impedance", 0.5, ge=0)
-    v_cutoff_pu: float = key("opendss_model 8: below this voltage it drops out", 0.0, ge=0)
+    v_max_pu: float = key("opendss_model: voltage above which the load is a constant impedance", 1.05, gt=0)
+    v_low_pu: float = key("opendss_model: voltage below which the load is its nominal impedance", 0.5, ge=0)
+    v_cutoff_pu: float = key("opendss_model 8: voltage below which the load drops out", 0.0, ge=0)
 
     def equations(self) -> Equations:
         follows_frequency = bool(np.any(self.p_frequency_factor) or np.any(self.q_frequency_factor))

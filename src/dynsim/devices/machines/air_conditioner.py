@@ -46,22 +46,22 @@ class AirConditioner(Parameters):
     default_preset = "central_240v"
     short_name = "ac"
 
-    kw: float = key("Active power while it runs, which is also its per-unit base", gt=0)
-    power_factor: float = key("Power factor while it runs at rated voltage", 0.97, gt=0.5, le=1)
-    stall_v_pu: float = key("It stalls under this voltage", 0.6, ge=0, lt=1)
-    stall_time: Duration = key("How long it keeps turning under stall_v_pu", 0.033)
-    r_stall_pu: float = key("Resistance while it is stalled", 0.114, gt=0, le=0.5)
-    x_stall_pu: float = key("Reactance while it is stalled", 0.104, gt=0, le=0.5)
-    t_thermal_s: float = key("Time constant of its thermal overload", 15.0, gt=0)
-    trip_heat_pu: Range = key("Range of the heat at which its overload trips", (0.7, 1.9))
-    dropout_v_pu: Range = key("Range of the voltage under which its contactor drops out", (0.4, 0.5))
-    pickup_v_pu: Range = key("Range of the voltage above which its contactor closes", (0.55, 0.65))
-    contactor_time: Duration = key("How long its contactor takes to drop out or to close", 0.02)
+    kw: float = key("Running active power, which is also the per-unit base", gt=0)
+    power_factor: float = key("Running power factor at rated voltage", 0.97, gt=0.5, le=1)
+    stall_v_pu: float = key("Voltage below which the compressor stalls", 0.6, ge=0, lt=1)
+    stall_time: Duration = key("Time below stall_v_pu before the compressor stalls", 0.033)
+    r_stall_pu: float = key("Resistance of the stalled motor", 0.114, gt=0, le=0.5)
+    x_stall_pu: float = key("Reactance of the stalled motor", 0.104, gt=0, le=0.5)
+    t_thermal_s: float = key("Time constant of the thermal overload relay", 15.0, gt=0)
+    trip_heat_pu: Range = key("Range of the heat at which the overload relay trips", (0.7, 1.9))
+    dropout_v_pu: Range = key("Range of the contactor's dropout voltage", (0.4, 0.5))
+    pickup_v_pu: Range = key("Range of the contactor's pickup voltage", (0.55, 0.65))
+    contactor_time: Duration = key("Time that the contactor takes to drop out or to close", 0.02)
     restart_share: float = key("The share of units that can restart from a stall", 0.2, ge=0, le=1)
-    restart_v_pu: float = key("Such a unit restarts above this voltage", 0.95, gt=0)
-    restart_time: Duration = key("How long it needs above restart_v_pu", 0.3)
+    restart_v_pu: float = key("Voltage above which a stalled unit of restart_share restarts", 0.95, gt=0)
+    restart_time: Duration = key("Time above restart_v_pu before a stalled unit restarts", 0.3)
     rest_time: Duration = key("After this long without current, a stalled or tripped unit can start", 300.0)
-    threshold_seed: int = key("Another seed draws other thresholds from the ranges", 0, ge=0)
+    threshold_seed: int = key("Seed for drawing each unit's thresholds from the ranges", 0, ge=0)
 
     def equations(self) -> Equations:
         return AIR_CONDITIONER

@@ -35,11 +35,15 @@ class Keys(starter.Keys, nameplate.Keys):
     inertia_kg_m2: float | None = key(
         "Inertia of the motor and its load; with a nameplate, by default that of H = 0.5 s", None, gt=0
     )
-    load_pu: float | None = key("With a nameplate: load torque at rated speed, over rated torque", None, ge=0)
+    load_pu: float | None = key(
+        "With a nameplate: load torque at rated speed, in per unit of rated torque", None, ge=0
+    )
     load_law: Literal["constant", "linear", "quadratic"] = key("How load_pu follows the speed", "quadratic")
     load_torque_nm: float = key("Load torque that is the same at every speed", 0.0)
     load_linear_nm: float = key("Load torque in proportion to speed, at synchronous speed", 0.0, ge=0)
-    load_quadratic_nm: float = key("Load torque in proportion to its square, at synchronous speed", 0.0, ge=0)
+    load_quadratic_nm: float = key(
+        "Load torque in proportion to speed squared, at synchronous speed", 0.0, ge=0
+    )
     friction_nm_s: float = key("Viscous friction, in N m for each rad/s", 0.0, ge=0)
 
     @property

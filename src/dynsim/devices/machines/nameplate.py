@@ -29,21 +29,25 @@ _TITLES = (
 
 
 class Keys(Parameters):
-    rated_hp: float | None = key("Nameplate: shaft power. With it, the circuit is fitted", None, gt=0)
+    rated_hp: float | None = key(
+        "Nameplate: shaft power. If it is given, the equivalent circuit is fitted", None, gt=0
+    )
     rated_kw: float | None = key("Nameplate: shaft power, in place of rated_hp", None, gt=0)
     rated_rpm: float | None = key("Nameplate: speed at full load", None, gt=0)
     efficiency: float | None = key("Nameplate: efficiency at full load, 0 to 1", None, gt=0, lt=1)
     power_factor: float | None = key("Nameplate: power factor at full load", None, gt=0, lt=1)
     locked_rotor_current_pu: float | None = key(
-        "Nameplate: locked-rotor current over rated current", None, gt=1, le=20
+        "Nameplate: locked-rotor current, in per unit of rated current", None, gt=1, le=20
     )
-    locked_rotor_a: float | None = key("Nameplate: locked-rotor current, in amperes instead", None, gt=0)
-    code_letter: Letter | None = key("Nameplate: NEMA's letter for the locked-rotor current instead", None)
+    locked_rotor_a: float | None = key(
+        "Nameplate: locked-rotor current in amperes, instead of locked_rotor_current_pu", None, gt=0
+    )
+    code_letter: Letter | None = key("Nameplate: NEMA code letter, instead of locked_rotor_current_pu", None)
     starting_torque_pu: float | None = key(
-        "Nameplate: locked-rotor torque over rated torque", None, gt=0, le=10
+        "Nameplate: locked-rotor torque, in per unit of rated torque", None, gt=0, le=10
     )
     breakdown_torque_pu: float | None = key(
-        "Nameplate: breakdown torque over rated torque", None, gt=1, le=10
+        "Nameplate: breakdown torque, in per unit of rated torque", None, gt=1, le=10
     )
     pole_pairs: float | None = key("Pairs of poles; with a nameplate, by default from rated_rpm", None, ge=1)
 

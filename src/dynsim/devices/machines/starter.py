@@ -23,7 +23,7 @@ STAR_TO_DELTA = complex(sqrt(3) / 2, 0.5)  # the windings' voltage falls back by
 
 class Keys(Parameters):
     starter: Literal["direct", "star_delta", "autotransformer", "soft"] | None = key(
-        "How it starts; by default directly, or by autotransformer if start_v_pu is under 1", None
+        "Starting method; by default direct, or autotransformer if start_v_pu is below 1", None
     )
     start_v_pu: float = key("Tap of an autotransformer starter", 1.0, gt=0, le=1)
     start_until_speed_pu: float = key("The starter gives full voltage at this speed", 0.9, gt=0, le=1)
@@ -31,7 +31,9 @@ class Keys(Parameters):
     start_open_time: Duration | None = key(
         "The pause between reduced and full voltage; by default 50 ms for star_delta, otherwise none", None
     )
-    start_limit_pu: float | None = key("A soft starter's current limit, over rated current", None, gt=0)
+    start_limit_pu: float | None = key(
+        "Current limit of a soft starter, in per unit of rated current", None, gt=0
+    )
     start_ramp: Duration | None = key("The time in which a soft starter's limit rises from 0", None)
     dropout_v_pu: float = key("The contactor drops out under this voltage; 0 for never", 0.0, ge=0, lt=1)
     dropout_time: Duration = key("How long the contactor holds under dropout_v_pu", 0.02)

@@ -38,37 +38,52 @@ def curve(meaning: str, default: Points | None = None) -> Any:
 
 class Keys(Parameters):
     control: Literal["power_factor", "power_factor_by_power", "fixed_q", "volt_var"] = key(
-        "What sets the reactive power", "power_factor"
+        "Reactive-power control mode", "power_factor"
     )
-    power_factor: float = key("power_factor: positive absorbs Q, negative injects it", 1.0, ge=-1, le=1)
+    power_factor: float = key(
+        "power_factor: set-point; a positive value absorbs Q, and a negative value injects Q",
+        1.0,
+        ge=-1,
+        le=1,
+    )
     by_power_p_pu: Points = curve("power_factor_by_power: powers of the curve", (0.5, 1.0))
-    by_power_factor: Points = curve("power_factor_by_power: power factor at each of them", (1.0, 0.95))
+    by_power_factor: Points = curve(
+        "power_factor_by_power: power factor at each point of by_power_p_pu", (1.0, 0.95)
+    )
     q_kvar: float = key("fixed_q: reactive power drawn", 0.0)
     q_profile: ProfileKey = key("fixed_q: multiplier of q_kvar in time", None)
-    volt_var_category: Literal["A", "B"] = key("volt_var: whose curve and response time are the default", "B")
+    volt_var_category: Literal["A", "B"] = key(
+        "volt_var: IEEE 1547 category that sets the default curve and response time", "B"
+    )
     volt_var_v_pu: Points | None = curve("volt_var: voltages of the curve")
-    volt_var_q_pu: Points | None = curve("volt_var: reactive power drawn at each of them")
+    volt_var_q_pu: Points | None = curve("volt_var: reactive power drawn at each point of volt_var_v_pu")
     volt_var_reference: Literal["rating", "spare"] = key(
-        "volt_var: what the curve's Q is per unit of; 'spare' is the rating that P leaves", "rating"
+        "volt_var: per-unit base of the curve's Q; 'spare' is the capacity that P leaves unused", "rating"
     )
     q_response_s: Duration | None = key(
         "Response time of Q; by default the category's for volt_var, otherwise 0.1 s", None, gt=0
     )
-    capability_p_pu: Points = curve("Powers of the reactive capability curve", (0.0, 1.0))
-    capability_q_pu: Points = curve("The most Q, either way, at each of them", (1.0, 1.0))
+    capability_p_pu: Points = curve("Active powers of the reactive capability curve", (0.0, 1.0))
+    capability_q_pu: Points = curve(
+        "Largest Q, absorbed or injected, at each point of capability_p_pu", (1.0, 1.0)
+    )
 
-    p_limit_pu: float = key("Curtailment: the most power that it delivers", 1.0, ge=0)
+    p_limit_pu: float = key("Curtailment limit of the delivered active power", 1.0, ge=0)
     p_limit_profile: ProfileKey = key("Multiplier of p_limit_pu in time", None)
     volt_watt: bool = key("Whether a high voltage limits the power", False)
     volt_watt_v_pu: Points = curve("volt_watt: voltages of the curve", (1.06, 1.10))
-    volt_watt_p_pu: Points = curve("volt_watt: the most power at each of them", (1.0, 0.0))
+    volt_watt_p_pu: Points = curve(
+        "volt_watt: active-power limit at each point of volt_watt_v_pu", (1.0, 0.0)
+    )
     volt_watt_reference: Literal["rating", "available"] = key(
-        "volt_watt: what the curve's P is per unit of", "rating"
+        "volt_watt: per-unit base of the curve's P", "rating"
     )
     volt_watt_response_s: Duration = key("volt_watt: response time", 10.0, gt=0)
     frequency_watt: bool = key("Whether the power droops with the frequency", True)
-    deadband_hz: float = key("frequency_watt: no droop this near to nominal", 0.036, ge=0)
-    droop_percent: float = key("frequency_watt: change of frequency for the whole rating", 5.0, gt=0)
+    deadband_hz: float = key("frequency_watt: deadband on each side of the nominal frequency", 0.036, ge=0)
+    droop_percent: float = key(
+        "frequency_watt: frequency change that changes the power by the whole rating", 5.0, gt=0
+    )
     droop_response_s: Duration = key("frequency_watt: response time", 5.0, gt=0)
 
     def rules(self) -> Iterator[tuple[Any, str]]:

@@ -57,24 +57,31 @@ def two_stages(given: Stages | None, usual: Stages, scale: float = 1.0) -> tuple
 
 
 class Keys(Parameters):
-    trips: bool = key("Whether voltage and frequency can trip it, or make it cease", True)
-    category: Literal["I", "II", "III"] = key("Whose voltage trips and cessation are the default", "III")
+    trips: bool = key("Whether voltage trips, frequency trips and momentary cessation are enabled", True)
+    category: Literal["I", "II", "III"] = key(
+        "IEEE 1547 category that sets the default voltage trips and cessation", "III"
+    )
     over_voltage_trips: Stages | None = stages("pu", "the category's")
     under_voltage_trips: Stages | None = stages("pu", "the category's")
     over_frequency_trips: Stages | None = stages("Hz", "the standard's")
     under_frequency_trips: Stages | None = stages("Hz", "the standard's")
     cessation: bool | None = key(
-        "true gives it category III's momentary cessation, false none; by default the category's", None
+        "Momentary cessation: true for that of category III, false for none; by default the category's", None
     )
     cease_v_pu: Band | None = key(
-        "It ceases at or under the first voltage, and over the second; by default the category's", None
+        "Cessation applies at or below the first voltage and above the second; by default the category's",
+        None,
     )
-    cease_delay_s: Duration | None = key("Time beyond them before it ceases; by default the category's", None)
-    resume_delay_s: Duration = key("Time back between them before it resumes", 0.1, gt=0)
-    enter_v_pu: Band = key("Voltages between which it may enter service", (0.917, 1.05))
-    enter_f_hz: Band | None = key("Frequencies between which it may; by default the standard's", None)
-    enter_delay_s: Duration = key("Time within both before it enters service", 300.0, ge=0)
-    enter_ramp_s: Duration = key("Time that its power then takes to rise by the whole rating", 300.0, ge=0)
+    cease_delay_s: Duration | None = key(
+        "Time outside cease_v_pu before the inverter ceases; by default the category's", None
+    )
+    resume_delay_s: Duration = key("Time within cease_v_pu before the inverter resumes", 0.1, gt=0)
+    enter_v_pu: Band = key("Voltage range for entering service", (0.917, 1.05))
+    enter_f_hz: Band | None = key("Frequency range for entering service; by default the standard's", None)
+    enter_delay_s: Duration = key(
+        "Time within enter_v_pu and enter_f_hz before the inverter enters service", 300.0, ge=0
+    )
+    enter_ramp_s: Duration = key("Duration of the enter-service ramp from zero to rated power", 300.0, ge=0)
 
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield from super().rules()

@@ -66,26 +66,30 @@ class V2bCharger(session.Keys):
     role_on_the_grid = _ON_THE_GRID
 
     rating_kva: float = key("Rated apparent power", gt=0)
-    dc_kv: float = key("Nominal voltage of the DC link; it counts only while charging from the grid", gt=0)
+    dc_kv: float = key("Nominal voltage of the DC link, used only while the car charges from the grid", gt=0)
     l_ac_mh: float = key("Inductance between the bridge and the terminal", gt=0)
-    r_ac_ohm: float = key("Resistance in series with that inductance", 0.0, ge=0)
+    r_ac_ohm: float = key("Resistance between the bridge and the terminal", 0.0, ge=0)
     i_max_pu: float = key("Current limit", gt=0)
-    charging_preset: str = key("The ev_charger whose controls it has on the grid, by a transfer", "level1")
-    t_limit_s: float = key("It trips after this long at its current limit", 2.0, ge=0)
-    beta: float = key("P-f droop, in rad/s a pu at full charge", gt=0)
-    p_set_kw: float | None = key(
-        "Power drawn at the nominal frequency; 0 idles, and by default it delivers its rating", None
+    charging_preset: str = key(
+        "Preset of ev_charger whose controls apply when a transfer switch puts the car on the grid", "level1"
     )
-    sharing: Literal["charge", "rating"] = key("What weights the P-f droop", "charge")
+    t_limit_s: float = key("Time at the current limit after which the charger trips", 2.0, ge=0)
+    beta: float = key("P-f droop at full charge, in rad/s per pu of power", gt=0)
+    p_set_kw: float | None = key(
+        "Power drawn at the nominal frequency; 0 idles, and by default the charger delivers its rating", None
+    )
+    sharing: Literal["charge", "rating"] = key("Quantity that weights the P-f droop", "charge")
     gamma_v_per_var: float = key("Q-V droop", ge=0)
-    compensate_inductor: bool = key("Whether the Q-V droop cancels its own inductor", True)
-    least_spare_pu: float = key("The least spare capacity that the Q-V droop reckons with", 0.0, ge=0, le=1)
-    v_set_pu: float = key("Voltage at no reactive power", gt=0, lt=2)
-    restoration_gain: float = key("The frequency's deviation is in the end divided by 1 + this", 0.0, ge=0)
-    t_restoration_s: float = key("Time constant of that", 30.0, gt=0)
-    f_offset_hz: float = key("Added to its frequency; a transfer switch sets it to synchronise", 0.0)
+    compensate_inductor: bool = key("Whether the Q-V droop cancels the voltage drop in the inductor", True)
+    least_spare_pu: float = key("Lower limit of the spare capacity in the Q-V droop", 0.0, ge=0, le=1)
+    v_set_pu: float = key("Voltage set-point at zero reactive power", gt=0, lt=2)
+    restoration_gain: float = key(
+        "Gain K of frequency restoration, which divides the steady-state deviation by 1 + K", 0.0, ge=0
+    )
+    t_restoration_s: float = key("Time constant of frequency restoration", 30.0, gt=0)
+    f_offset_hz: float = key("Frequency offset, which a transfer switch sets in order to synchronise", 0.0)
     angle_deg: float | None = key(
-        "At which it starts a dead bus; by default 0, −120 or 120 by its node", None
+        "Voltage angle at a black-start; by default 0, −120 or 120, according to the node", None
     )
     kp_v: float = key("Voltage loop, proportional gain", ge=0)
     ki_v: float = key("Voltage loop, integral gain", ge=0)
@@ -98,7 +102,7 @@ class V2bCharger(session.Keys):
     t_meter_s: float = key("Time constant of the AC meters", gt=0)
     t_dc_meter_s: float = key("Time constant of the DC-link meter", gt=0)
     resize: bool | None = key(
-        "Whether the preset's ohms and volts follow kv and rating_kva per unit; by default only if it must",
+        "Whether the preset's ohms and volts scale with kv and rating_kva; by default only if necessary",
         None,
     )
 

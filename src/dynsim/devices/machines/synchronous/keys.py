@@ -13,13 +13,15 @@ LEAST_SELF_REGULATION = 0.05  # pu of torque for 1 pu of speed; it only scales t
 
 class Machine(Parameters):
     rating_kva: float = key("Rated apparent power, which is the base of every per-unit key", gt=0)
-    output_kw: float = key("Active power that it delivers at the nominal frequency", 0.0)
+    output_kw: float = key("Active power delivered at the nominal frequency", 0.0)
     profile: ProfileKey = key("Multiplier of output_kw in time", None)
     v_start_pu: float | None = key("Terminal voltage at the start of the run", None, gt=0, lt=2)
-    output_start_kvar: float | None = key("Reactive power that it delivers at the start of the run", None)
+    output_start_kvar: float | None = key("Reactive power delivered at the start of the run", None)
     q_profile: ProfileKey = key("Multiplier of output_start_kvar; only its value at the start counts", None)
     v_set_pu: float | None = key("Voltage set-point; by default v_start_pu, or 1", None, gt=0, lt=2)
-    f_offset_hz: float = key("Added to the governor's reference; a transfer switch sets it", 0.0)
+    f_offset_hz: float = key(
+        "Offset of the governor's frequency reference, which a transfer switch sets", 0.0
+    )
     inertia_s: float = key("Inertia constant H of the machine and its engine", gt=0)
     damping_pu: float = key("Damping D", 0.0, ge=0)
     speed_voltage: bool = key(
@@ -28,8 +30,8 @@ class Machine(Parameters):
     r_stator_pu: float = key("Stator resistance", ge=0)
     r_negative_pu: float | None = key("Negative-sequence resistance; by default the stator's", None, ge=0)
     x_negative_pu: float | None = key("Negative-sequence reactance; by default the subtransient", None, gt=0)
-    r_zero_pu: float = key("Zero-sequence resistance, with three times that of the earthing", ge=0)
-    x_zero_pu: float = key("Zero-sequence reactance, with three times that of the earthing", gt=0)
+    r_zero_pu: float = key("Zero-sequence resistance, including three times the earthing resistance", ge=0)
+    x_zero_pu: float = key("Zero-sequence reactance, including three times the earthing reactance", gt=0)
 
 
 class Keys(sequence.Keys, governors.Keys, exciters.Keys, rotors.Keys, Machine):

@@ -25,14 +25,16 @@ ENDINGS = {
 
 
 class Keys(Parameters):
-    run: bool = key("Whether it is told to run; a transfer switch sets this for its generators", True)
-    t_start: Duration = key("Time from the order to run until it has its speed and voltage", 10.0)
-    start_lag_deg: float = key("Angle by which it then lags a live bus", 90.0, ge=0, le=360)
-    sync_offset_hz: float = key("While it synchronises, it runs this much faster than the bus", 0.1, gt=0)
+    run: bool = key("Run command, which a transfer switch sets for its generators", True)
+    t_start: Duration = key("Time from the run command until the generator has its speed and voltage", 10.0)
+    start_lag_deg: float = key(
+        "Angle by which the generator lags a live bus at the end of t_start", 90.0, ge=0, le=360
+    )
+    sync_offset_hz: float = key("Slip frequency above the bus's frequency during synchronisation", 0.1, gt=0)
     sync_angle_deg: float = key("Greatest angle across the breaker at closing", 5.0, gt=0, le=180)
     sync_f_hz: float = key("Greatest difference of frequency at closing", 0.2, gt=0)
     sync_v_pu: float = key("Greatest difference of voltage at closing", 0.05, gt=0)
-    speed_limits_pu: tuple[float, float] = key("It trips outside these speeds", (0.5, 1.5))
+    speed_limits_pu: tuple[float, float] = key("Underspeed and overspeed trip thresholds", (0.5, 1.5))
 
 
 class State(NamedTuple):
