@@ -14,14 +14,16 @@ from dynsim.results import ResultWriter, Series
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.tags, self.links, self.text = [], [], ""
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
+        self.tags.append(tag)
         self.links += [value for key, value in attrs if key in ("src", "href")]
 
     def handle_data(self, data):
+        if self.cdata_elem:
+            return
         self.text += " ".join(["", *data.split()]) if data.strip() else ""
 
 
@@ -112,7 +114,8 @@ def test_names_stay_text(path):
         path, voltages, group="load", events=events, ending=("failed", "<script>"), title="<script>"
     )
     page = Page(dynsim.report(path))
-    assert "script" not in page.tags and all(f"{name}.v_pu" in page.text for name in names)
+    assert page.tags.count("script") == 3  # the samples, plotly and the page's own
+    assert all(f"{name}.v_pu" in page.text for name in names)
     assert "<script>" not in results._repr_html_() and "&lt;script&gt;, =1+1" in results._repr_html_()
     results.export(path.with_suffix(".csv"))
     header = next(csv.reader(path.with_suffix(".csv").read_text().splitlines()))
@@ -132,7 +135,7 @@ def test_a_long_log_keeps_its_rare_events_on_a_small_page(path):
     page = dynsim.report(written(path, {"a.1": np.tile([1, 0.5], 15_000)}, events=events))
     text = Page(page).text
     assert "tap # 20,000" in text and "250 s ev tripped" in text and "Instantaneous sag 14,999" in text
-    assert page.stat().st_size < 500_000
+    assert page.stat().st_size < 6_500_000  # of which plotly is 5 MB
 
 
 def test_limits_windows_and_the_clock(path):

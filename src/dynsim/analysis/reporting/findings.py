@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from dynsim.analysis.summaries import compliance_summary, device_summary, island
 from dynsim.base.errors import listing
 from dynsim.base.times import spoken
 from dynsim.results import Event, Results
+from dynsim.results.figures.event_log import event_texts, events_in
 from dynsim.results.storage.channels import is_wave
 
 _MOST_EVENTS, _MOST_OF_A_KIND, _MOST_KINDS = 200, 20, 30
 _READING_S = 600
-_NUMBER = re.compile(r"\d+(\.\d+)?(e[-+]?\d+)?")
+_NUMBER = re.compile(rb"[0-9][0-9]*(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?")
 
 
 class Findings:
@@ -148,18 +150,19 @@ def _compliance(results: Results) -> dict[str, Any] | None:
 
 def _digest(results: Results) -> tuple[list[Event], Counter[str]]:
     """The events to list, and a count by kind. In a long log, a frequent kind must not hide a rare one."""
-    first: list[Event] = []
-    varied: list[Event] = []
     kinds: Counter[str] = Counter()
-    for event in results.iter_events():
-        kind = _NUMBER.sub("#", event.what)
-        kind = kind if kind in kinds or len(kinds) < _MOST_KINDS else "others"
-        kinds[kind] += 1
-        if len(first) <= _MOST_EVENTS:
-            first.append(event)
-        if kinds[kind] <= _MOST_OF_A_KIND:
-            varied.append(event)
-    return first if len(first) <= _MOST_EVENTS else varied, kinds
+    varied: list[int] = []
+    for start, texts in event_texts(results):
+        patterns = _NUMBER.sub(b"#", b"\0".join(texts)).split(b"\0")
+        for pattern, count in Counter(patterns).items():
+            kind = pattern.decode()
+            kind = kind if kind in kinds or len(kinds) < _MOST_KINDS else "others"
+            rows = (row for row, one in enumerate(patterns, start) if one == pattern)
+            varied += islice(rows, max(_MOST_OF_A_KIND - kinds[kind], 0))
+            kinds[kind] += count
+    return events_in(
+        results, range(kinds.total()) if kinds.total() <= _MOST_EVENTS else sorted(varied)
+    ), kinds
 
 
 def _split(line: str) -> tuple[str, str]:

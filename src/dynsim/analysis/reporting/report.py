@@ -1,18 +1,22 @@
 """One self-contained HTML page on one or more runs."""
 
 import base64
+import hashlib
 import io
 import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from importlib.resources import files
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 import jinja2
 from matplotlib.figure import Figure
 
+from dynsim.analysis.reporting.conclusions import conclusions, differences
+from dynsim.analysis.reporting.explorer import explorer_json
 from dynsim.analysis.reporting.findings import Findings
 from dynsim.analysis.reporting.sag_figure import draw_itic
 from dynsim.analysis.reporting.time_current_figure import draw_time_current
@@ -20,9 +24,11 @@ from dynsim.base.errors import DynsimWarning, InputError
 from dynsim.base.version import __version__
 from dynsim.results import Results, plot
 from dynsim.results.export.files import labels_of, replacing
+from dynsim.results.figures.event_log import event_times_s
 from dynsim.results.results import Result, all_opened
 from dynsim.results.storage.channels import ChannelError, is_wave
 
+_MOST_BYTES = 14_500_000  # mail servers refuse much more
 _MOST_WINDOWS_DRAWN = 3
 _CYCLES_BEFORE, _CYCLES_AFTER = 2, 4
 _LEAST_SAMPLES = 10  # in a window that is worth drawing
@@ -36,7 +42,7 @@ def report(
 ) -> Path:
     """Write the page, by default beside the first result, and give its path. Several results are overlaid.
 
-    `channels` are globs that choose what the figures show; the findings always cover all that was recorded.
+    `channels` are globs that choose what the charts and figures show; the findings always cover all that was recorded.
     """
     with all_opened(results, "report on") as runs:
         path = Path(out) if out else runs[0].path.with_suffix(".html")
@@ -55,7 +61,16 @@ def _page(runs: Sequence[Results], channels: str | Sequence[str] | None) -> str:
     )
     pages.filters["counted"] = "{:,}".format
     template = pages.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
-    return template.render(
+    scripts = [
+        script.read_text(encoding="utf-8")
+        for script in (files("plotly") / "package_data" / "plotly.min.js", files(__package__) / "explorer.js")
+    ]
+    page = partial(
+        template.render,
+        scripts=scripts,
+        script_hashes=[base64.b64encode(hashlib.sha256(one.encode()).digest()).decode() for one in scripts],
+        differences=list(differences(findings)),
+        conclusions={run: conclusions(run) for run in findings},
         runs=findings,
         title=findings[0].title
         if len({run.title for run in findings}) == 1
@@ -71,6 +86,9 @@ def _page(runs: Sequence[Results], channels: str | Sequence[str] | None) -> str:
         },
         version=__version__,
     )
+    room = _MOST_BYTES - len(page(samples="{}").encode(errors="replace"))
+    globs = [channels] if isinstance(channels, str) else channels
+    return page(samples=explorer_json(findings, globs, room) if room > 0 else None)
 
 
 def _side_by_side(columns: Sequence[dict[str, str]]) -> list[tuple[str, ...]]:
@@ -109,7 +127,7 @@ def _waves(run: Results, channels: str | Sequence[str] | None) -> list[str]:
 def _close_ups(run: Results) -> Iterator[tuple[float, tuple[float, float]]]:
     """A few cycles round each event, or else at the end, where they are sampled well enough to draw."""
     cycle_s, shown_s = 1 / run.details["frequency_hz"], -1.0
-    for at_s in chain((event.time_s for event in run.iter_events()), [run.end_s] * (not run.events)):
+    for at_s in dict.fromkeys(event_times_s(run).tolist()) or [run.end_s]:
         span_s = at_s - _CYCLES_BEFORE * cycle_s, at_s + _CYCLES_AFTER * cycle_s
         if at_s > shown_s and len(run._rows_between(*span_s)) >= _LEAST_SAMPLES * _CYCLES_BEFORE:
             shown_s = span_s[1]

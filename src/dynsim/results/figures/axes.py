@@ -1,10 +1,8 @@
 """How a figure names its quantities, tells the time and marks events."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from functools import lru_cache
+from datetime import UTC
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import MultipleLocator
 
+from dynsim.base.arrays import Reals
 from dynsim.base.calendar import Calendar
 from dynsim.base.times import DAY_S, HOUR_S, time_of_day
 
@@ -43,10 +42,13 @@ _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360)
 _GREY = "0.35"
 
 
-def label_quantity(axes: Axes, signal: str, units: str, count: int) -> None:
-    name = QUANTITIES.get(signal, signal)
-    label = f"{name} ({units})" if units not in ("", "1") else name
-    axes.set_ylabel(f"{label}\n{count:,} channels" if count else label)
+def quantity_label(signal: str, units: str, line_break: str = " ") -> str:
+    name = QUANTITIES.get(signal, signal).replace("\n", line_break)
+    return f"{name} ({units})" if units not in ("", "1") else name
+
+
+def label_quantity(axes: Axes, signal: str, units: str, band_of: str) -> None:
+    axes.set_ylabel("\n".join([quantity_label(signal, units, "\n"), band_of]).strip())
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(color="0.92")
     axes.set_axisbelow(True)
@@ -73,63 +75,62 @@ class TimeAxis:
         return starts_s.pop() if len(starts_s) == 1 else 0.0
 
     @property
-    def _dated(self) -> bool:
+    def dated(self) -> bool:
         """Runs that begin on different days are laid over each other, and not side by side."""
         days = {(calendar.day, calendar.zone) for calendar in self.calendars}
         return len(days) == 1 and self.calendars[0].day is not None
 
     @property
-    def _in_seconds(self) -> bool:
-        return self.length_s < (600 if self.start_s or self._dated else HOUR_S)
+    def in_seconds(self) -> bool:
+        return self.length_s < (600 if self.start_s or self.dated else HOUR_S)
 
     def position(self, time_s: Any, calendar: Calendar) -> Any:
-        if self._in_seconds:
+        if self.in_seconds:
             return time_s
-        if self._dated:
-            return _days(calendar.start) + time_s / DAY_S
+        if self.dated:
+            return date2num(calendar.start) + time_s / DAY_S
         return (time_s + calendar.start_s) / (HOUR_S if self.length_s <= 3 * DAY_S else DAY_S)
 
+    @property
+    def title(self) -> str:
+        if self.in_seconds:
+            start = self.calendars[0].text(0) if self.dated else time_of_day(self.start_s / HOUR_S)
+            return f"Time (s) from {start}" if self.start_s or self.dated else "Time (s)"
+        if self.dated:
+            return f"Date ({zone})" if (zone := self.calendars[0].zone) else "Date"
+        return "Time of day" if self.length_s <= 3 * DAY_S else "Time (days)"
+
     def label(self, axes: Axes) -> None:
-        if self._in_seconds:
-            start = self.calendars[0].text(0) if self._dated else time_of_day(self.start_s / HOUR_S)
-            axes.set_xlabel(f"Time (s) from {start}" if self.start_s or self._dated else "Time (s)")
+        axes.set_xlabel(self.title)
+        if self.in_seconds:
             axes.ticklabel_format(axis="x", useOffset=False, style="plain")
-        elif self._dated:
+        elif self.dated:
             zone = self.calendars[0].zone
-            axes.set_xlabel(f"Date ({zone})" if zone else "Date")
             axes.xaxis.set_major_locator(locator := AutoDateLocator(zone or UTC))
             axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone or UTC))
         elif self.length_s <= 3 * DAY_S:
-            axes.set_xlabel("Time of day")
             tick_minutes = next(step for step in _TICK_MINUTES if self.length_s <= 12 * 60 * step)
             axes.xaxis.set_major_locator(MultipleLocator(tick_minutes / 60))
             axes.xaxis.set_major_formatter(lambda hours, _: time_of_day(hours))
-        else:
-            axes.set_xlabel("Time (days)")
 
 
-@lru_cache
-def _days(start: datetime) -> float:
-    """It is asked for each event of a log."""
-    return float(date2num(start))
+def mark_events(panels: Sequence[Axes], events: Iterable[tuple[float, str]], unread: Reals) -> None:
+    """A labelled line through every panel for each `(position, text)`; for very many, bars along the top.
 
-
-def mark_events(panels: Sequence[Axes], events: Iterable[tuple[float, str]]) -> None:
-    """A labelled line through every panel for each `(position, text)`; for very many, bars along the top."""
+    `unread` are the positions of more events, which were too many to read.
+    """
     top = panels[0]
     left, right = top.get_xlim()
+    in_view = [(position, text) for position, text in events if left <= position <= right]
     texts: dict[float, dict[str, None]] = {}
-    bars: Counter[int] = Counter()
-    for position, text in events:
-        if left <= position <= right:
-            bars[round(_BARS * (position - left) / (right - left))] += 1
-            if len(texts) <= _MOST_EVENT_LINES:
-                texts.setdefault(position, {})[text] = None
-    if len(texts) > _MOST_EVENT_LINES:
-        places, counts = np.array(list(bars.items())).T
+    for position, text in in_view:
+        texts.setdefault(position, {})[text] = None
+    if len(texts) > _MOST_EVENT_LINES or len(unread):
+        positions = np.append(unread, [position for position, _ in in_view])
+        places, counts = np.unique(np.rint(_BARS * (positions - left) / (right - left)), return_counts=True)
         tops = 1.02 + 0.08 * counts / counts.max()
         top.vlines(places / _BARS, 1, tops, transform=top.transAxes, color=_GREY, linewidth=1, clip_on=False)
-        _note(top, right, f"{bars.total():,} events", 15, "right")
+        _note(top, right, f"{len(positions):,} events", 15, "right")
         return
 
     labels: list[tuple[float, list[str]]] = []

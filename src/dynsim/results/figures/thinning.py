@@ -35,12 +35,18 @@ def thinned(
     if samples <= 4 * _BINS:
         table = np.vstack([np.empty((0, width + 1)), *(np.column_stack(block) for block in blocks)])
         return Curves(table[:, 0], table[:, 1:], table[:, 1:], table[:, 1:])
+    return sliced(blocks, span_s, width, _BINS)
 
+
+def sliced(
+    blocks: Iterable[tuple[Reals, Reals]], span_s: tuple[float, float], width: int, slices: int
+) -> Curves:
+    """Four points for each slice of time that holds a sample."""
     # Time is thinned as column 0. The bins are even in time, since samples need not be.
-    first, low, high, last = (np.full((_BINS + 1, width + 1), np.nan) for _ in range(4))
+    first, low, high, last = (np.full((slices + 1, width + 1), np.nan) for _ in range(4))
     for block in blocks:
         table = np.column_stack(block)
-        bins, starts = np.unique(np.interp(table[:, 0], span_s, (0, _BINS)).astype(int), return_index=True)
+        bins, starts = np.unique(np.interp(table[:, 0], span_s, (0, slices)).astype(int), return_index=True)
         new = np.isnan(first[bins, 0])
         first[bins[new]] = table[starts[new]]
         low[bins] = np.fmin(low[bins], np.fmin.reduceat(table, starts))

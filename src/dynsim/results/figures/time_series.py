@@ -2,11 +2,12 @@
 
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
@@ -15,11 +16,13 @@ from matplotlib.patches import Patch
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, warn
 from dynsim.results.export.files import labels_of, save_figure
-from dynsim.results.figures.axes import QUANTITIES, TimeAxis, label_quantity, mark_events, shortened
+from dynsim.results.figures.axes import TimeAxis, label_quantity, mark_events, shortened
+from dynsim.results.figures.event_log import event_times_s, events_in
 from dynsim.results.figures.feeder_map import draw_maps, lowest_by_bus
 from dynsim.results.figures.limits import mark_limits, mark_windows
+from dynsim.results.figures.panels import Panel, by_quantity
 from dynsim.results.figures.thinning import PERCENTILES, Curves, percentiles, thinned
-from dynsim.results.storage.channels import Channel, ChannelError
+from dynsim.results.storage.channels import Channel
 from dynsim.results.storage.reader import ResultFile
 
 _COLOURS = (*(f"C{n}" for n in range(10)), "black", "navy", "gold", "darkgreen")
@@ -28,11 +31,10 @@ _DASHES = ("-", "--", ":", "-.")
 _DEFAULT_PANELS = 6
 _MOST_PANELS = 40
 _MOST_MAPS = 4
+_MOST_EVENTS_READ = 5000
 _MAP_INCHES = 4.5
 # Names are the user's own, and a `$` in one is not mathematics.
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.xmargin": 0}
-
-Quantity = tuple[str, str]  # signal, units
 
 
 class _Figure(Figure):
@@ -68,7 +70,7 @@ def draw(
 def _draw_panels(
     figure: FigureBase,
     runs: Sequence[ResultFile],
-    chosen: dict[Quantity, list[list[Channel]]],
+    chosen: Sequence[Panel],
     span_s: tuple[float, float],
 ) -> None:
     clock = TimeAxis(span_s[1] - span_s[0], [run._calendar for run in runs])
@@ -77,9 +79,9 @@ def _draw_panels(
     panels[0].update_datalim([(clock.position(span_s[0], run._calendar), 0) for run in runs], updatey=False)
     painter = _Painter(runs, clock, span_s)
     keys = []
-    for axes, ((signal, units), by_run) in zip(panels, chosen.items(), strict=True):
-        label_quantity(axes, signal, units, painter.panel(axes, by_run))
-        keys += mark_limits(axes, signal, runs)
+    for axes, panel in zip(panels, chosen, strict=True):
+        label_quantity(axes, panel.signal, panel.units, painter.panel(axes, panel))
+        keys += mark_limits(axes, panel.signal, runs)
     clock.label(panels[-1])
     windows = [
         (clock.position(opens_s, run._calendar), clock.position(closes_s, run._calendar))
@@ -87,7 +89,7 @@ def _draw_panels(
         for opens_s, closes_s in run.summary.get("windows", ())
     ]
     keys += mark_windows(panels, windows)
-    mark_events(panels, (event for run in runs for event in _events(run, clock)))
+    mark_events(panels, *_events(runs, clock, span_s))
     painter.legend(figure, keys)
     figure.align_ylabels(panels)
 
@@ -114,34 +116,19 @@ def _maps(runs: Sequence[ResultFile], span_s: tuple[float, float]) -> list[tuple
     ]
 
 
-def _choose(runs: Sequence[ResultFile], globs: Sequence[str] | None) -> dict[Quantity, list[list[Channel]]]:
-    """For each panel, each run's channels. A glob need match in only one run."""
-    found: list[list[Channel]] = [[] if globs else run._chosen(None) for run in runs]
-    for glob in globs or ():
-        misses = []
-        for run, channels in zip(runs, found, strict=True):
-            try:
-                channels += run._chosen(glob)
-            except ChannelError as miss:
-                misses.append(miss)
-        if len(misses) == len(runs):
-            raise misses[0]
-
-    chosen: dict[Quantity, list[list[Channel]]] = {}
-    for index, channels in enumerate(found):
-        for channel in dict.fromkeys(channels):
-            chosen.setdefault((channel.signal, channel.units), [[] for _ in runs])[index].append(channel)
-    if not chosen:
+def _choose(runs: Sequence[ResultFile], globs: Sequence[str] | None) -> list[Panel]:
+    panels = by_quantity(runs, globs)
+    if not panels:
         raise InputError(f"{runs[0].path}: no channel was recorded, so there is nothing to plot.")
-    order = list(chosen)
-    if not globs:
-        rank = {signal: n for n, signal in enumerate(QUANTITIES)}
-        order.sort(key=lambda quantity: rank.get(quantity[0], len(rank)))
     most = _MOST_PANELS if globs else _DEFAULT_PANELS
-    if len(order) > most:
-        left_out = listing(signal for signal, _ in order[most:])
+    if len(panels) > most:
+        left_out = listing(panel.signal for panel in panels[most:])
         warn(f"The figure leaves out {left_out}. Name the channels to see them.")
-    return {quantity: chosen[quantity] for quantity in order[:most]}
+    return [part for panel in panels[:most] for part in panel.parted(_most_lines(runs))]
+
+
+def _most_lines(runs: Sequence[ResultFile]) -> int:
+    return len(_DASHES if len(runs) > 1 else _COLOURS)
 
 
 class _Painter:
@@ -156,34 +143,43 @@ class _Painter:
         self._names: dict[str, dict[str, Any]] = {}
         self._banded = False
 
-    def panel(self, axes: Axes, by_run: Sequence[Sequence[Channel]]) -> int:
-        """Draw lines, or bands if there would be too many. Returns how many names a band stands for."""
-        names = {channel.owner.casefold() for channels in by_run for channel in channels}
-        crowded = len(names) > len(_DASHES if self._overlay else _COLOURS)
-        for index, (run, channels) in enumerate(zip(self._runs, by_run, strict=True)):
+    def panel(self, axes: Axes, panel: Panel) -> str:
+        """Draw lines, or bands if there would be too many. Returns what a band stands for."""
+        crowded = len(panel.names) > _most_lines(self._runs)
+        for index, (run, channels) in enumerate(zip(self._runs, panel.by_run, strict=True)):
             if channels:
-                colour = _COLOURS[index % len(_COLOURS)] if self._overlay else _NEUTRAL
-                (self._band if crowded else self._lines)(axes, run, channels, colour)
-        return len(names) if crowded else 0
+                (self._band if crowded else self._lines)(axes, run, channels, self._pen(index))
+        return f"{len(panel.names):,} × {panel.kinds[0]}" if crowded else ""
 
-    def _lines(self, axes: Axes, run: ResultFile, channels: Sequence[Channel], colour: str) -> None:
+    def _pen(self, index: int) -> dict[str, Any]:
+        """A later run is drawn thinner, so that it does not hide an earlier one with the same values."""
+        if not self._overlay:
+            return {"color": _NEUTRAL, "linewidth": 1.1}
+        return {
+            "color": _COLOURS[index % len(_COLOURS)],
+            "linewidth": 2 - 1.1 * index / (len(self._runs) - 1),
+        }
+
+    def _lines(self, axes: Axes, run: ResultFile, channels: Sequence[Channel], pen: dict[str, Any]) -> None:
         rows = run._rows_between(*self._span_s)
         curves = thinned(run._blocks(channels, rows), len(rows), self._span_s, len(channels))
         for channel, values in zip(channels, curves.values.T, strict=True):
-            [line] = axes.plot(self._position(run, curves), values, color=colour, linewidth=1)
+            [line] = axes.plot(self._position(run, curves), values, **pen)
             line.set(**self._style(channel.owner))
             line.set(label=channel.name, marker="." if len(values) == 1 else "")
 
-    def _band(self, axes: Axes, run: ResultFile, channels: Sequence[Channel], colour: str) -> None:
+    def _band(self, axes: Axes, run: ResultFile, channels: Sequence[Channel], pen: dict[str, Any]) -> None:
         rows = run._rows_between(*self._span_s)
         spread = ((time, percentiles(values)) for time, values in run._blocks(channels, rows))
         curves = thinned(spread, len(rows), self._span_s, len(PERCENTILES))
         x = self._position(run, curves)
-        for low, high, alpha in ((0, 4, 0.15), (1, 3, 0.25)):
+        colour = pen["color"]
+        # Several runs' inner bands would mix into colours that belong to none.
+        for low, high, alpha in [(0, 4, 0.08)] if self._overlay else [(0, 4, 0.15), (1, 3, 0.25)]:
             edge = (colour, 0.0 if low else 0.6)  # an outline keeps a brief extreme in sight
             lows, highs = curves.lows[:, low], curves.highs[:, high]
             axes.fill_between(x, lows, highs, facecolor=(colour, alpha), edgecolor=edge, linewidth=0.5)
-        axes.plot(x, curves.values[:, 2], color=colour, linewidth=1.2, marker="." if len(x) == 1 else "")
+        axes.plot(x, curves.values[:, 2], marker="." if len(x) == 1 else "", **pen)
         self._banded = True
 
     def _position(self, run: ResultFile, curves: Curves) -> Reals:
@@ -201,7 +197,7 @@ class _Painter:
         keys: list[Line2D | Patch] = []
         if self._overlay:
             keys += [
-                Line2D([], [], color=_COLOURS[index % len(_COLOURS)], label=label)
+                Line2D([], [], label=label, **self._pen(index))
                 for index, label in enumerate(_run_labels(self._runs))
             ]
         for style in self._names.values():
@@ -210,7 +206,7 @@ class _Painter:
         if self._banded:
             keys += [
                 Line2D([], [], color=_NEUTRAL, linewidth=1.2, label="median"),
-                Patch(color=_NEUTRAL, alpha=0.36, linewidth=0, label="5 to 95 %"),
+                *[Patch(color=_NEUTRAL, alpha=0.36, linewidth=0, label="5 to 95 %")] * (not self._overlay),
                 Patch(color=_NEUTRAL, alpha=0.15, linewidth=0, label="lowest to highest"),
             ]
         keys += {key.get_label(): key for key in more}.values()
@@ -224,11 +220,23 @@ class _Painter:
             text.set_text(label)  # given at first, one that starts with "_" would be dropped
 
 
-def _events(run: ResultFile, clock: TimeAxis) -> Iterator[tuple[float, str]]:
-    shaded = "windows" in run.summary
-    for time_s, target, what in run.iter_events():
-        if not (shaded and target == "run" and what.startswith("dynamic window")):
-            yield clock.position(time_s, run._calendar), f"{target}: {what}" if target else what
+def _events(
+    runs: Sequence[ResultFile], clock: TimeAxis, span_s: tuple[float, float]
+) -> tuple[list[tuple[float, str]], Reals]:
+    """The positions and texts of the events in the span. Of very many, only the positions are read."""
+    events, unread = [], np.empty(0)
+    for run in runs:
+        times_s = event_times_s(run)
+        rows = np.flatnonzero((span_s[0] <= times_s) & (times_s <= span_s[1]))
+        if len(rows) > _MOST_EVENTS_READ:
+            unread = np.append(unread, clock.position(times_s[rows], run._calendar))
+            continue
+        shaded = "windows" in run.summary
+        for time_s, target, what in events_in(run, rows):
+            if not (shaded and target == "run" and what.startswith("dynamic window")):
+                text = f"{target}: {what}" if target else what
+                events.append((clock.position(time_s, run._calendar), text))
+    return events, unread
 
 
 def _run_labels(runs: Sequence[ResultFile]) -> list[str]:
