@@ -95,6 +95,7 @@ def test_a_fault_is_reported_by_the_command(run, cli, tmp_path):
     cli("report", results.path)
     page = Page(results.path.with_suffix(".html"))
     assert "b.1.v_pu 0.2 s 0.1 s 0.500 Instantaneous sag beyond" in page.text
+    assert "show 1 excursion outside 0.9 to 1.1 pu. Sensitive equipment may be affected" in page.text
     assert page.text.index("Findings") < page.text.index("What was run") < page.text.index("Events")
     assert [link[:15] for link in page.links] == ["data:image/png;"] * 2
     assert "ends in .html" in cli("report", results.path, "-o", "page.pdf", status=2)
@@ -164,6 +165,32 @@ def test_the_map_shows_each_bus_at_its_lowest_phase(path):
     lines, dots, _ = axes.collections
     assert [line.tolist() for line in lines.get_segments()] == [[[0, 0], [3, 4]]]
     assert (dots.get_offsets().tolist(), dots.get_array().tolist()) == ([[0, 0], [3, 4]], [0.95, 0.7])
+
+
+def test_findings_are_sentences_that_compare_the_runs(tmp_path):
+    def ended(name, v_pu, trips):
+        low, high = ({"v_pu": one, "node": "a.1", "time_s": 1.1} for one in (v_pu, 1))
+        summary = {"lowest_voltage": low, "highest_voltage": high, "trips": trips, "first_trips": []}
+        return written(tmp_path / f"{name}.h5", {"a.1": dip(v_pu, 0.1)}, ending=("complete", "", summary))
+
+    text = Page(dynsim.report([ended("weak", 0.5, 3), ended("strong", 0.8, 0)])).text
+    assert "The lowest voltage is 0.500 pu in weak and 0.800 pu in strong." in text
+    assert "The number of trips is 3 in weak and 0 in strong." in text
+    assert text.index("the ITIC curve is crossed in 1") < text.index("The ITIC curve is never crossed")
+
+
+@pytest.mark.parametrize("runs", [1, 2])
+def test_a_band_holds_one_kind_of_device(path, runs):
+    kinds = {"ev_charger": (20, 7.0), "pv_inverter": (15, -5.0), "source": (1, 65.0)}
+    series = [Series(kind, "p_kw", "kW", [f"{kind}{k}" for k in range(n)]) for kind, (n, _) in kinds.items()]
+    with ResultWriter(path, series, case="{}", details={}, expected_samples=2) as writer:
+        writer.append(np.arange(2.0), [np.full((2, n), p_kw) for n, p_kw in kinds.values()])
+    cars, roofs, tie = dynsim.results.plot([path] * runs).axes
+    for axes, label, p_kw in ((cars, "20 × ev_charger", 7), (roofs, "15 × pv_inverter", -5)):
+        assert axes.get_ylabel().endswith(label)
+        assert {y for band in axes.collections for y in band.get_paths()[0].vertices[:, 1]} == {p_kw}
+    assert [line.get_ydata()[0] for line in tie.lines] == [65] * runs
+    assert len({line.get_linewidth() for line in tie.lines}) == runs
 
 
 def test_pandas_and_xarray(path, monkeypatch):

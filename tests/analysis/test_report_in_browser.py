@@ -43,10 +43,10 @@ def opened(browser):
     assert not faults
 
 
-def written(path, time_s, series, **details):
+def written(path, time_s, series, network=NETWORK, **details):
     described = [Series(*one[:-1]) for one in series]
     with ResultWriter(
-        path, described, case="{}", details=details, expected_samples=len(time_s), network=NETWORK
+        path, described, case="{}", details=details, expected_samples=len(time_s), network=network
     ) as writer:
         writer.log(time_s[len(time_s) // 2], "<script>", "<b>tripped</b>")
         writer.append(time_s, [values for *_, values in series])
@@ -120,7 +120,7 @@ def test_a_large_run_keeps_its_extremes_and_its_own_clock(opened, tmp_path):
         ("ev_charger", "p_kw", "kW", [f"ev{k}" for k in range(9000)], cars),
         ("source", "p_kw", "kW", ["grid"], np.full((400, 1), 63e3)),
     ]
-    page = opened(written(tmp_path / "big.h5", 900.0 * np.arange(400), series, start_date="2025-03-01"))
+    page = opened(written(tmp_path / "big.h5", 900.0 * np.arange(400), series, None, start_date="2025-03-01"))
     chart = page.locator("#charts .chart").first
     extremes = "chart => chart.data.slice(0, -1).map(({ y }) => [Math.min(...y), Math.max(...y)])"
     assert chart.evaluate(extremes) == [[-50, 7], [7, 99], [7, 7]]

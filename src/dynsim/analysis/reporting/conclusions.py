@@ -117,7 +117,8 @@ def _compliance(run: Findings) -> Iterator[str]:
         what = ", ".join(f"{name} ({figures[name]['judged']:,})" for name, _, _ in judged)
         yield f"The limits of {title} are met in all that was judged: {what}."
     if (cars := figures["cars"]) and cars["judged"]:
-        yield f"Of {_counted(cars['judged'], 'car')} that left, {cars['short']:,} fell short of the target charge."
+        left = _counted(cars["judged"], "car")
+        yield f"Of {left} that left, {cars['short']:,} did not reach the target charge."
 
 
 def _sessions(run: Findings) -> Iterator[str]:

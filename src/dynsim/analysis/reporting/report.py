@@ -42,7 +42,7 @@ def report(
 ) -> Path:
     """Write the page, by default beside the first result, and give its path. Several results are overlaid.
 
-    `channels` are globs that choose what the charts and figures show; the findings always cover all that was recorded.
+    `channels` are globs that choose what is drawn; the findings and the map cover all that was recorded.
     """
     with all_opened(results, "report on") as runs:
         path = Path(out) if out else runs[0].path.with_suffix(".html")
