@@ -16,7 +16,8 @@ validation:
   unrecognized_links: warn
 
 plugins:
-  - search
+  - search:
+      separator: '[\s\-,.:;=()\[\]"/]+' # so that a search finds a term in brackets, or the key in run.step
   - awesome-nav # docs/.nav.yml gives the order, and finds new pages
   - mkdocstrings:
       handlers:
@@ -46,5 +47,6 @@ markdown_extensions:
           class: mermaid
           format: !!python/name:pymdownx.superfences.fence_code_format
 
+extra_css: [wide.css]
 extra_javascript:
   - https://unpkg.com/mathjax@3/es5/tex-mml-chtml.js
