@@ -43,7 +43,7 @@ class Run(Table):
     mode: Literal["dynamic", "quasi_static", "auto", "emt"] = key("How time is stepped", "dynamic")
     step: Duration = key("The longest step of the dynamic mode", 1e-3, ge=1e-7)
     emt_step: Duration = key("The longest step of instantaneous waves", 50e-6, ge=1e-7, le=5e-4)
-    window_mode: Literal["dynamic", "emt"] = key("auto: how its windows begin", "dynamic")
+    window_mode: Literal["dynamic", "emt"] = key("Mode in which the windows of `auto` begin", "dynamic")
     slow_step: Duration = key("The longest quasi-static step", 60.0, ge=1e-4)
     shared_solves: Literal["auto", "exact", "always", "never"] = key(
         "When the arrivals, departures and full batteries of a large fleet share a quasi-static step", "auto"
@@ -51,7 +51,7 @@ class Run(Table):
     settled_pu: float = key(
         "auto: a window closes once no state is further than this from equilibrium", 2e-5, gt=0
     )
-    longest_window: Duration = key("auto: or this long after its last disturbance", 120.0, gt=0)
+    longest_window: Duration = key("Longest window of `auto` after its last disturbance", 120.0, gt=0)
     threads: int = key(
         "Among which a large fleet and its network are shared; the numbers do not depend on it", 1, ge=1
     )
@@ -133,10 +133,10 @@ class Event(Table):
 class Fault(Event):
     bus: str = key("The faulted nodes; a bare bus means all its phases", "")
     upstream_of: str = key("In place of bus, a device: the primary of the transformer that feeds it", "")
-    r_ohm: float = key("From each node to earth, or between each pair; 0 is a bolted fault", ge=0)
-    x_ohm: float = key("In series with it", 0.0, ge=0)
-    between_phases: bool = key("Between the nodes, not to earth", False)
-    duration: Duration | None = key("After which it clears; by default it stays", None, gt=0)
+    r_ohm: float = key("Resistance to earth or between nodes; 0 is a bolted fault", ge=0)
+    x_ohm: float = key("Reactance in series with `r_ohm`", 0.0, ge=0)
+    between_phases: bool = key("Whether it is between the nodes, not to earth", False)
+    duration: Duration | None = key("Time until the fault clears; by default it stays", None, gt=0)
     temporary: bool = key("Whether it goes out for good when it is de-energised", False)
     extinction_a: float = key("A temporary fault is de-energised under this current", 5.0, gt=0)
     deionisation: Duration = key("Time without voltage after which the arc goes out", 0.0, ge=0)

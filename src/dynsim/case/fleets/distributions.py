@@ -16,10 +16,10 @@ from dynsim.modelling import key
 class Distribution(Table):
     uniform: list[Any] | None = key("The least and the greatest value", None, min_length=2, max_length=2)
     normal: list[Any] | None = key("The mean and the standard deviation", None, min_length=2, max_length=2)
-    min: Any = key("normal: it is cut off below this; by default at the key's own limit", None)
-    max: Any = key("normal: and above this", None)
+    min: Any = key("Lower limit of `normal`; by default the key's own limit", None)
+    max: Any = key("Upper limit of `normal`; by default the key's own limit", None)
     choice: list[Any] | None = key("Values of any kind to choose among", None, min_length=1)
-    weights: list[NonNegativeFloat] | None = key("choice: how likely each is; by default equally", None)
+    weights: list[NonNegativeFloat] | None = key("Weights of `choice`; by default equal", None)
 
 
 def drawn(written: Any, quantiles: Reals, limits: tuple[float, float], where: str) -> list[Any]:

@@ -27,7 +27,7 @@ _OF_THE_TERMINAL = ("kv", "phases", "connection")
 
 class Rule(Table):
     share: float | None = key("Share of the suitable customers, 0 to 1", None, ge=0, le=1, strict=True)
-    count: int | None = key("In place of share: how many", None, ge=0, strict=True)
+    count: int | None = key("Number of devices, in place of `share`", None, ge=0, strict=True)
     seed: int = key("The same seed gives the same places and values", 0, ge=0, strict=True)
     on_phase: int | None = key("The node, 1 to 3; by default drawn", None, ge=1, le=3, strict=True)
     among: str | list[str] = key("Names or globs of the loads that count as customers", "*")

@@ -19,9 +19,9 @@ class Clouds(Table):
     cover: float = key("Share of the time in shade", 0.4, ge=0, le=1)
     depth: float = key("Share of the light that a cloud takes, on average", 0.7, ge=0, le=1)
     passage: Duration = key("Time that a cloud takes to pass, on average", 60.0, ge=0.1)
-    edge: Duration = key("Time that its edge takes, at most", 5.0, gt=0)
-    sunrise: str | None = key("A clock time; without it the sun stands still at 1", None)
-    sunset: str | None = key("A later clock time", None)
+    edge: Duration = key("Longest time that a cloud's edge takes to pass", 5.0, gt=0)
+    sunrise: str | None = key("Clock time of sunrise; without it a clear sky gives 1", None)
+    sunset: str | None = key("Clock time of sunset", None)
 
     @model_validator(mode="after")
     def _has_a_day_or_none(self) -> Self:

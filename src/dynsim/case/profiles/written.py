@@ -25,7 +25,7 @@ class Written(Table):
     weather: Path | None = key("In place of a file: irradiance from a weather file as downloaded", None)
     wind: Wind | None = key("Carries the profile across the feeder", None)
     interval: Duration | None = key("Time between the values, where there are no times", None, gt=0)
-    interpolation: Literal["linear", "hold"] = key("Between the points", "linear")
+    interpolation: Literal["linear", "hold"] = key("Interpolation between the points", "linear")
     scale: float = key("Multiplies the values", 1.0)
     repeat: Duration | None = key("The period after which it starts again", None, gt=0)
     gaps: Filling = key("What is done with missing values", "refuse")
