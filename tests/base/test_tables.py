@@ -1,7 +1,6 @@
 """Tables, cases and paths as people save them."""
 
 import os
-import resource
 import subprocess
 import sys
 from contextlib import suppress
@@ -267,6 +266,7 @@ def test_any_text_is_read_or_refused(tmp_path_factory, text, encoding):
     ids=["file size", "nesting", "steps"],
 )
 def test_what_is_beyond_a_limit_is_refused_under_a_cap(tmp_path, name, size_bytes, text, said):
+    resource = pytest.importorskip("resource")
     with (tmp_path / name).open("w") as file:
         file.write(text)
         file.truncate(size_bytes or None)

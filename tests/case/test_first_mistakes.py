@@ -1,6 +1,5 @@
 """What a new user runs into: each gets the right answer, or words that lead to it."""
 
-import resource
 import subprocess
 import sys
 
@@ -120,6 +119,7 @@ def test_files_of_the_wrong_kind(run, tmp_path):
 
 
 def test_a_result_stays_if_there_is_no_room_for_the_first_samples_of_the_next(tmp_path):
+    resource = pytest.importorskip("resource")
     before = dynsim.run("fault_smart", out := tmp_path / "out.h5")["ev5.p_kw"]
     done = subprocess.run(
         [sys.executable, "-m", "dynsim", "run", "fault_smart", "-o", out, "--set", "record.channels=ev*"],

@@ -42,6 +42,7 @@ def test_a_cache_that_cannot_be_written_falls_back_on_a_temporary_one(tmp_path, 
     assert cache_folder("compiled").is_dir()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="a link needs a privilege there")
 def test_the_package_works_through_a_link(tmp_path):
     (tmp_path / "linked").symlink_to(Path(dynsim.__file__).parents[1], target_is_directory=True)
     script = (

@@ -275,8 +275,10 @@ def test_a_checkpoint_of_another_version_resumes_by_name_and_one_of_another_case
         assert dynsim.run(case, out, resume=True).events == run(case).events
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("how", ["kill", "Ctrl-C"])
 def test_a_killed_run_can_be_read_and_resumed(run, cli, tmp_path, how):
+    if how == "Ctrl-C" and sys.platform == "win32":
+        pytest.skip("Windows sends Ctrl-C to every process of a console")
     settings = {"run.duration": 600, "record.every": 1}
     words = [
         "run",
@@ -289,7 +291,10 @@ def test_a_killed_run_can_be_read_and_resumed(run, cli, tmp_path, how):
     with subprocess.Popen([sys.executable, "-c", eager, *words], cwd=tmp_path) as process:
         while not (tmp_path / "fault_smart.h5.checkpoint").exists() and process.poll() is None:
             time.sleep(0.01)
-        process.send_signal(how)
+        if how == "kill":
+            process.kill()
+        else:
+            process.send_signal(signal.SIGINT)
     assert "'interrupted'" in cli("export", "fault_smart.h5")
     cli(*words, "--resume")
     assert_identical(dynsim.open_results(tmp_path / "fault_smart.h5"), run("fault_smart", settings))

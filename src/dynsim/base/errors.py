@@ -1,9 +1,12 @@
 """The errors and warnings that users see."""
 
 import difflib
+import errno
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
+
+_WINDOWS_LOCK = "GetLastError() = 33"  # how HDF5 tells there of another program's lock
 
 
 class DynsimError(Exception):
@@ -33,6 +36,14 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {' or '.join(repr(spelling[choice]) for choice in nearest)}?"
     return f"The choices are {listing(spelling.values(), 12)}." if spelling else "There are none."
+
+
+def advice(error: Exception) -> str:
+    """What to add to a failure's cause. Windows says "permission denied" of a file that is in use."""
+    number = getattr(error, "errno", None)
+    if number in (errno.EACCES, errno.EBUSY, errno.EAGAIN) or _WINDOWS_LOCK in str(error):
+        return ". If the file is open in another program, close it there and try again"
+    return ""
 
 
 def place_text(place: Mapping[str, Any]) -> str:

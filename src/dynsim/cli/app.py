@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dynsim.base.errors import DynsimWarning, InputError, SimulationError
+from dynsim.base.errors import DynsimWarning, InputError, SimulationError, advice
 from dynsim.base.version import __version__
 from dynsim.cli.commands import (
     cases,
@@ -108,7 +108,9 @@ def _explain(error: Exception) -> int:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else CANNOT_GO_ON
     if isinstance(error, OSError):
-        print(f"error: {error.filename or 'a file'}: {error.strerror or error}.", file=sys.stderr)
+        print(
+            f"error: {error.filename or 'a file'}: {error.strerror or error}{advice(error)}.", file=sys.stderr
+        )
         return BAD_INPUT
     cause = "out of memory" if isinstance(error, MemoryError) else f"a fault in dynsim: {error!r}"
     print(f"error: {cause}. Run again with --debug to see where.", file=sys.stderr)

@@ -10,10 +10,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from dynsim.base.errors import InputError, SimulationError, warn
+from dynsim.base.errors import InputError, SimulationError, advice, warn
 from dynsim.base.files.text import with_home
 from dynsim.base.version import __version__
 from dynsim.engine import VECTOR
+from dynsim.results.storage import disk
 from dynsim.simulation.identity import Identity
 from dynsim.simulation.simulation import Simulation
 
@@ -68,7 +69,7 @@ def save(simulation: Simulation, identity: Identity, path: Path, written: Writte
         draft.replace(path)
     except OSError as error:
         draft.unlink(missing_ok=True)
-        raise SimulationError(f"{path}: cannot write the checkpoint: {error.strerror}.") from None
+        raise SimulationError(f"{path}: cannot write the checkpoint: {disk.cause(error)}.") from None
 
 
 def load(simulation: Simulation, identity: Identity, path: Path) -> Written:
@@ -121,11 +122,13 @@ def _load_states(simulation: Simulation, file: h5py.File) -> None:
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
     try:
-        with h5py.File(path, "r") as file:
+        with disk.open_hdf5(path, "r") as file:
             if file.attrs["format_version"] > FORMAT_VERSION:
                 raise InputError(
                     f"{path}: a newer dynsim ({file.attrs['dynsim_version']}) made it. Upgrade to resume."
                 )
             yield file
     except (OSError, KeyError) as error:
+        if advice(error):
+            raise InputError(f"{path}: cannot be read: {disk.cause(error)}.") from None
         raise InputError(f"{path}: the checkpoint is damaged ({error}). Run without --resume.") from None

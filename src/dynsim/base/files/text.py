@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dynsim.base import limits
-from dynsim.base.errors import InputError, suggestion
+from dynsim.base.errors import InputError, advice, suggestion
 from dynsim.base.files.remote import carried
 
 _FILE_NAME = re.compile(r'"[^"\n]*\.(?:csv|tsv|txt|xlsx|dss|toml|py:\w+)"', re.IGNORECASE)
@@ -64,7 +64,9 @@ def read_bytes(path: Path) -> bytes:
         hint = f" {suggestion(path.name, beside)}" if beside else ""
         raise InputError(f"{path}: there is no such file.{hint}") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+        raise InputError(
+            f"{path}: cannot be read: {getattr(error, 'strerror', error)}{advice(error)}."
+        ) from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -2,14 +2,17 @@
 
 import errno
 import os
+import re
 import shutil
 import struct
+import tempfile
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import h5py
 
-from dynsim.base.errors import InputError
+from dynsim.base.errors import InputError, advice
 
 _SPARE_BYTES = 256 << 10  # for the indexes, and for closing the file in good order
 _SUPERBLOCK = struct.Struct("<8xB2xB16xQ")  # of HDF5's first bytes: version, flags, length of the file
@@ -80,7 +83,31 @@ def unreserve(descriptor: int, end_bytes: int) -> None:
 def cause(error: Exception) -> str:
     """The system's few words for a failure, which HDF5 buries in a long message."""
     number = getattr(error, "errno", None)
-    return os.strerror(number).lower() if number else str(error)
+    return (os.strerror(number).lower() if number else str(error)) + advice(error)
+
+
+def open_hdf5(path: Path, mode: str, **options: Any) -> h5py.File:
+    """Without HDF5's own lock if the drive has no locks, but never past the lock of another program."""
+    try:
+        return h5py.File(path, mode, **options)
+    except OSError as error:
+        if advice(error) or not re.search("unable to lock|file locking", str(error), re.IGNORECASE):
+            raise
+    return h5py.File(path, mode, locking=False, **options)
+
+
+def has_locks(folder: Path) -> bool:
+    """Some network drives refuse every lock, which filelock takes for a lock that is held."""
+    try:
+        import fcntl
+    except ImportError:
+        return True
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
 
 
 class WriteLock:
@@ -91,8 +118,11 @@ class WriteLock:
 
         self._path = beside(path, "lock")
         self._lock = filelock.FileLock(self._path, thread_local=False)
+        self.is_possible = has_locks(path.parent)
 
     def acquire(self, wait_s: float) -> bool:
+        if not self.is_possible:
+            return True
         try:
             self._lock.acquire(timeout=wait_s, poll_interval=0.01)
         except TimeoutError:
@@ -100,6 +130,8 @@ class WriteLock:
         return True
 
     def release(self) -> None:
+        if not self.is_possible:  # the file may be that of a computer that can lock it
+            return
         # Removed while still held, so that it is never the next run's lock that goes.
         with suppress(OSError):
             self._path.unlink()
@@ -109,8 +141,8 @@ class WriteLock:
 def being_written(path: Path) -> bool:
     if not beside(path, "lock").exists():
         return False
-    lock = WriteLock(path)
     try:
+        lock = WriteLock(path)
         if not lock.acquire(wait_s=0.03):  # another reader may be asking too
             return True
     except OSError:  # someone else's folder: there is no telling

@@ -25,8 +25,8 @@ def open_file(path: Path) -> h5py.File:
                 f"{path}: not a result file. Results are the .h5 files that `dynsim run` writes."
             )
         with suppress(OSError):  # a run may begin or end between the look and the opening
-            return h5py.File(path, "r", rdcc_nbytes=1 << 20, swmr=disk.unclosed(path))
-        return h5py.File(path, "r", rdcc_nbytes=1 << 20, swmr=disk.unclosed(path))
+            return disk.open_hdf5(path, "r", rdcc_nbytes=1 << 20, swmr=disk.unclosed(path))
+        return disk.open_hdf5(path, "r", rdcc_nbytes=1 << 20, swmr=disk.unclosed(path))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {disk.cause(error)}.") from None
 

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 from dynsim.base.arrays import Reals
-from dynsim.base.errors import InputError, SimulationError
+from dynsim.base.errors import InputError, SimulationError, warn
 from dynsim.base.files.text import with_home
 from dynsim.base.version import __version__
 from dynsim.results.storage import disk, layout
@@ -68,6 +68,8 @@ class ResultWriter:
         undo.callback(self._lock.release)
         disk.check_replaceable(self._target)
         disk.check_suffix(self.path, "a result")
+        if not self._lock.is_possible:
+            warn(f"{self._target.parent}: this drive has no file locks. Never let two runs write one file.")
 
     def _create(self, undo: ExitStack, series: Sequence[Series], texts: Mapping[str, str]) -> None:
         draft = disk.beside(self._target, "new")
@@ -240,7 +242,7 @@ class ResultWriter:
 
 def _open(path: Path, mode: str) -> h5py.File:
     # The 1.10 format is the oldest with SWMR, so the most programs read it.
-    file = h5py.File(path, mode, libver=("v110", "v110"), rdcc_nbytes=0, track_order=True)
+    file = disk.open_hdf5(path, mode, libver=("v110", "v110"), rdcc_nbytes=0, track_order=True)
     # Left alone, the cache of chunk indexes grows with the run.
     cache = file.id.get_mdc_config()
     cache.set_initial_size = True

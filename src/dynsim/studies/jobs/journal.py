@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from dynsim.base.errors import InputError
+from dynsim.base.errors import InputError, advice
 from dynsim.base.version import __version__
 
 PROGRESS = "progress.jsonl"
@@ -51,7 +51,9 @@ def note(folder: Path, run: str, value: Any) -> None:
             # The line feed comes first, to end a line that was cut short.
             file.write("\n" + json.dumps({"run": run, "value": value}, default=_packed))
     except OSError as error:
-        raise InputError(f"{folder / PROGRESS}: cannot be written: {error.strerror}.") from None
+        raise InputError(
+            f"{folder / PROGRESS}: cannot be written: {error.strerror}{advice(error)}."
+        ) from None
 
 
 def _packed(value: Any) -> Any:
