@@ -86,7 +86,7 @@ def test_results_on_a_drive_without_locks(tmp_path, refusal):
         [sys.executable, "-c", WRITE_AND_READ], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.stdout.splitlines() == ["complete 1.0", "complete 2.0"], done.stderr
-    assert done.stderr.count("this drive has no file locks. Never") == 1
+    assert f"{tmp_path}: this drive has no file locks" in done.stderr
     assert {file.name for file in tmp_path.iterdir()} == {"no_locks.so", "out.h5"}
 
 

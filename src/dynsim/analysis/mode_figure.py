@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from dynsim.base.arrays import Phasors
+from dynsim.base.notebook.figure import Figure
 from dynsim.engine import NEUTRAL_PER_S
 from dynsim.results.export.files import save_figure
 

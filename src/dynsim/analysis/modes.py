@@ -10,6 +10,7 @@ import numpy as np
 
 from dynsim.base.arrays import Phasors, Reals
 from dynsim.base.errors import InputError, suggestion, warn
+from dynsim.base.notebook.tables import as_html
 from dynsim.case.case import Case, load_case
 from dynsim.case.scenario import resolve
 from dynsim.engine import NEUTRAL_PER_S, leading, linearise, spectrum, stability, summed
@@ -92,6 +93,10 @@ class Modes:
             highlight = Highlight(title, self.eigenvalues[k], self.participation(k, "channel"))
         title = self._name + ("" if self.complete else ": least stable and fastest")
         return draw_modes(title, self.eigenvalues, highlight, Path(out) if out else None)
+
+    def _repr_html_(self) -> str:
+        verdict = f"The operating point is {'stable' if self.stable else 'unstable'}."
+        return as_html(f"Modes of {self._name}", [verdict, f"States: {len(self._states):,}"], self.table)
 
 
 def modes(case: Case | str | os.PathLike[str], *, count: int | None = None) -> Modes:

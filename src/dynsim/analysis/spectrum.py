@@ -12,6 +12,7 @@ from scipy.interpolate import make_interp_spline
 from dynsim.analysis.recordings import Recording, read_recording, scaled_column
 from dynsim.base.arrays import Phasors, Reals
 from dynsim.base.errors import InputError, warn
+from dynsim.base.notebook.tables import as_html
 from dynsim.base.times import SAME_TIME_S
 from dynsim.results import Results, open_results
 from dynsim.results.export.files import save_figure, write_columns
@@ -84,7 +85,7 @@ class Spectrum:
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
         """A line for each frequency, on a logarithmic scale."""
-        from matplotlib.figure import Figure
+        from dynsim.base.notebook.figure import Figure
 
         figure = Figure(figsize=(9, 4), layout="constrained")
         axes, rms, top = figure.subplots(), self.rms, 2 * (self.rms.max() or 1.0)
@@ -99,6 +100,16 @@ class Spectrum:
         if out:
             save_figure(figure, Path(out))
         return figure
+
+    def _repr_html_(self) -> str:
+        lines = [
+            f"{self.cycles:,} cycles of {self.fundamental_hz:.3f} Hz, {self.from_s:.6g} to {self.to_s:.6g} s",
+            f"THD: {self.thd_percent:.2f} %" if np.isfinite(self.thd_percent) else "There is no fundamental.",
+            "The largest lines come first.",
+        ]
+        order = np.argsort(-self.rms, kind="stable")
+        table = {heading: column[order] for heading, column in self.table.items()}
+        return as_html(f"Spectrum of {self.channel}", lines, table)
 
 
 def spectrum(

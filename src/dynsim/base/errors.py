@@ -6,11 +6,17 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from dynsim.base.notebook.tracebacks import short_traceback
+
 _WINDOWS_LOCK = "GetLastError() = 33"  # how HDF5 tells there of another program's lock
 
 
 class DynsimError(Exception):
     """An error whose message is meant for the user."""
+
+    def _render_traceback_(self) -> list[str]:
+        """What IPython shows in place of the whole traceback."""
+        return short_traceback(self)
 
 
 class InputError(DynsimError):

@@ -43,6 +43,9 @@ class Results(ResultFile):
         """A node a group, and in it a `[time, name]` variable a signal, in memory."""
         return notebooks.data_tree(self, self._chosen(channels))
 
+    def _ipython_key_completions_(self) -> list[str]:
+        return self.channels
+
     def _repr_html_(self) -> str:
         return notebooks.display(self)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dynsim.base.files.text import read_toml, with_home
+from dynsim.base.notebook.tables import as_html
 from dynsim.case.case import Case, examples, load_case
 from dynsim.case.scenario import resolve
 from dynsim.network.circuit import Network
@@ -49,6 +50,11 @@ class PowerFlow:
         from dynsim.simulation.voltage_profile import draw_profile
 
         return draw_profile(self._network, self.nodes["v_neutral_pu"], Path(out) if out else None)
+
+    def _repr_html_(self) -> str:
+        powers = {"Supplied": self.supplied_kva, "Losses": self.losses_kva}
+        lines = [f"{what}: {kva.real:,.2f} kW, {kva.imag:,.2f} kvar" for what, kva in powers.items()]
+        return as_html("Power flow", lines, self.nodes)
 
 
 def as_case(subject: Subject) -> Case:

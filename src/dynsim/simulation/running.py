@@ -11,6 +11,7 @@ from pathlib import Path
 
 from dynsim.base.errors import InputError, warn
 from dynsim.base.files.text import with_home
+from dynsim.base.notebook.progress import with_progress_bar
 from dynsim.case.case import Case, load_case
 from dynsim.case.scenario import resolve
 from dynsim.results import Results, open_results
@@ -28,6 +29,7 @@ CHECKPOINT_SHARE = 0.03  # of the wall time, at most
 Progress = Callable[[float, float], None]
 
 
+@with_progress_bar("Simulating")
 def run(
     case: Case | str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,

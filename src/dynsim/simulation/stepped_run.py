@@ -15,6 +15,7 @@ import numpy as np
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import DynsimError, DynsimWarning, InputError, SimulationError
 from dynsim.base.memento import Memento
+from dynsim.base.notebook.tables import as_html
 from dynsim.base.times import seconds, spoken
 from dynsim.results import Results, open_results
 from dynsim.simulation.controllers.plain_state import CannotKeep
@@ -161,6 +162,9 @@ class SteppedRun:
         finally:
             self._end_file(*self._ending(error))
 
+    def _ipython_key_completions_(self) -> list[str]:
+        return [channel for probe in self._simulation.scenario.recorded for channel in probe.channels]
+
     def _finish(self) -> None:
         if self._simulation.has_changes:
             self._run_until(self.time)
@@ -266,6 +270,11 @@ class SteppedRun:
 
     def _where(self, action: str) -> str:
         return f"{self._simulation.scenario.case._origin}, {action} at t = {spoken(self.time)}"
+
+    def _repr_html_(self) -> str:
+        state = "closed" if self._closed else "finished" if self.finished else "open"
+        where = f"{self.time:g} of {self._simulation.scenario.run.duration:g} s"
+        return as_html(f"Stepped run into {self._path}", [f"{where}, {self._failure or state}"])
 
 
 def _seconds(written: Any) -> float:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from dynsim.base.arrays import Reals
+from dynsim.base.notebook.figure import Figure
 from dynsim.network.circuit import EARTH, Network
 from dynsim.network.terminals import PHASE_NODES
 from dynsim.results.export.files import save_figure

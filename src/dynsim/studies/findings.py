@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dynsim.base.errors import InputError, suggestion
+from dynsim.base.notebook.tables import as_html
 from dynsim.case.case import Case
 from dynsim.results.export.files import save_figure, write_columns
 from dynsim.simulation.powerflow import as_case
@@ -62,3 +63,6 @@ class Findings:
             if out:
                 save_figure(figure, Path(out))
         return figure
+
+    def _repr_html_(self) -> str:
+        return as_html("Findings", self.account, *list(self.tables.values())[:1])

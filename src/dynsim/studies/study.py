@@ -9,6 +9,7 @@ from typing import Any
 from dynsim.base.checking import check_format_version
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.files.text import read_toml, with_home
+from dynsim.base.notebook.progress import with_progress_bar
 from dynsim.case.case import FORMAT_VERSION, find_case
 from dynsim.results.export.files import write_json
 from dynsim.studies.findings import Findings, Setting
@@ -26,6 +27,7 @@ KINDS = {
 }
 
 
+@with_progress_bar("Studying")
 def study(
     written: Mapping[str, Any] | str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,

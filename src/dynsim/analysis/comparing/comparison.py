@@ -20,6 +20,7 @@ from dynsim.analysis.comparing.waves import wave_notes
 from dynsim.analysis.recordings import ChannelMap, Recording, read_recording, recording_of
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing
+from dynsim.base.notebook.tables import as_html, columns_of
 from dynsim.base.times import SAME_TIME_S, spoken
 from dynsim.results import Results, open_results
 from dynsim.results.export.files import write_json
@@ -88,6 +89,15 @@ class Comparison:
         return draw_comparison(
             title, self.time, shown, self.events_s, self.blanked_s, Path(out) if out else None
         )
+
+    def _repr_html_(self) -> str:
+        within = sum(one.passed for one in self.channels.values())
+        verdict = "Passed" if self else "FAILED"
+        verdict += f": {within:,} of {len(self.channels):,} channels within tolerance"
+        keys = ("largest_error", "at_s", "rms_error", "tolerance", "units", "missing", "passed")
+        rows = {name: {key: getattr(self.channels[name], key) for key in keys} for name in self.worst_first()}
+        lines = filter(None, [verdict, self.shortfall, *self.notes])
+        return as_html(f"{self.result} against {self.reference}", lines, columns_of("channel", rows))
 
 
 def compare(

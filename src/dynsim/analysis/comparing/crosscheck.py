@@ -15,6 +15,7 @@ from scipy.ndimage import maximum_filter1d
 from dynsim.analysis.comparing.sampling import is_blanked, without_ripple
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing
+from dynsim.base.notebook.tables import as_html, columns_of
 from dynsim.case.case import Case, load_case
 from dynsim.case.scenario import resolve
 from dynsim.results.export.files import write_json
@@ -85,6 +86,14 @@ class Crosscheck:
             for name in list(worst.values())[:MOST_ROWS]
         ]
         return draw_both_ways(self.title, self.time, rows, Path(out) if out else None)
+
+    def _repr_html_(self) -> str:
+        lines = [
+            f"The modes differ in {len(self.differing):,} of {len(self.channels):,} channels.",
+            *self.events,
+        ]
+        rows = {name: vars(one) for name, one in self.channels.items()}
+        return as_html(f"{self.title}: phasors against waves", lines, columns_of("channel", rows))
 
 
 def crosscheck(

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from dynsim.analysis.comparing.channel_errors import ChannelErrors
 from dynsim.base.arrays import Reals
+from dynsim.base.notebook.figure import Figure
 from dynsim.results.export.files import save_figure
 
 MOST_ROWS = 6

@@ -14,6 +14,8 @@ from dynsim.analysis.controllers.disturbances import ONSET_S, WEAK_X_OVER_R, Dis
 from dynsim.analysis.controllers.rig import SOURCE, STIFF_PU, Device, Rig, rig_of
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, SimulationError, suggestion, warn
+from dynsim.base.notebook.progress import with_progress_bar
+from dynsim.base.notebook.tables import as_html, columns_of
 from dynsim.case.names import matcher
 from dynsim.case.scenario import resolve
 from dynsim.results.export.files import write_json
@@ -52,7 +54,12 @@ class Bench:
             f"{self.device}, {self.rating_kva:g} kVA", self.tests, self.traces, Path(out) if out else None
         )
 
+    def _repr_html_(self) -> str:
+        rating = f"Current and power drawn are per unit of {self.rating_kva:g} kVA."
+        return as_html(self.device, [rating], columns_of("test", self.tests, "outcome", *_FIGURES))
 
+
+@with_progress_bar("Testing")
 def bench(
     device: Device,
     *,

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from dynsim.analysis.controllers.disturbances import ONSET_S
 from dynsim.base.arrays import Reals
+from dynsim.base.notebook.figure import Figure
 from dynsim.results.export.files import save_figure
 
 _ROWS = {"v_pu": "Voltage (pu)", "p_pu": "P drawn (pu)", "q_pu": "Q drawn (pu)", "i_pu": "Current (pu)"}

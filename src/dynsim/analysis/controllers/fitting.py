@@ -21,6 +21,7 @@ from dynsim.analysis.controllers.waves import lags_s, sampling_interval
 from dynsim.analysis.recordings import ChannelMap, Recording
 from dynsim.base.arrays import Flags, Reals
 from dynsim.base.errors import DynsimError, DynsimWarning, InputError, listing, suggestion, warn
+from dynsim.base.notebook.tables import as_html, columns_of
 from dynsim.case.case import Case, load_case
 from dynsim.case.scenario import resolve
 from dynsim.results.export.files import write_json
@@ -47,6 +48,15 @@ class Fit:
         figures = vars(self) | {"errors": self.response.errors}
         del figures["response"]
         write_json(Path(path), figures)
+
+    def _repr_html_(self) -> str:
+        ending = f"{'Converged' if self.converged else 'Not converged'} after {self.runs:,} runs."
+        rows = {
+            key: {"start": self.starts[key], "fitted": value, "standard_error": self.standard_errors[key]}
+            for key, value in self.values.items()
+        }
+        errors = columns_of("channel", self.response.errors)
+        return as_html("Fit", [ending, *self.warnings], columns_of("key", rows), errors)
 
 
 def fit(

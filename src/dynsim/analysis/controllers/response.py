@@ -9,6 +9,7 @@ import numpy as np
 
 from dynsim.analysis.recordings import Recording
 from dynsim.base.arrays import Flags
+from dynsim.base.notebook.tables import as_html, columns_of
 from dynsim.results import Event
 from dynsim.results.export.files import save_figure, write_columns
 from dynsim.simulation.in_memory import Trace
@@ -46,7 +47,7 @@ class Response:
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
         """A panel for each of the first channels."""
-        from matplotlib.figure import Figure
+        from dynsim.base.notebook.figure import Figure
 
         names = list(self.recorded.channels)[:MOST_PANELS]
         figure = Figure(figsize=(9, 1 + 2 * len(names)), layout="constrained")
@@ -62,6 +63,10 @@ class Response:
         if out:
             save_figure(figure, Path(out))
         return figure
+
+    def _repr_html_(self) -> str:
+        lines = [f"Played in: {', '.join(self.played)}"] if self.played else []
+        return as_html(f"Errors against {self.recorded.origin}", lines, columns_of("channel", self.errors))
 
 
 def with_blanks(recording: Recording, blanked: Flags) -> Recording:

@@ -10,6 +10,7 @@ import numpy as np
 from dynsim.analysis.recordings.units import unit_symbol
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError
+from dynsim.base.notebook.tables import as_html
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,14 @@ class Recording:
     origin: str = "the recording"  # for messages
     frequency_hz: float | None = None  # nominal, where the file gives it
     headings: dict[str, str] = field(default_factory=dict)  # the channel of each heading as it is written
+
+    def _repr_html_(self) -> str:
+        span = f", {self.time[0]:g} to {self.time[-1]:g} s" if len(self.time) else ""
+        table = {
+            "channel": list(self.channels),
+            "units": [self.units.get(name, "") for name in self.channels],
+        }
+        return as_html(self.origin, [f"{len(self.time):,} samples{span}"], table)
 
 
 class Column(NamedTuple):

@@ -1,7 +1,6 @@
 """Results in a notebook: as pandas and xarray objects, and on display."""
 
 from collections.abc import Sequence
-from html import escape
 from importlib import import_module
 from typing import Any
 
@@ -9,10 +8,11 @@ import numpy as np
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing
+from dynsim.base.notebook.tables import as_html
 from dynsim.results.storage.channels import Channel
 from dynsim.results.storage.reader import ResultFile
 
-_MOST_SIGNALS_SHOWN = 30
+_HEADINGS = ("Group", "Signal", "Units", "Names")
 
 
 def data_frame(results: ResultFile, channels: Sequence[Channel]) -> Any:
@@ -51,13 +51,10 @@ def data_tree(results: ResultFile, channels: Sequence[Channel]) -> Any:
 
 def display(results: ResultFile) -> str:
     """It reads nothing from the file, so it is quick and works on closed results too."""
-    signals = list(_by_signal(results._chosen(None)).items())
     rows = [
-        (group, signal, units, listing(channel.owner for channel in some))
-        for (group, signal, units), some in signals[:_MOST_SIGNALS_SHOWN]
+        (*kind, listing(channel.owner for channel in some))
+        for kind, some in _by_signal(results._chosen(None)).items()
     ]
-    if len(signals) > len(rows):
-        rows.append(("", f"and {len(signals) - len(rows):,} more", "", ""))
     lines = [
         f"{results.path}: {results.status}" + (f" ({results.message})" if results.message else ""),
         f"{results.samples:,} samples to {results.end_s:g} s, {len(results.channels):,} channels, "
@@ -66,13 +63,8 @@ def display(results: ResultFile) -> str:
     if lowest := results.summary.get("lowest_voltage"):
         when = results._calendar.text(lowest["time_s"])
         lines.append(f"Lowest voltage: {lowest['v_pu']:.4f} pu at {lowest['node']}, t = {when}")
-    title = escape(str(results.details.get("title") or results.path.stem))
-    table = _row("th", ("Group", "Signal", "Units", "Names")) + "".join(_row("td", row) for row in rows)
-    return f"<p><b>{title}</b><br>{'<br>'.join(map(escape, lines))}</p><table>{table}</table>"
-
-
-def _row(tag: str, cells: Sequence[str]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+    table = {heading: [row[k] for row in rows] for k, heading in enumerate(_HEADINGS)}
+    return as_html(str(results.details.get("title") or results.path.stem), lines, table)
 
 
 def _by_signal(channels: Sequence[Channel]) -> dict[tuple[str, str, str], list[Channel]]:

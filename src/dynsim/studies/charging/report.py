@@ -77,8 +77,9 @@ class Report:
 
     def figure(self, title: str, ratios: Reals | None = None, bound: float | None = None) -> "Figure":
         """With `ratios`, the search's progress takes the voltage's place."""
-        from matplotlib.figure import Figure
         from matplotlib.ticker import MaxNLocator
+
+        from dynsim.base.notebook.figure import Figure
 
         sessions, figure = self.player.sessions, Figure(figsize=(11, 6.5), layout="constrained")
         (load, loading), (voltage, charge) = figure.subplots(2, 2)

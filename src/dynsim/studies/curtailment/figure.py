@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from dynsim.base.notebook.figure import Figure
 from dynsim.base.times import HOUR_S
 from dynsim.studies.curtailment.day import Replay
 

@@ -246,7 +246,7 @@ def _notes(study: Hosting, base: Mapping[str, Breach]) -> Iterator[str]:
 
 
 def _draw(capacities: list[dict[str, Any]], title: str) -> "Figure":
-    from matplotlib.figure import Figure
+    from dynsim.base.notebook.figure import Figure
 
     figure = Figure(figsize=(9, 1.5 + 0.5 * len(capacities)), layout="constrained")
     axes = figure.subplots()

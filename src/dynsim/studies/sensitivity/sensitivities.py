@@ -61,7 +61,7 @@ def carry_out(written: dict[str, Any], setting: Setting) -> Findings:
 
 
 def _draw(found: Sensitivities, terminals: list[str], rows_of: dict[str, Any], title: str) -> "Figure":
-    from matplotlib.figure import Figure
+    from dynsim.base.notebook.figure import Figure
 
     def ticks(names: list[str]) -> tuple[range, list[str]]:
         stride = -(-len(names) // MOST_LABELS)

@@ -76,7 +76,7 @@ def _look(line: int) -> dict[str, Any]:
 
 
 def _panels(title: str, columns: Iterable[str]) -> tuple["Figure", list[tuple[Any, list[str]]]]:
-    from matplotlib.figure import Figure
+    from dynsim.base.notebook.figure import Figure
 
     measures = defaultdict(list)
     for column in columns:

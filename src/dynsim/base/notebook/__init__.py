@@ -1,0 +1,1 @@
+"""What a notebook shows: tables, figures, a progress bar and short tracebacks."""
