@@ -111,3 +111,8 @@ def test_the_lock_of_another_program_is_respected(tmp_path):
     with h5py.File(path, "r+"):
         done = subprocess.run([sys.executable, "-c", reading, path], capture_output=True, text=True)
     assert "open in another program, close it" in done.stderr
+
+
+def test_the_help_is_shown(cli):
+    """It is where an old typer meets a new click."""
+    assert "powerflow" in cli("--help") and "--resume" in cli("run", "--help")
