@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from scipy.sparse import coo_array
+from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from dynsim.base.arrays import Reals
@@ -53,6 +53,7 @@ def draw_profile(network: Network, v_pu: Reals, out: Path | None) -> Figure:
 
 def _distances(network: Network, buses: np.ndarray, lengths: Reals) -> Reals:
     buses, first = np.unique(buses, axis=0, return_index=True)
-    graph = coo_array((lengths[first] + 1e-9, tuple(buses.T)), shape=(len(network.buses),) * 2)
+    # Unlike a sparse array it takes 32-bit indices, which the search of SciPy 1.13 needs.
+    graph = coo_matrix((lengths[first] + 1e-9, tuple(buses.T)), shape=(len(network.buses),) * 2)
     roots = [network.node_bus[source.element.nodes.max()] for source in network.sources] or [0]
     return dijkstra(graph.tocsr(), directed=False, indices=roots, min_only=True)
