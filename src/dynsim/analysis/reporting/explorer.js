@@ -85,8 +85,9 @@ function eventMarks(run) {
 function chart(parent, label, data) {
   const element = added(parent, "div", { className: "chart" });
   Plotly.newPlot(element, [...data, ...runs.filter((run) => run.events.length).map(eventMarks)], {
-    height: 270, margin: { l: 70, r: 190, t: 24, b: 50, autoexpand: false }, hovermode: "closest",
-    showlegend: true, legend: { font: { size: 11 } },
+    height: 300, margin: { l: 70, r: 35, t: 24, b: 45 }, hovermode: "closest",
+    modebar: { orientation: "v" },
+    showlegend: true, legend: { font: { size: 11 }, orientation: "h", y: 1.03, yanchor: "bottom", traceorder: "normal" },
     xaxis: { ...structuredClone(axis), zeroline: false, ...(span && { range: [...span] }) },
     yaxis: { title: { text: plain(label) }, zeroline: false, exponentformat: "none" },
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true, autorange: false },

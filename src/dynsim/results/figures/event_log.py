@@ -6,7 +6,7 @@ from dynsim.base.arrays import Reals
 from dynsim.results.storage.format import Event
 from dynsim.results.storage.reader import ResultFile
 
-_AT_ONCE = 4096
+_AT_ONCE = 512  # texts are padded to 1 kB, and a block should fit the cache
 
 
 def event_times_s(run: ResultFile) -> Reals:

@@ -25,7 +25,7 @@ from dynsim.results.figures.thinning import PERCENTILES, Curves, percentiles, th
 from dynsim.results.storage.channels import Channel
 from dynsim.results.storage.reader import ResultFile
 
-_COLOURS = (*(f"C{n}" for n in range(10)), "black", "navy", "gold", "darkgreen")
+_COLOURS = (*(f"C{n}" for n in range(10)), "black", "navy", "darkgoldenrod", "darkgreen")
 _NEUTRAL = "#2f4a68"
 _DASHES = ("-", "--", ":", "-.")
 _DEFAULT_PANELS = 6
