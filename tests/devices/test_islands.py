@@ -5,6 +5,7 @@ import pytest
 from samples import assert_within, at, load, logged, reference, setting, tolerances, validation_case
 
 import dynsim
+from dynsim.analysis.summaries import island_summary
 
 CARS = ("ev1", "ev2", "ev3")
 
@@ -48,6 +49,22 @@ def test_at_equilibrium_the_shares_follow_the_charge_and_the_power_balances(run)
         losses_kw = sum(results[channel][row] for channel in results.select("line.*.loss_kw"))
         assert -each(results, "p_kw", row).sum() == pytest.approx(3 + losses_kw, abs=1e-6 * (1 + 99 * -row))
     assert results["main.f_hz"] == pytest.approx(results["ev1.f_hz"], abs=1e-5)
+
+
+def test_a_larger_charger_that_keeps_its_presets_voltage_droop_is_warned_about(run):
+    with pytest.warns(dynsim.DynsimWarning, match="keeps its preset's gamma_v_per_var"):
+        run(three_cars(0, rating_kva=5))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("keys", [{"resize": True}, {"resize": False}, {"gamma_v_per_var": 0.006}])
+def test_a_chosen_voltage_droop_is_not_warned_about(run, keys):
+    run(three_cars(0, rating_kva=5, **keys))
+
+
+def test_the_summary_does_not_credit_a_generators_energy_to_the_cars(run):
+    ups = run(three_cars(0)).summary["ups"] | {"energy_kwh": {"car": 1.0, "diesel": 2.0}}
+    assert "  Energy delivered: 3 kWh (diesel 2, car 1)" in island_summary(ups)
 
 
 def test_plain_droop_shares_equally(run):

@@ -109,11 +109,11 @@ def sessions_summary(sessions: dict[str, Any], when: Callable[[float], str]) -> 
 
 
 def island_summary(ups: dict[str, Any]) -> Iterator[str]:
-    yield f"Island: carried for {spoken(ups['autonomy_s'])}; ended by {ups['ended_by']}"
+    yield f"Island: carried for {spoken(ups['autonomy_s'])}; why it ended: {ups['ended_by']}"
     if ups["without_supply_s"] is not None:
         yield f"  Without supply at the transfer: {ups['without_supply_s']:.3f} s"
     energy = ups["energy_kwh"]
     each = listing((f"{name} {energy[name]:.4g}" for name in sorted(energy, key=energy.get, reverse=True)), 3)
-    yield f"  Energy from the cars: {sum(energy.values()):.4g} kWh ({each})"
+    yield f"  Energy delivered: {sum(energy.values()):.4g} kWh ({each})"
     yield f"  Sharing error: {ups['sharing_error_percent']:.2f} % of a rating"
     yield "  Most loaded: {device}, at up to {peak_percent:.0f} %".format(**ups["most_loaded"])

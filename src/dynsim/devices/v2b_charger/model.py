@@ -3,7 +3,7 @@
 Here p, q and i are delivered, and i_b discharges the battery.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -114,6 +114,16 @@ class V2bCharger(session.Keys):
     def rules(self) -> Iterator[tuple[Any, str]]:
         yield from super().rules()
         yield abs(self.output_pu) <= 1, "p_set_kw must lie within ±rating_kva"
+
+    def doubts_of_preset(self, preset: Mapping[str, Any]) -> Iterator[tuple[Any, str]]:
+        if self.resize is None:
+            preset_pu = preset["gamma_v_per_var"] * preset["rating_kva"] / preset["kv"]
+            yield (
+                (self.gamma_v_per_var != preset["gamma_v_per_var"]) | (self.gamma_pu <= 2 * preset_pu),
+                "it keeps its preset's gamma_v_per_var, so at this rating its Q-V droop is over twice as "
+                "steep per unit, and an island's voltage may be low. Give resize = true to scale the preset, "
+                "or resize = false to keep it",
+            )
 
     def equations(self) -> Equations:
         return v2b_equations(three_phase if self.phases == 3 else single_phase, self.session)
