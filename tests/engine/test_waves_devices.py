@@ -58,7 +58,6 @@ def test_a_constant_power_follows_the_rms_voltage(run):
 
 def test_pv_sees_a_negative_sequence_as_ripple_and_protects_by_rms(run):
     pv = {"type": "pv_inverter", "name": "pv", "preset": "pv_three_phase", "irradiance_pu": 0.6}
-    pv["frequency_watt"] = False  # it would rectify the ripple of the measured frequency
     sags = [
         setting(0.1, "source.grid", phase_v_pu=[1, 1, 0.7]),
         setting(0.6, "source.grid", phase_v_pu=[1, 1, 0.4]),
@@ -69,6 +68,15 @@ def test_pv_sees_a_negative_sequence_as_ripple_and_protects_by_rms(run):
     assert at(waves, "pv.p_kw", 0.59) == pytest.approx(at(phasors, "pv.p_kw", 0.59), rel=0.02)
     time_s, what = logged(waves, "pv")[-1]
     assert what == "momentary cessation" and 0.6 < time_s < 0.6 + 1 / 60
+
+
+def test_recording_an_unbalanced_converter_does_not_change_it(run):
+    pv = {"type": "pv_inverter", "name": "pv", "preset": "pv_three_phase", "irradiance_pu": 0.6}
+    case = behind(pv, events=[setting(0.1, "source.grid", phase_v_pu=[1, 1, 0.7])])
+    often, seldom = (run(case, {"run.mode": "emt", "record.every": every_s}) for every_s in (5e-4, 0.5))
+    for phase in ("pv.i1_a", "pv.i2_a", "pv.i3_a"):
+        assert often[phase][-1] == pytest.approx(seldom[phase][-1], rel=1e-6)
+        assert often[phase][-1] == pytest.approx(60e3 / (np.sqrt(3) * 480 * 0.9), rel=0.03)
 
 
 def test_pv_follows_a_frequency_without_tripping_early(run):

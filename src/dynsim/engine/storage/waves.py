@@ -138,6 +138,7 @@ class Fundamentals(Struct):
     wire_weight = Array(PHASOR)
     # How the legs' metered currents make the ports' currents.
     current_slot = Array(PLACE)
+    models_amps = Array(PHASOR)  # what those slots hold while nothing is being observed
     current_value = Array(PLACE)
     current_weight = Array(PHASOR)
     instant_weight = Array(PHASOR)

@@ -127,6 +127,7 @@ class WaveNetwork:
             fundamentals.current_weight,
             fundamentals.instant_weight,
         ) = map(np.concatenate, zip(*currents, strict=True))
+        fundamentals.models_amps = np.zeros(len(fundamentals.current_slot), complex)
 
         value, weight = w.ports.wire_node.astype(int), w.ports.wire_sense.copy()
         for group, wires, scale, elements, rows in self._branches.through.values():

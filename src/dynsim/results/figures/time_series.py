@@ -1,6 +1,5 @@
 """The standard figure of one or more runs: a panel a quantity over a common time axis."""
 
-import io
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,12 +8,13 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import InputError, listing, warn
+from dynsim.base.notebook.figure import Figure
 from dynsim.results.export.files import labels_of, save_figure
 from dynsim.results.figures.axes import TimeAxis, label_quantity, mark_events, shortened
 from dynsim.results.figures.event_log import event_times_s, events_in
@@ -37,14 +37,6 @@ _MAP_INCHES = 4.5
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.xmargin": 0}
 
 
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Without this, a notebook shows only the figures that pyplot made."""
-        picture = io.BytesIO()
-        self.savefig(picture, format="png", dpi=100)
-        return picture.getvalue()
-
-
 def draw(
     runs: Sequence[ResultFile],
     globs: Sequence[str] | None,
@@ -55,7 +47,7 @@ def draw(
     maps = [] if globs else _maps(runs, span_s)
     inches = [1.2 + 1.8 * max(len(chosen), 1.6), *[_MAP_INCHES] * bool(maps)]
     with matplotlib.rc_context(_STYLE):
-        figure = _Figure(figsize=(9, sum(inches)), dpi=150, layout="constrained")
+        figure = Figure(figsize=(9, sum(inches)), dpi=150, layout="constrained")
         if maps:
             grid = figure.add_gridspec(2, height_ratios=inches)
             above, below = map(figure.add_subfigure, (grid[0], grid[1]))

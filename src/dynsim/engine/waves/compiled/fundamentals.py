@@ -91,3 +91,14 @@ def measure_currents(w: Workspace, instantaneous: bool) -> None:
             )
         else:
             amps[fundamentals.current_slot[k]] += fundamentals.current_weight[k] * fundamentals.phasors[value]
+
+
+def keep_models_currents(w: Workspace) -> None:
+    for k, slot in enumerate(w.fundamentals.current_slot):
+        w.fundamentals.models_amps[k] = w.ports.amps[slot]
+
+
+def restore_models_currents(w: Workspace) -> None:
+    """A measured current that stayed in a port which its model never writes would be injected again."""
+    for k, slot in enumerate(w.fundamentals.current_slot):
+        w.ports.amps[slot] = w.fundamentals.models_amps[k]

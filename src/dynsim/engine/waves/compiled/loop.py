@@ -39,7 +39,9 @@ from dynsim.engine.waves.compiled.circuit import (
 )
 from dynsim.engine.waves.compiled.fundamentals import (
     accumulate,
+    keep_models_currents,
     measure_currents,
+    restore_models_currents,
     sense_fundamentals,
     sense_waves,
     share_out,
@@ -275,6 +277,7 @@ def look(w: Workspace, switching: bool) -> int:
 def observe(w: Workspace, addresses: Any) -> None:
     """A model's own signals come from the waves, and those of its terminal from the fundamentals."""
     w.step.t = w.clock.t
+    keep_models_currents(w)
     measure_currents(w, True)
     for address in addresses:
         group = group_at(address)
@@ -293,4 +296,5 @@ def observe(w: Workspace, addresses: Any) -> None:
             group.own_signals = 0
             sweep(w, group, group.observe)
             group.own_signals = own_signals
+    restore_models_currents(w)
     show_waves(w)
