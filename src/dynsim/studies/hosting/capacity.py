@@ -253,7 +253,9 @@ def _draw(capacities: list[dict[str, Any]], title: str) -> "Figure":
     laws, percent = [row["law"] for row in capacities], [100 * row["share"] for row in capacities]
     axes.barh(laws, percent, 0.6, color="#a9c6e3")
     for place, row in enumerate(capacities):
-        axes.text(1, place, f"{percent[place]:.4g} %: {_binding(row)}", va="center")
+        beside = percent[place] < 50  # or within the bar, where that has more room
+        label = f"{percent[place]:.4g} %: {_binding(row)}"
+        axes.text(1 + beside * percent[place], place, label, va="center")
     axes.set(xlim=(0, 100), xlabel="Share of the customers that keeps the limits, %", title=title)
     axes.invert_yaxis()
     return figure

@@ -37,6 +37,7 @@ def draw_sweep(title: str, labels: dict[str, list[Any]], columns: dict[str, Real
             axes.tick_params("y", labelsize="small", labelleft=axes.get_subplotspec().is_first_col())
             continue
         axes.set_xlabel(along)
+        axes.locator_params("x", nbins=5)
         if min(places) > 0 and max(places) >= 30 * min(places):
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
