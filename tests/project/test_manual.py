@@ -20,7 +20,8 @@ from dynsim.cli import main
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 # Setting up is what .ci/run does; a cluster is started by test_studies.py; benchmarks are not tests.
-NOT_RUN = re.compile(r"python3? |pip |dask |.*--scheduler")
+# Filling a cache is tested by test_prepare.py.
+NOT_RUN = re.compile(r"python3? |pip |dask |export |dynsim prepare|.*--scheduler")
 
 pytestmark = pytest.mark.filterwarnings("ignore::dynsim.DynsimWarning")
 
