@@ -119,3 +119,11 @@ def test_the_references_converge_at_second_order(run, name, channel):
     assert coarse / fine == pytest.approx(4, rel=0.25)
     expected = reference(name)[channel]
     assert np.linalg.norm(waves[-1] - expected) < np.linalg.norm(waves[0] - expected)
+
+
+def test_a_converter_is_second_order_through_a_jump_of_its_voltage(run):
+    case = validation_case("emt_charger")
+    del case.network["capacitor"]
+    waves = [run(case, {"run.emt_step": s})["ev.i_inst_a"] for s in (2e-5, 1e-5, 5e-6)]
+    coarse, fine = np.linalg.norm(np.diff(waves, axis=0), axis=1)
+    assert coarse / fine == pytest.approx(4, rel=0.25)

@@ -29,6 +29,8 @@ def quadrature(w: Workspace, k: int, alpha: float) -> float:
         state[QUADRATURE * k + 2],
         state[QUADRATURE * k + 3],
     )
+    if w.waves.a2 == 0:  # after a switching α may have jumped, so the step starts on its new wave
+        before = alpha + omega * step_s * beta
     half = omega * step_s / 2
     half += half**3 * (1 / 3)  # its tangent, with which the trapezoidal rule is exact at ω
     kept = 1 - half * (ROOT_2 + half)
