@@ -28,7 +28,7 @@ _LABELS = {"device": "{0}", "state": "{1}", "channel": "{0}.{1}"}
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """The least stable first. A conjugate pair is one mode, with a positive frequency."""
+    """Small-signal modes, with the least stable first. A conjugate pair is one mode."""
 
     eigenvalues: Phasors  # 1/s
     complete: bool  # otherwise these are only the least stable and the fastest
@@ -43,16 +43,18 @@ class Modes:
 
     @property
     def frequency_hz(self) -> Reals:
+        """The frequency of each mode."""
         return self.eigenvalues.imag / (2 * np.pi)
 
     @property
     def damping(self) -> Reals:
-        """The ratio: 1 for a plain decay, negative for growth, NaN for a zero mode."""
+        """The damping ratio: 1 for a plain decay, negative for growth, NaN for a zero mode."""
         size = abs(self.eigenvalues)
         return -self.eigenvalues.real / np.where(size > NEUTRAL_PER_S, size, np.nan)
 
     @property
     def stable(self) -> bool:
+        """Whether no mode grows."""
         return not (self.eigenvalues.real > NEUTRAL_PER_S).any()
 
     @property
@@ -73,7 +75,7 @@ class Modes:
     def participation(
         self, mode: int, by: Literal["device", "state", "channel"] = "device"
     ) -> dict[str, float]:
-        """The shares in a mode, the greatest first. They sum to 1."""
+        """The participation factors of a mode, with the greatest first. They sum to 1."""
         if by not in _LABELS:
             raise InputError(f"there is no participation by {by!r}. {suggestion(by, _LABELS)}")
         return summed((_LABELS[by].format(*state) for state in self._states), self._shares[mode])

@@ -29,7 +29,7 @@ MOST_DEVIATION = 0.1  # of the nominal frequency
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Sizes are RMS values, and the one at 0 Hz is the mean."""
+    """The spectrum of a wave. Magnitudes are RMS values, and the value at 0 Hz is the mean."""
 
     channel: str
     units: str
@@ -41,16 +41,17 @@ class Spectrum:
 
     @property
     def fundamental_hz(self) -> float:
+        """The fundamental frequency."""
         return float(self.frequency_hz[self.cycles])
 
     @property
     def rms(self) -> Reals:
-        """At each of `frequency_hz`."""
+        """The RMS value at each frequency in `frequency_hz`."""
         return np.abs(self.phasors)
 
     @property
     def harmonics(self) -> Reals:
-        """By order, from 0 to 50, or as far as the sampling reaches."""
+        """The harmonics by order, from 0 to 50 or as far as the sampling rate allows."""
         return self.rms[:: self.cycles][: HIGHEST_ORDER + 1]
 
     @property
@@ -60,7 +61,7 @@ class Spectrum:
 
     @property
     def distortion_percent(self) -> float:
-        """The same for all but the mean and the fundamental, so with what lies between the harmonics."""
+        """The total distortion, with interharmonics, in percent of the fundamental."""
         return float(np.linalg.norm(np.delete(self.rms, [0, self.cycles])) * self._percent)
 
     @property

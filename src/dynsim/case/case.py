@@ -70,6 +70,7 @@ class Case:
         return self
 
     def copy(self) -> "Case":
+        """An independent copy of the case."""
         return copy.deepcopy(self)
 
     def _chosen(self, kind: str, rest: str) -> tuple[list[dict[str, Any]], str]:

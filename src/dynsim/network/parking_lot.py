@@ -21,7 +21,7 @@ def parking_lot(
     cord_ohm: complex = CORD_OHM,
     grid_ohm: complex | None = None,
 ) -> dict[str, Any]:
-    """The tables of a network, for a case's `network`.
+    """Build the network of a parking lot, for a case's `network`.
 
     Each row is a chain from the bus `main` through `bay<row>_<bay>`, with a cord to `car<row>_<bay>`. With
     three phases the rows take nodes 1, 2 and 3 in turn. `kv` is phase to neutral. With `grid_ohm`, a source

@@ -29,7 +29,7 @@ _SHUNTS = ("source", "capacitor", "fault")
 
 @dataclass(frozen=True)
 class PowerFlow:
-    """Tables as dictionaries of columns, which `pandas.DataFrame` takes."""
+    """A solved power flow. Its tables are dictionaries of columns, which `pandas.DataFrame` accepts."""
 
     nodes: Table  # node, v_volts, angle_deg, v_pu, v_neutral_pu
     buses: Table  # of three phases: bus, unbalance_percent

@@ -56,6 +56,7 @@ class Findings:
         write_columns(Path(path), self.tables[table or next(iter(self.tables))])
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the study's figure."""
         import matplotlib
 
         with matplotlib.rc_context({"text.parse_math": False}):  # names are the user's own

@@ -35,7 +35,7 @@ _LEAST_STEP_IN_TOLERANCES = 5
 
 @dataclass(frozen=True)
 class Comparison:
-    """It is true if it passed."""
+    """The errors of a result against a reference. The object is true if the comparison passed."""
 
     result: str
     reference: str
@@ -48,12 +48,14 @@ class Comparison:
 
     @property
     def passed(self) -> bool:
+        """Whether the comparison passed."""
         return not self.shortfall and all(errors.passed for errors in self.channels.values())
 
     def __bool__(self) -> bool:
         return self.passed
 
     def worst_first(self) -> list[str]:
+        """The compared channels, with the worst error first."""
         return sorted(self.channels, key=lambda name: -self.channels[name].severity)
 
     def worst_by_signal(self) -> dict[str, str]:

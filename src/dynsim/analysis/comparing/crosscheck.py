@@ -53,7 +53,7 @@ class Difference:
 
 @dataclass(frozen=True)
 class Crosscheck:
-    """It is true if the modes agree."""
+    """The differences between a phasor run and an EMT run. The object is true if they agree."""
 
     title: str
     channels: dict[str, Difference] = field(repr=False)  # the furthest apart first
@@ -64,6 +64,7 @@ class Crosscheck:
 
     @property
     def differing(self) -> list[str]:
+        """The channels in which the two modes differ."""
         return [name for name, one in self.channels.items() if one.from_s is not None]
 
     def __bool__(self) -> bool:

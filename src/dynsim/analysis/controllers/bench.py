@@ -34,7 +34,7 @@ _FIGURES = ("peak_current_pu", "lowest_p_pu", "highest_p_pu", "final_p_pu", "fin
 
 @dataclass(frozen=True)
 class Bench:
-    """Powers and currents are per unit of the device's rating."""
+    """The results of the test bench. Powers and currents are per unit of the device's rating."""
 
     device: str
     rating_kva: float

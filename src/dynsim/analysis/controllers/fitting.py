@@ -34,6 +34,8 @@ PERSISTENT = 0.9
 
 @dataclass(frozen=True)
 class Fit:
+    """The fitted parameters, with their standard errors and correlations."""
+
     values: dict[str, float]
     standard_errors: dict[str, float]  # infinite for a key with no effect
     starts: dict[str, float]

@@ -22,7 +22,7 @@ MOST_PANELS = 8
 
 @dataclass(frozen=True, repr=False)
 class Response:
-    """Both have the same channels, at the recording's times."""
+    """A simulated and a recorded response, with the same channels at the recording's times."""
 
     simulated: Recording
     recorded: Recording

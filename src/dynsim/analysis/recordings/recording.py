@@ -15,7 +15,7 @@ from dynsim.base.notebook.tables import as_html
 
 @dataclass(frozen=True)
 class Recording:
-    """Samples in memory. A missing one is NaN."""
+    """Recorded samples, held in memory. A missing sample is NaN."""
 
     time: Reals  # seconds, rising
     channels: dict[str, Reals]

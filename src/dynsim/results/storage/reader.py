@@ -98,6 +98,7 @@ class ResultFile:
 
     @cached_property
     def events(self) -> list[Event]:
+        """The event log. Each entry has `time_s`, `target` and `what`."""
         return list(self.iter_events())
 
     def iter_events(self) -> Iterator[Event]:
@@ -110,6 +111,7 @@ class ResultFile:
 
     @property
     def samples(self) -> int:
+        """The number of samples."""
         return self._rows
 
     @property
@@ -119,6 +121,7 @@ class ResultFile:
 
     @property
     def channels(self) -> list[str]:
+        """The names of the recorded channels."""
         return [channel.name for channel in self._catalogue.channels]
 
     def select(self, *globs: str) -> list[str]:
@@ -126,6 +129,7 @@ class ResultFile:
         return [channel.name for channel in self._chosen(globs)]
 
     def units(self, channel: str) -> str:
+        """The unit of a channel."""
         return self._catalogue.find(channel).units
 
     def __contains__(self, channel: object) -> bool:
@@ -173,6 +177,7 @@ class ResultFile:
                 yield file["time"][down], values
 
     def close(self) -> None:
+        """Close the result file."""
         self._closed = True
         if self._file is not None:
             self._file.close()
