@@ -76,6 +76,7 @@ class Scenario:
     watched: list[Probe] = field(default_factory=list)  # sampled for running statistics, but not written
     protection: list[ProtectionSet] = field(default_factory=list)  # that acts, and temporary faults' arcs
     adjustable: bool = False  # whether any key may be set, and any device's channel read, while it runs
+    kept_nodes: Sequence[int] = ()  # that must not be eliminated, although no device is on them
     # Room for what no event foresees: devices with other equations, and elements that may be switched.
     spare_batches: list[Batch] = field(default_factory=list)
     spare_elements: list[Element] = field(default_factory=list)

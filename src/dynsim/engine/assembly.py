@@ -67,6 +67,7 @@ class SystemDescription:
     later: list[Batch] = field(default_factory=list)  # what events will make of devices
     recorded: Sequence[Probe] = ()
     stops: Sequence[Stop] = ()
+    kept_nodes: Sequence[int] = ()  # that are solved for in each step, although no device is on them
     threads: int = 1
     start_s: float = 0.0  # the clock at time 0
     share_steps: str = "never"  # whether many devices' own moments may share a quasi-static step
@@ -97,7 +98,12 @@ class Assembly:
         driven = (drive.element for batch in description.batches for drive in batch.drives)
         changing = dict.fromkeys((*description.changing, *driven))
         self.matrix = AdmittanceMatrix(
-            description.node_bus, description.elements, changing, self.groups, bool(w.waves.longest_step_s)
+            description.node_bus,
+            description.elements,
+            changing,
+            self.groups,
+            bool(w.waves.longest_step_s),
+            description.kept_nodes,
         )
         self.branches = Branches(self.matrix, changing)
         self._faults = description.faults
@@ -143,7 +149,7 @@ class Assembly:
         return name in self._group_of.get(type, ())
 
     def node_volts(self, nodes: Indices) -> Phasors:
-        """The present voltages of nodes that a device or a meter is on."""
+        """The present voltages of nodes that a device is on."""
         return self.w.node_volts[self.matrix.pattern.place[nodes]]
 
     @property
@@ -152,7 +158,7 @@ class Assembly:
         return self.w.node_volts[self.w.lu.first_solved :].copy()
 
     def solved_places(self, nodes: Indices) -> Indices:
-        """Where nodes that a device or a meter is on lie in `solved_volts`."""
+        """Where kept nodes, and those that a device is on, lie in `solved_volts`."""
         return self.matrix.pattern.place[nodes].astype(int) - self.w.lu.first_solved
 
     @property
@@ -333,9 +339,8 @@ class Assembly:
         return changed
 
     def _factorise(self) -> None:
-        self.matrix.assemble(self.w)
-        for nodes, siemens in stray_admittances(self.groups if self.matrix.has_backfed else (), self.backfed):
-            np.add.at(self.w.lu.pivots, self.matrix.pattern.place[nodes], siemens)
+        strays = stray_admittances(self.groups if self.matrix.has_backfed else (), self.backfed)
+        self.matrix.assemble(self.w, strays)
         self.ask(FACTORISE)
 
     def _backfed_nodes(self) -> Indices:

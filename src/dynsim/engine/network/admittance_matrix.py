@@ -1,7 +1,7 @@
 """The network's matrix: assembled from elements and devices, with its dead parts found."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -11,7 +11,7 @@ from dynsim.base.arrays import Flags, Indices, Phasors, Reals
 from dynsim.engine.groups.device_group import DeviceGroup
 from dynsim.engine.network.ordering import pattern_of
 from dynsim.engine.parallel.scheduler import LEAST_BLOCKS
-from dynsim.engine.storage.workspace import Workspace
+from dynsim.engine.storage.workspace import FLAG, Workspace
 from dynsim.network.circuit import EARTH, Element
 
 
@@ -19,6 +19,7 @@ class AdmittanceMatrix:
     """Only the `changing` elements may be given another admittance later.
 
     `for_waves`, every node is solved for, and every device and element has room for a full matrix.
+    Otherwise a node with nothing but meters on it is solved for only when they are read.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class AdmittanceMatrix:
         changing: Collection[Element],
         groups: Sequence[DeviceGroup],
         for_waves: bool = False,
+        kept_nodes: Sequence[int] = (),
     ) -> None:
         self.size, self._groups, self._for_waves = len(node_bus), groups, for_waves
         self.stamped: dict[DeviceGroup, Phasors] = {}  # the admittances that are in it
@@ -38,7 +40,8 @@ class AdmittanceMatrix:
         self._list_changing_entries(changing)
         needed = np.full(self.size, for_waves)
         for group in groups:
-            needed[group.wiring.node] = True
+            needed[group.wiring.node] |= group.has_terminal or bool(group.equations.states)
+        needed[np.asarray(kept_nodes, int)] = True
         rows, columns, _ = (
             _entries(elements, with_zeros=True) if for_waves else (fixed_rows, fixed_columns, 0)
         )
@@ -53,11 +56,14 @@ class AdmittanceMatrix:
         np.add.at(self._fixed, self.pattern.slots(fixed_rows, fixed_columns), fixed_values)
         self._slots = self.pattern.slots(self._rows, self._columns)
         self._matrix = self._fixed.copy()
+        self._assembled: Phasors | None = None  # the `_values` in it; None if all must be factorised again
+        self._column = np.minimum(self.pattern.place[self._rows], self.pattern.place[self._columns])
 
         # What fixed elements join stays joined, so only links between such pieces can kill or feed a node.
         self._piece = _components(self.size, fixed_rows, fixed_columns)
         self._links = np.flatnonzero(self._piece[self._rows] != self._piece[self._columns])
         self._topology = self._islands_topology = b"unknown"
+        self._feeding: dict[DeviceGroup, bytes] = {}  # which wires of the voltage sources did, at last
         self.island: Indices = self._piece  # of each node, its connected part
         self.live: Flags = np.zeros(self.size, bool)
         self.backfed: Flags = self.live  # live, but with no voltage source
@@ -99,11 +105,11 @@ class AdmittanceMatrix:
         w.lu.sweep_columns = pattern.columns[pattern.sweep]
         w.lu.partition_start, w.lu.sweep_start = pattern.partition_start, pattern.sweep_start
         w.lu.sweep_lower, w.lu.sweep_upper = np.zeros((2, len(pattern.sweep)), complex)
-        w.lu.pivots, w.lu.lower, w.lu.upper = np.split(
-            self._matrix, [self.size, self.size + len(pattern.rows)]
-        )
-        w.lu.matrix = self._matrix
-        w.lu.pivot_size = np.zeros(self.size)
+        w.lu.matrix, w.lu.pivots = self._matrix, np.zeros(self.size, complex)
+        w.lu.lower, w.lu.upper = np.zeros((2, len(pattern.rows)), complex)
+        w.lu.stale, w.lu.live, w.lu.altered = np.zeros((3, self.size), FLAG)
+        wired = np.concatenate([np.zeros(0, int), *(group.wiring.node for group in self._groups)])
+        w.lu.passive, w.lu.metered = np.arange(pattern.kept)[::-1], pattern.passive_behind(wired)[::-1]
 
     def set_element(self, element: Element, admittance: Phasors) -> None:
         span, entries = self._span[element]
@@ -117,7 +123,10 @@ class AdmittanceMatrix:
                 wiring.draw[drawing] * self.stamped[group][wiring.instance[drawing]] * wiring.sense[sensing]
             )
         if group.equations.forms:
-            self._topology = b"unknown"
+            # Any key of a grid-forming source can change how its island's frequency is sought.
+            before, self._feeding[group] = self._feeding.get(group), _feeding_wires(group).tobytes()
+            if before != self._feeding[group] or not group.equations.sets_frequency:
+                self._topology = b"unknown"
 
     def find_live_nodes(self, backfed_nodes: Callable[[], Indices]) -> bool:
         """A node is live if it has a path to a voltage source, or to a device that backfeeds.
@@ -135,22 +144,33 @@ class AdmittanceMatrix:
         fed = np.zeros(self.size, bool)
         for group in self._groups:
             if group.equations.forms:
-                feeding = group.switched_on[group.wiring.instance] & (group.wiring.draw != 0)
-                fed[self.island[group.wiring.node[feeding]]] = True
+                fed[self.island[group.wiring.node[_feeding_wires(group)]]] = True
         formed = fed[self.island]
         fed[self.island[backfed_nodes()]] = True
         self.live = fed[self.island]
         self.backfed = self.live & ~formed
         self.has_backfed = bool(self.backfed.any())
-        self._live_in_order = np.empty(self.size)
-        self._live_in_order[self.pattern.place] = self.live
+        self._assembled = None
         return True
 
-    def assemble(self, w: Workspace) -> None:
-        """Put the present matrix where the loop factorises it."""
-        self._matrix[:] = self._fixed
-        np.add.at(self._matrix, self._slots, self._values)
-        np.multiply(np.abs(w.lu.pivots) + 1e-100, self._live_in_order, out=w.lu.pivot_size)
+    def assemble(self, w: Workspace, shunts: Iterable[tuple[Indices, Phasors]]) -> None:
+        """Put the present matrix where the loop factorises it, and say which columns have changed.
+
+        `shunts` are nodes of unintentional islands, and further siemens from those to earth.
+        """
+        if self._assembled is None or self._for_waves:
+            self._matrix[:], w.lu.stale[:], w.lu.live[self.pattern.place] = self._fixed, True, self.live
+            np.add.at(self._matrix, self._slots, self._values)
+        else:
+            w.lu.stale[self._column[self._values != self._assembled]] = True
+            entries = np.flatnonzero(w.lu.stale[self._column])
+            slots = self._slots[entries]
+            self._matrix[slots] = self._fixed[slots]
+            np.add.at(self._matrix, slots, self._values[entries])
+        self._assembled = self._values.copy()
+        for nodes, siemens in shunts:
+            np.add.at(self._matrix, self.pattern.place[nodes], siemens)
+            self._assembled = None
 
     def mismatch(self, w: Workspace) -> tuple[Reals, Reals]:
         """Of each node: the amperes by which Y V = I fails, and the size of its terms. Y is unaltered."""
@@ -165,6 +185,10 @@ class AdmittanceMatrix:
         amperes = np.hypot(np.bincount(rows, terms.real), np.bincount(rows, terms.imag))
         size = np.bincount(rows, abs(terms)).astype(float)
         return amperes[pattern.place] * self.live, size[pattern.place]
+
+
+def _feeding_wires(group: DeviceGroup) -> Flags:
+    return group.switched_on[group.wiring.instance] & (group.wiring.draw != 0)
 
 
 def _entries(elements: Sequence[Element], with_zeros: bool = False) -> tuple[Indices, Indices, Phasors]:

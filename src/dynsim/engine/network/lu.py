@@ -2,44 +2,72 @@
 
 from typing import Any
 
+from dynsim.engine.codegen.instructions import subtract_product
 from dynsim.engine.parallel.scheduler import divide, sweep
 from dynsim.engine.parallel.tasks import BACKWARD, COUNT_MOVED, FORWARD, NOTE_SOLVED, SENSE, backward, forward
 from dynsim.engine.storage.workspace import Workspace, group_at
+from dynsim.modelling.maths import sqrt, squared
 
 
 def factorise(w: Workspace) -> None:
-    """L U in place, on the fixed pattern. A network with losses needs no pivoting."""
+    """L U on the fixed pattern. A network with losses needs no pivoting.
+
+    Only the stale columns are worked out again, with their ancestors in the elimination tree. The sums keep
+    their order, so the factors do not depend on what changed before.
+    """
     start, rows, pivots, lower, upper = w.lu.column_start, w.lu.rows, w.lu.pivots, w.lu.lower, w.lu.upper
-    altered = 0
+    stale, matrix = w.lu.stale, w.lu.matrix
     for k in range(len(pivots)):
-        pivot, size, coupling = pivots[k], w.lu.pivot_size[k], 0.0
+        if stale[k]:
+            pivots[k] = matrix[k]
+            for a in range(start[k], start[k + 1]):
+                lower[a], upper[a] = matrix[len(pivots) + a], matrix[len(pivots) + len(rows) + a]
+                stale[rows[a]] = True
+    for k in range(len(pivots)):
         first, end = int(start[k]), int(start[k + 1])
+        if stale[k]:
+            _invert_pivot(w, k)
+        elif first == end or not stale[rows[end - 1]]:
+            continue
         for a in range(first, end):
-            coupling = max(coupling, min(_size(lower[a]), _size(upper[a])))  # a source's node couples one way
-        left = _size(pivot)
-        if left < 1e-15 * size and coupling < 1e-12 * size:
-            pivot = complex(size, 0)  # the last node of a floating section: earth it, and no current flows
-        elif left < 1e-9 * coupling:
-            pivot += 1e-9 * coupling  # exact resonance, which a trace of loss resolves
-        altered += pivot != pivots[k] and size > 0
-        inverse = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2)) if size > 0 else 0j
-        pivots[k] = inverse
-        for a in range(first, end):
-            upper[a] *= inverse
-        for a in range(first, end):
-            pivots[rows[a]] -= lower[a] * upper[a]
-            entry = int(start[rows[a]])
-            for b in range(a + 1, end):
-                while rows[entry] != rows[b]:
-                    entry += 1
-                lower[entry] -= lower[b] * upper[a]
-                upper[entry] -= lower[a] * upper[b]
-    w.counts.altered_pivots = max(w.counts.altered_pivots, altered)
+            if stale[rows[a]]:
+                subtract_product(pivots, rows[a], lower, a, upper, a)
+                entry = int(start[rows[a]])
+                for b in range(a + 1, end):
+                    while rows[entry] != rows[b]:
+                        entry += 1
+                    subtract_product(lower, entry, lower, b, upper, a)
+                    subtract_product(upper, entry, lower, a, upper, b)
     # Each row is divided by its pivot here, which spares every solve a pass.
-    for k, entry in enumerate(w.lu.sweep):
-        w.lu.sweep_lower[k], w.lu.sweep_upper[k] = lower[entry] * pivots[rows[entry]], upper[entry]
+    for k, row in enumerate(w.lu.sweep_rows):
+        if stale[row]:
+            w.lu.sweep_lower[k], w.lu.sweep_upper[k] = (
+                lower[w.lu.sweep[k]] * pivots[row],
+                upper[w.lu.sweep[k]],
+            )
     for k, wire in enumerate(w.lu.draw_wire):
         w.lu.draw_weight[k] = w.ports.wire_draw[wire] * pivots[w.lu.draw_node[k]]
+    altered = 0
+    for k in range(len(pivots)):
+        altered, stale[k] = altered + w.lu.altered[k], False
+    w.counts.altered_pivots = max(w.counts.altered_pivots, altered)
+
+
+def _invert_pivot(w: Workspace, k: int) -> None:
+    """And divide its row of U by it. A dead node's inverse is 0."""
+    lower, upper, first, end = w.lu.lower, w.lu.upper, w.lu.column_start[k], w.lu.column_start[k + 1]
+    pivot, size, coupling = w.lu.pivots[k], (sqrt(squared(w.lu.matrix[k])) + 1e-100) * w.lu.live[k], 0.0
+    for a in range(first, end):
+        coupling = max(coupling, min(_size(lower[a]), _size(upper[a])))  # a source's node couples one way
+    left = _size(pivot)
+    if left < 1e-15 * size and coupling < 1e-12 * size:
+        pivot = complex(size, 0)  # the last node of a floating section: earth it, and no current flows
+    elif left < 1e-9 * coupling:
+        pivot += 1e-9 * coupling  # exact resonance, which a trace of loss resolves
+    w.lu.altered[k] = pivot != w.lu.pivots[k] and size > 0
+    w.lu.pivots[k] = inverse = pivot.conjugate() * (1 / squared(pivot)) if size > 0 else 0j
+    for a in range(first, end):
+        upper[a] *= inverse
 
 
 def _size(z: complex) -> float:
@@ -65,13 +93,13 @@ def solve_nodes(w: Workspace) -> None:
     w.counts.solves += 1
 
 
-def solve_passive_nodes(w: Workspace) -> None:
-    """Finish the backward substitution, for the nodes that a step has no need of."""
-    for k in range(w.lu.first_solved - 1, -1, -1):
-        volts = 0j
-        for entry in range(w.lu.column_start[k], w.lu.column_start[k + 1]):
-            volts -= w.lu.upper[entry] * w.node_volts[w.lu.rows[entry]]
-        w.node_volts[k] = volts
+def solve_passive_nodes(w: Workspace, nodes: Any) -> None:
+    """Finish the backward substitution for nodes that a step has no need of. They are in falling order."""
+    x, start, rows, upper = w.node_volts, w.lu.column_start, w.lu.rows, w.lu.upper
+    for k in nodes:
+        x[k] = 0
+        for entry in range(start[k], start[k + 1]):
+            subtract_product(x, k, upper, entry, x, rows[entry])
 
 
 def sense_all(w: Workspace, addresses: Any) -> None:

@@ -28,6 +28,15 @@ class Pattern:
         """-1 for a node that is not solved for."""
         return np.searchsorted(self.partition_start, self.place, "right") - 1
 
+    def passive_behind(self, nodes: Indices) -> Indices:
+        """The places of those of `nodes` that are not solved for, and of all such that they follow from."""
+        start, rows = self.column_start.tolist(), self.rows.tolist()
+        wanted = np.bincount(self.place[nodes], minlength=len(self.place)).astype(bool).tolist()
+        for k in range(self.kept):
+            if wanted[k] and start[k] < start[k + 1]:
+                wanted[rows[start[k]]] = True  # its parent in the elimination tree
+        return np.flatnonzero(wanted[: self.kept])
+
     def slots(self, row_nodes: Indices, column_nodes: Indices) -> Indices:
         """Where entries of the matrix lie in `[diagonal, lower, upper]`."""
         size, i, j = len(self.place), self.place[row_nodes], self.place[column_nodes]
@@ -36,7 +45,7 @@ class Pattern:
 
 
 def pattern_of(rows: Indices, columns: Indices, node_bus: Indices, needed: Flags) -> Pattern:
-    """Buses with no `needed` node go first wherever that adds no entries, and are never solved for."""
+    """Buses with no `needed` node go first wherever that adds no entries, and no step solves for them."""
     size = len(node_bus)
     needed_buses = np.bincount(node_bus, needed) > 0
     passive, solved = _bus_order(node_bus[rows], node_bus[columns], np.bincount(node_bus), needed_buses)

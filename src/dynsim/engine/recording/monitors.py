@@ -3,6 +3,7 @@
 from typing import Any
 
 from dynsim.base.times import NEVER
+from dynsim.engine.network.lu import solve_passive_nodes
 from dynsim.engine.parallel.scheduler import LEAST_NUMBERS, divide, sweep
 from dynsim.engine.parallel.tasks import COUNT_EXTREME, SENSE, watched_squared
 from dynsim.engine.storage.workspace import DIFFERENCE, DISTANCE, GREATEST, MEAN, Workspace, group_at
@@ -12,6 +13,7 @@ from dynsim.modelling.maths import sqrt
 def observe(w: Workspace, addresses: Any) -> None:
     """Bring those groups' signals up to date. On waves, their own loop has done that."""
     memory = w.memory
+    solve_passive_nodes(w, w.lu.metered)
     for address in addresses[: 0 if w.waves.active else len(addresses)]:
         group = group_at(address)
         if group.first_slot >= w.ports.sensing_slots:

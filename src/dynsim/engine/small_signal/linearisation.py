@@ -157,19 +157,21 @@ def _network(w: Workspace) -> tuple[list[sparse.csr_array], Reals]:
     """
     inverse = w.lu.pivots[w.lu.first_solved :]
     size, live = len(inverse), inverse != 0
+    wires = w.ports.wire_node >= w.lu.first_solved  # the others are meters'
+    slots = w.ports.wire_slot[wires]
     rows, columns, nodes = (
         places.astype(int) - w.lu.first_solved
-        for places in (w.lu.sweep_rows, w.lu.sweep_columns, w.ports.wire_node)
+        for places in (w.lu.sweep_rows, w.lu.sweep_columns, w.ports.wire_node[wires])
     )
     lower = sparse.eye_array(size) + sparse.csr_array((w.lu.sweep_lower, (rows, columns)), (size, size))
     upper = sparse.eye_array(size) + sparse.csr_array((w.lu.sweep_upper, (columns, rows)), (size, size))
     pivots = 1 / np.where(live, inverse, 1.0)
     scale = sparse.diags_array(abs(pivots) ** -0.5)
     draw = sparse.csr_array(
-        (w.ports.wire_draw * live[nodes], (nodes, w.ports.wire_slot)), (size, len(w.ports.volts))
+        (w.ports.wire_draw[wires] * live[nodes], (nodes, slots)), (size, len(w.ports.volts))
     )
     sense = sparse.csr_array(
-        (w.ports.wire_sense * live[nodes], (w.ports.wire_slot, nodes)), (len(w.ports.volts), size)
+        (w.ports.wire_sense[wires] * live[nodes], (slots, nodes)), (len(w.ports.volts), size)
     )
     admittance = scale @ sparse.diags_array(pivots) @ lower @ upper @ scale
     return [_real_form(matrix) for matrix in (admittance, scale @ draw, sense @ scale)], scale.diagonal()

@@ -55,7 +55,7 @@ def serve(w: Workspace, request: int) -> int:
     if request == FACTORISE:
         factorise(w)
     elif request == SOLVE_PASSIVE:
-        solve_passive_nodes(w)
+        solve_passive_nodes(w, w.lu.passive)
     elif request == SAMPLE:
         sample(w)
     elif request == PLAN:

@@ -10,7 +10,7 @@ from dynsim.base.arrays import Reals
 from dynsim.engine.codegen.struct import Array, Number, Part, Struct, finder
 from dynsim.engine.storage.waves import Fundamentals, WaveBranches, Waves, WaveTerminals
 
-REAL, PHASOR, COUNT = np.float64, np.complex128, np.int64
+REAL, PHASOR, COUNT, FLAG = np.float64, np.complex128, np.int64, np.uint8
 PLACE = np.uint32  # unsigned, so that indexing needs no test for negatives
 
 MOST_MOVES = 4  # of one instance in a shared step
@@ -112,14 +112,18 @@ class GroupLists(Struct):
 class Factors(Struct):
     """The admittance matrix as L U, in the order of elimination."""
 
-    first_solved = Number(int)  # earlier nodes are passive, and are not solved for
+    first_solved = Number(int)  # earlier nodes are passive, and are not solved for in a step
+    passive = Array(PLACE)  # those, in falling order
+    metered = Array(PLACE)  # the ones among them that a sample needs
     column_start = Array(PLACE)
     rows = Array(PLACE)
-    matrix = Array(PHASOR)  # the next three together
+    matrix = Array(PHASOR)  # its diagonal, lower and upper triangle
+    stale = Array(FLAG)  # of each column, whether the matrix has changed since it was factorised
+    live = Array(FLAG)
+    altered = Array(FLAG)  # whether a pivot has been
     pivots = Array(PHASOR)  # the inverses of L's diagonal; U's is 1
     lower = Array(PHASOR)
     upper = Array(PHASOR)
-    pivot_size = Array(REAL)  # of each node's own admittance; 0 for a dead node
     # The solved nodes' entries again, in the order of the forward substitution.
     sweep = Array(PLACE)
     sweep_rows = Array(PLACE)

@@ -52,6 +52,7 @@ def description_of(scenario: Scenario) -> SystemDescription:
         + scenario.spare_batches,
         recorded=[*scenario.recorded, *scenario.watched],
         stops=scenario.stops,
+        kept_nodes=scenario.kept_nodes,
         threads=run.threads,
         start_s=run.start,
         share_steps=run.shared_solves if run.is_slow else "never",

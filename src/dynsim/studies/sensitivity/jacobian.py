@@ -11,7 +11,6 @@ from dynsim.base.arrays import Phasors, Reals
 from dynsim.base.errors import InputError, SimulationError, listing
 from dynsim.case.case import Case
 from dynsim.case.scenario import Scenario, resolve
-from dynsim.case.wiring.metering import network_owners
 from dynsim.case.wiring.terminals import Buses
 from dynsim.devices import METERS
 from dynsim.engine import DeviceGroup, System, linearise
@@ -67,13 +66,8 @@ class Sensor:
         self._ends = np.array([pair for pairs in branches for pair in pairs], int).reshape(-1, 2)
         self._owner = np.repeat(np.arange(len(branches)), [len(pairs) for pairs in branches])
 
-        # The engine eliminates nodes that nothing is on, so the terminals get meters.
-        nodes, node_meters = (
-            np.unique(self._ends[self._ends != EARTH]),
-            next(network_owners(buses, ())).meters,
-        )
-        keeping = [replace(b, type="terminal") for b in node_meters(nodes)] if node_meters else []
-        self.simulation = Simulation(replace(scenario, batches=[*scenario.batches, *keeping]))
+        nodes = np.concatenate([self._ends[self._ends != EARTH], *(m.wiring.node for m in scenario.meters)])
+        self.simulation = Simulation(replace(scenario, kept_nodes=nodes.tolist()))
         for probe in probes:
             equations = self.simulation.system.group_of(probe.type, probe.names[0]).equations
             if equations not in (METERS["node"], METERS["element"]) or probe.signal not in _PORT | _POWER:

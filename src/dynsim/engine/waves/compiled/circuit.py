@@ -51,8 +51,8 @@ def build_matrix(w: Workspace) -> None:
             branches.entry_weight[k] * branches.conductance[branches.entry_branch[k]]
         )
     for k in range(len(lu.pivots)):
-        lu.pivots[k] *= 1 + LEAK
-        lu.pivot_size[k] = (abs(lu.pivots[k].real) + 1e-100) * waves.live[k]
+        matrix[k] *= 1 + LEAK
+        lu.stale[k], lu.live[k] = True, waves.live[k] != 0
     factorise(w)
     for k in range(len(lu.pivots)):
         waves.pivots[k] = lu.pivots[k].real
