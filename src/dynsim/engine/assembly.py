@@ -230,7 +230,12 @@ class Assembly:
         return w.memory[probes.read_places[entries]]
 
     def _write(self, batch: Batch, group: DeviceGroup, rows: ParameterRows) -> Indices:
-        instances, wires = group.write(batch, rows)
+        instances, own, new = group.indices_of(batch.names), group.wiring, batch.wiring
+        group.write(instances, rows)
+        wires = group.wires_of(instances, new)
+        # The weights by which currents are drawn are kept with the factors.
+        self._matrix_changed |= own.draw[wires].tobytes() != new.draw.tobytes()
+        own.sense[wires], own.draw[wires] = new.sense, new.draw
         self.branches.attach(batch, group, wires)
         return instances
 
@@ -249,14 +254,11 @@ class Assembly:
         """
         home = self._home_for(batch)
         assert home
-        new, draw_before = home[0], home[0].wiring.draw.copy()
-        instances = self._write(batch, *home)
-        # The weights by which currents are drawn are kept with the factors.
-        self._matrix_changed |= not np.array_equal(new.wiring.draw, draw_before)
+        new, instances = home[0], self._write(batch, *home)
         for name in batch.names:
             if self.group_of(batch.type, name) is not new:
                 self._hand_over(name, self.group_of(batch.type, name), new, keep)
-        for state in batch.keys.declared_among(set(given) & set(new.state_row)):
+        for state in batch.keys.declared_among(new.state_row.keys() & given):
             new.set_state(state, instances, getattr(batch.keys, state))
         if "connected" in given:
             new.parameter("connected")[instances] = batch.keys.connected

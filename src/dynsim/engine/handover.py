@@ -63,7 +63,7 @@ def _pairs(old: System, new: System) -> list[Pair]:
 def _copy_devices(old: System, new: System, pairs: list[Pair], with_ports: bool = True) -> None:
     for was, group, instances in pairs:
         everyone = np.arange(was.count)
-        for row, start in enumerate(was.struct.row_start):
+        for row, start in enumerate(was.row_start):
             group.write_row(row, instances, was.memory[start + everyone])
         rows = LANES * np.arange(rows_of_states(was.equations))[:, None]
         group.memory[group._row_zero[instances] + rows] = was.memory[was._row_zero + rows]

@@ -450,6 +450,8 @@ class System(Assembly):
     def _note_switching(self) -> None:
         for group, known in self._status.items():
             status = group.state("status")
+            if status.tobytes() == known.tobytes():
+                continue
             changed = (status != known) & ~(np.isnan(known) & (status == 0))
             if not changed.any():
                 continue

@@ -59,9 +59,11 @@ class Load(Parameters):
     v_cutoff_pu: float = key("opendss_model 8: voltage below which the load drops out", 0.0, ge=0)
 
     def equations(self) -> Equations:
-        follows_frequency = bool(np.any(self.p_frequency_factor) or np.any(self.q_frequency_factor))
+        follows_frequency = bool(
+            np.count_nonzero(self.p_frequency_factor) or np.count_nonzero(self.q_frequency_factor)
+        )
         steady = self.profile is None and self.q_profile is None and not follows_frequency
-        if self.laws == ("impedance", "impedance") and steady and np.all(np.greater_equal(self.kw, 0)):
+        if self.laws == ("impedance", "impedance") and steady and not np.count_nonzero(self.kw < 0):
             return IMPEDANCE
         inside = exponential if "exponential" in self.laws else polynomial
         share_on = dropping_out if self.opendss_model == 8 else staying_on
@@ -83,7 +85,7 @@ class Load(Parameters):
     def has_jumps(self) -> bool:
         if self.opendss_model in (None, 2):
             return False
-        return self.opendss_model in (3, 4, 6, 7) or bool(np.any(self.v_min_pu <= self.v_low_pu))
+        return self.opendss_model in (3, 4, 6, 7) or bool(np.count_nonzero(self.v_min_pu <= self.v_low_pu))
 
     @property
     def base_kva(self) -> float:

@@ -73,6 +73,9 @@ class DeviceGroup:
             for row, value in enumerate(self.rows.rows)
         ]
         self.adjustable, self._varies = adjustable, [adjustable or differs for differs in self._differs]
+        self._key_rows = [
+            row for row, varies in enumerate(self._varies) if varies and row >= len(SET_BY_ENGINE)
+        ]
         sources = dict.fromkeys(batch.part_of[0] if batch.part_of else batch for batch, _ in batches)
         self.has_admittance = self.has_terminal and any(np.any(b.keys.admittance_pu) for b in sources)
         current = self.equations.current
@@ -131,8 +134,14 @@ class DeviceGroup:
         """Take `memory_size` numbers of `memory`, from `start` on."""
         struct, self.memory = self.struct, memory
         starts = start + np.cumsum([0] + [LANES * (self.blocks if varies else 1) for varies in self._varies])
-        struct.parameters, struct.row_start = memory, starts[:-1]
-        struct.row_stride = LANES * np.array(self._differs, np.int64)
+        self.row_start: list[int] = starts[:-1].tolist()  # of each parameter row
+        self._row_values = [
+            memory[first : first + self.count]
+            if varies
+            else np.broadcast_to(memory[first : first + 1], self.count)
+            for first, varies in zip(self.row_start, self._varies, strict=True)
+        ]
+        struct.parameters = np.transpose([self._addresses(row) for row in range(len(self.row_start))])
         for row, value in enumerate(self.rows.rows):  # spare lanes compute with the first instance's values
             memory[starts[row] : starts[row + 1]] = np.ravel(value)[0]
         for flag in ("connected", "energised"):
@@ -146,6 +155,11 @@ class DeviceGroup:
         everyone = np.arange(self.count)
         self._row_zero = self._states_at + everyone // LANES * struct.state_rows * LANES + everyone % LANES
 
+    def _addresses(self, row: int) -> Indices:
+        """Of a parameter row, in each block."""
+        places = self.row_start[row] + LANES * self._differs[row] * np.arange(self.blocks)
+        return self.memory.ctypes.data + self.memory.itemsize * places
+
     def kernel(self, name: str) -> Compiled:
         return kernel(self.equations, self.rows.layout, name, self.type, self._edition, self._keys)
 
@@ -156,30 +170,28 @@ class DeviceGroup:
     def reads(self, parameter: str) -> bool:
         return parameter in mentioned(self.equations, self._edition)
 
-    def write(self, batch: Batch, rows: ParameterRows) -> tuple[Indices, Indices]:
-        """Give a batch's instances their parameters and wiring. Returns the instances and the wires."""
-        instances = self.indices_of(batch.names)
-        for row, value in enumerate(rows.rows):
-            if self._varies[row] and row >= len(SET_BY_ENGINE):
-                self.write_row(row, instances, value)
+    def write(self, instances: Indices, rows: ParameterRows) -> None:
+        """Give those instances their parameters."""
+        for row in self._key_rows:
+            self.write_row(row, instances, rows.rows[row])
         for key, given in rows.profiles.items():
             self.profiles[key][instances] = given
-        order = np.lexsort((batch.wiring.port, batch.wiring.instance))
-        instance = batch.wiring.instance[order]
-        wires = np.empty(len(instance), np.int64)
-        wires[order] = (
-            self._first_wire[instances[instance]]
-            + np.arange(len(instance))
-            - np.searchsorted(instance, instance)
-        )
-        self.wiring.sense[wires], self.wiring.draw[wires] = batch.wiring.sense, batch.wiring.draw
-        return instances, wires
 
     def write_row(self, row: int, instances: Indices, values: Any) -> None:
-        start, stride = self.struct.row_start[row], self.struct.row_stride
-        if not stride[row] and np.any(values != self.memory[start]):
-            stride[row] = LANES
-        self.memory[start:][instances] = values
+        own = self._row_values[row]
+        if not self._differs[row] and np.count_nonzero(values != own[0]):
+            self._differs[row] = True
+            self.struct.parameters[row :: len(self.row_start)] = self._addresses(row)
+        own[instances] = values
+
+    def wires_of(self, instances: Indices, wiring: Wiring) -> Indices:
+        """Where the wires of a batch with those instances lie in the group's."""
+        order = np.lexsort((wiring.port, wiring.instance))
+        instance, wires = wiring.instance[order], np.empty(len(order), np.int64)
+        wires[order] = (
+            self._first_wire[instances[instance]] + np.arange(len(order)) - instance.searchsorted(instance)
+        )
+        return wires
 
     def rows_of(self, name: str, value: Any) -> tuple[Any, ...]:
         """A parameter's value, as the rows that it takes."""
@@ -188,15 +200,11 @@ class DeviceGroup:
         return value if isinstance(value, tuple) else (value,)
 
     def parameter_place(self, name: str) -> int:
-        return int(self.struct.row_start[self.rows.first_row[name]])
+        return self.row_start[self.rows.first_row[name]]
 
     def parameter(self, name: str, part: int = 0) -> Reals:
         """A parameter of every instance; a writable view where it varies."""
-        row = self.rows.first_row[name] + part
-        start = self.struct.row_start[row]
-        if self._varies[row]:
-            return self.memory[start : start + self.count]
-        return np.broadcast_to(self.memory[start], self.count)
+        return self._row_values[self.rows.first_row[name] + part]
 
     def state_places(self, name: str, bank: int = 0) -> Indices:
         """Where a state lies in memory: bank 0 now, 1 at the step's start, 2 its rate there."""

@@ -41,9 +41,8 @@ def locator(state_rows: int, signal_rows: int, ports: int, layout: Layout) -> An
         places = [
             address(a, builder.mul(block, WORD(size * LANES))) for a, size in zip(_AREAS, sizes, strict=True)
         ]
-        for row in range(parameter_rows):
-            start, stride = (builder.load(address(t, WORD(row), WORD)) for t in ("row_start", "row_stride"))
-            places.append(address("parameters", builder.add(start, builder.mul(stride, block))))
+        rows = address("parameters", builder.mul(block, WORD(parameter_rows)), _DOUBLE.as_pointer())
+        places += [builder.load(builder.gep(rows, [WORD(row)])) for row in range(parameter_rows)]
         return context.make_tuple(builder, result, places)
 
     return intrinsic(lambda typing, group, block: (result(Group.pointer, types.int64), generate))

@@ -163,7 +163,7 @@ class AdmittanceMatrix:
             np.add.at(self._matrix, self._slots, self._values)
         else:
             w.lu.stale[self._column[self._values != self._assembled]] = True
-            entries = np.flatnonzero(w.lu.stale[self._column])
+            entries = w.lu.stale[self._column].nonzero()[0]
             slots = self._slots[entries]
             self._matrix[slots] = self._fixed[slots]
             np.add.at(self._matrix, slots, self._values[entries])

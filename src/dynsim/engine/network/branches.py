@@ -153,6 +153,8 @@ class Branches:
 
     def follow_poles(self, memory: np.ndarray) -> bool:
         """Open and close the poles whose controls have. Says whether any did."""
+        if not self._poles:
+            return False
         before, self._poles_closed = self._poles_closed, memory[self._pole_places] != 0
         moved = np.flatnonzero(before != self._poles_closed).tolist()
         poles = list(self._poles) if moved else []

@@ -40,9 +40,7 @@ class Group(Struct):
     instances = Number(int)
     lanes = Number(int)  # with the spare ones that fill the last vector
     blocks = Number(int)
-    parameters = Array(REAL)
-    row_start = Array(COUNT)  # of each parameter row
-    row_stride = Array(COUNT)  # from block to block; 0 where all instances have one value
+    parameters = Array(COUNT)  # [block, row]: addresses. Where all instances have one value, blocks share it
     states = Array(REAL)  # rows: states now, continuous ones at the step's start, their rates there, time due
     state_rows = Number(int)
     continuous = Number(int)

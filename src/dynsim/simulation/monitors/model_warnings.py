@@ -22,16 +22,22 @@ class ModelWarnings:
         self._jumping = [group for group in system.groups if group.equations.jumps]
         self.notes: dict[str, Any] = {"devices": {}, "jumps": False, "deep": False, "chatter": False}
 
+    @property
+    def _opening(self) -> str:
+        return f"{self._origin}: at t = {spoken(self._system.t)}"
+
     def look(self) -> None:
         """After anything has switched."""
-        system, opening = self._system, f"{self._origin}: at t = {spoken(self._system.t)}"
+        system = self._system
         for group, state in self._watched:
             known = self.notes["devices"].get(state, {})
-            names = [group.names[instance] for instance in np.flatnonzero(group.state(state))]
+            names = [group.names[instance] for instance in group.state(state).nonzero()[0].tolist()]
             if not (names := [name for name in names if name not in known]):
                 continue
             if not known:
-                warn(f"{opening}, {self._locator.listing(names, 3)}: {group.equations.warnings[state]}.")
+                warn(
+                    f"{self._opening}, {self._locator.listing(names, 3)}: {group.equations.warnings[state]}."
+                )
             for name in names:
                 system.log(system.t, name, state.replace("_", " "))
             self.notes["devices"][state] = known | dict.fromkeys(names, system.t)
@@ -39,14 +45,15 @@ class ModelWarnings:
             self.notes["alternating"] = converter = system.waves.devices.alternating()
             if converter:
                 warn(
-                    f"{opening} the voltage of {self._locator.named(converter)} has alternated from step to "
-                    "step, so what follows is not to be trusted. Shorten run.emt_step, or set c_filter_uf."
+                    f"{self._opening} the voltage of {self._locator.named(converter)} has alternated from "
+                    "step to step, so what follows is not to be trusted. Shorten run.emt_step, or set "
+                    "c_filter_uf."
                 )
         for group in self._jumping:
             if not self.notes["jumps"] and group.parameter("jump_width_pu")[0]:
                 self.notes["jumps"] = True
                 warn(
-                    f"{opening} the network has no solution, since the power of a {group.type} jumps "
+                    f"{self._opening} the network has no solution, since the power of a {group.type} jumps "
                     f"{group.equations.jumps}. From here on each jump is a ramp {JUMP_WIDTH_PU} pu wide."
                 )
 
@@ -54,7 +61,7 @@ class ModelWarnings:
         if not self.notes["chatter"]:
             self.notes["chatter"] = True
             warn(
-                f"{self._origin}: at t = {spoken(self._system.t)} {self._locator.named(name)} switches back "
+                f"{self._opening} {self._locator.named(name)} switches back "
                 "and forth without end, since each switching undoes its own cause. The run goes on with "
                 "either state, so its power is not to be trusted. Give the switching a delay or a dead band."
             )
@@ -70,7 +77,7 @@ class ModelWarnings:
         if deep:
             self.notes["deep"] = True
             warn(
-                f"{self._origin}: at t = {spoken(self._system.t)} converters run under {DEEP_SAG_PU} pu, "
+                f"{self._opening} converters run under {DEEP_SAG_PU} pu, "
                 f"where they may lose synchronism: {self._locator.listing(deep, 3)}. Equilibria cannot "
                 "show that; the mode auto can."
             )
