@@ -107,6 +107,7 @@ class Assembly:
         )
         self.branches = Branches(self.matrix, changing)
         self._faults = description.faults
+        self._watching_faults = [g for g in self.groups if self._faults and g.reads("far_side_faulted")]
         self._backfeed, self._collapsed = description.backfeed, np.zeros(self.matrix.size, bool)
         self.matrix.attach(w)
         self._probes = Probes(w, description.recorded, description.stops)
@@ -356,7 +357,7 @@ class Assembly:
         return self.matrix.island[every[every != EARTH]]
 
     def _tell_of_faults(self) -> None:
-        for group in (group for group in self.groups if self._faults and group.reads("far_side_faulted")):
+        for group in self._watching_faults:
             instance, part = far_side_of(group, self.matrix)
             faulted = np.isin(part, self.faulted_parts())
             group.parameter("far_side_faulted")[:] = np.bincount(instance, faulted, group.count) > 0

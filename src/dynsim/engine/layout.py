@@ -30,7 +30,9 @@ def lay_out_ports(w: Workspace, groups: Sequence[DeviceGroup], pattern: Pattern)
         return group.responds or bool(group.equations.states)
 
     place = pattern.place
-    groups = sorted(groups, key=lambda group: (not group.is_algebraic, not group.responds, not senses(group)))
+    groups = sorted(
+        groups, key=lambda g: (not g.is_algebraic, not g.responds, not senses(g), not g.equations.current)
+    )
     for_islands = sum(group.blocks for group in grid_forming_groups(groups)) * LANES // 2
     slots = np.cumsum([for_islands] + [group.blocks * group.ports * LANES for group in groups]).tolist()
     wires = np.cumsum([0] + [len(group.wiring.node) for group in groups]).tolist()
@@ -73,9 +75,7 @@ def lay_out_ports(w: Workspace, groups: Sequence[DeviceGroup], pattern: Pattern)
     w.extrapolation.solution = together[
         before + w.lu.first_solved : nodes + slots[-1] + w.ports.sensing_slots
     ].view(float)
-    w.extrapolation.parts = (
-        _solution_parts(w, groups) if w.threads.count > 1 else [0, len(w.extrapolation.solution)]
-    )
+    w.extrapolation.parts = _solution_parts(w, groups)
     w.extrapolation.anchor, w.extrapolation.slope = aligned_zeros(2 * len(w.extrapolation.solution)).reshape(
         2, -1
     )
@@ -97,7 +97,10 @@ def _sort_drawing_wires(w: Workspace, wires: Indices, partition: Indices) -> Non
 
 
 def _solution_parts(w: Workspace, groups: Sequence[DeviceGroup]) -> Indices:
-    """A thread gets the nodes and ports that it has in the other jobs: [thread, part, start or end]."""
+    """A thread gets the nodes and ports that it has in the other jobs: [thread, part, start or end].
+
+    The currents of groups that draw none are left out.
+    """
     pieces = range(w.threads.count + 1)
 
     def shared(items: int) -> Indices:
@@ -108,6 +111,11 @@ def _solution_parts(w: Workspace, groups: Sequence[DeviceGroup]) -> Indices:
 
     volts_at = len(w.extrapolation.solution) // 2 - w.ports.sensing_slots
     amps_at = volts_at - len(w.ports.amps_solved)
+    if w.threads.count == 1:
+        drawing = (g.struct.first_slot + len(g.struct.amps) for g in groups if g.equations.current)
+        return 2 * np.array(
+            [0, amps_at + max(drawing, default=0), volts_at, volts_at + w.ports.sensing_slots]
+        )
     partition_at = w.lu.partition_start - w.lu.first_solved
     separator = len(partition_at) - 2
     edges = [
@@ -118,9 +126,8 @@ def _solution_parts(w: Workspace, groups: Sequence[DeviceGroup]) -> Indices:
     for group in groups:
         blocks = shared(group.blocks) if group.blocks >= LEAST_BLOCKS else whole(group.blocks)
         slots = group.struct.first_slot + group.struct.block_slots * blocks
-        edges += (
-            [amps_at + slots, volts_at + slots] if slots[0] < w.ports.sensing_slots else [amps_at + slots]
-        )
+        edges += [amps_at + slots] if group.equations.current else []
+        edges += [volts_at + slots] if slots[0] < w.ports.sensing_slots else []
     by_thread = 2 * np.transpose(edges)
     return np.stack([by_thread[:-1], by_thread[1:]], axis=-1)
 

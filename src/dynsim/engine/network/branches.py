@@ -42,7 +42,8 @@ class Branches:
     def closed_conductors(self, element: Element) -> Flags:
         """Of each of its conductors, terminal after terminal, whether it is joined to its node."""
         closed = np.full(len(element.nodes), self.closed.get(element, element.closed))
-        closed[[conductor for conductor, _ in self._held_open.get(element, ())]] = False
+        for conductor, _ in self._held_open.get(element, ()):
+            closed[conductor] = False
         return closed
 
     def opened_by_events(self) -> dict[Element, set[int]]:
@@ -63,7 +64,8 @@ class Branches:
         if element not in self.closed:
             return element.admittance * element.closed
         whole, conducting = self._when_closed[element], self._conducting[element]
-        return with_open(whole, np.flatnonzero(~conducting).tolist()) if conducting.any() else 0 * whole
+        opened = [conductor for conductor, conducts in enumerate(conducting.tolist()) if not conducts]
+        return with_open(whole, opened) if len(opened) < len(conducting) else 0 * whole
 
     def when_closed(self, element: Element) -> Phasors:
         return self._when_closed[element]
@@ -84,6 +86,9 @@ class Branches:
 
     def _follow_orders(self, element: Element) -> None:
         closed, before = self.closed_conductors(element), self._conducting[element]
+        if not (self.waits_for_zero or self.opening):
+            self._conducting[element] = closed
+            return
         waiting = before & ~closed & (element.nodes != EARTH) & self.waits_for_zero
         if not self.closed[element]:  # it is opened at its first terminal, and the rest follows the last pole
             waiting[conductor_count(element) // element.terminals :] = False

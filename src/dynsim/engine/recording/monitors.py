@@ -9,6 +9,8 @@ from dynsim.engine.parallel.tasks import COUNT_EXTREME, SENSE, watched_squared
 from dynsim.engine.storage.workspace import DIFFERENCE, DISTANCE, GREATEST, MEAN, Workspace, group_at
 from dynsim.modelling.maths import sqrt
 
+FEW_NODES = 64
+
 
 def observe(w: Workspace, addresses: Any) -> None:
     """Bring those groups' signals up to date. On waves, their own loop has done that."""
@@ -87,8 +89,9 @@ def stop_begins(w: Workspace) -> bool:
 
 
 def note_extremes(w: Workspace) -> None:
-    """It counts before it searches: threads can share that, and a count has no branches."""
-    if not len(w.extremes.nodes):
+    """Among many nodes it counts before it searches: threads can share that, and a count has no branches."""
+    if len(w.extremes.nodes) < FEW_NODES:
+        _search(w, 0, len(w.extremes.nodes))
         return
     _search(w, w.extremes.lowest_node, w.extremes.lowest_node + 1)
     _search(w, w.extremes.highest_node, w.extremes.highest_node + 1)
