@@ -15,9 +15,11 @@ from samples import charger, stiff
 
 import dynsim
 from dynsim.base.paths import cache_folder
+from dynsim.case.scenario import resolve
 from dynsim.engine.codegen import waiting
 from dynsim.engine.codegen.cache import compiled
 from dynsim.engine.codegen.machine_code import load
+from dynsim.simulation.simulation import Simulation
 
 
 def test_several_processes_fill_one_cache_at_once(tmp_path):
@@ -183,3 +185,14 @@ def test_another_process_compiles_meanwhile_where_it_can(tmp_path, cores, python
     done = subprocess.run([sys.executable, "small.py"], cwd=tmp_path, capture_output=True, text=True, env=env)
     assert done.stdout == "6 4\n", done.stderr
     assert ("the loop" not in done.stderr) == made_elsewhere
+
+
+def test_a_number_that_now_differs_between_devices_needs_no_other_kernel():
+    def kernels(*batteries_kwh):
+        case = dynsim.load_case("fault_smart")
+        table = [{"name": f"car{k}", "battery_kwh": kwh} for k, kwh in enumerate(batteries_kwh)]
+        case.fleets, case.record = [{"type": "ev_charger", "bus": "R1.1", "table": table}], {}
+        struct = Simulation(resolve(case)).system.group_of("ev_charger", "car0").struct
+        return struct.predict, struct.correct, struct.steady, struct.switch
+
+    assert kernels(24, 24) == kernels(24, 60)

@@ -12,6 +12,7 @@ from dynsim.engine.diagnosis import (
     unbalanced_node,
     unsettled_device,
 )
+from dynsim.engine.equilibria import JUMP_WIDTH_PU
 from dynsim.engine.groups.device_group import DeviceGroup
 from dynsim.engine.handover import transfer
 from dynsim.engine.initialisation import HuntingMonitor, find_operating_point
@@ -26,7 +27,7 @@ from dynsim.engine.small_signal.stability import (
     unstable_mode,
 )
 from dynsim.engine.storage.workspace import DONE, PAUSED, STOPPED, VECTOR
-from dynsim.engine.system import JUMP_WIDTH_PU, System
+from dynsim.engine.system import System
 from dynsim.engine.waves.impedances import Impedances
 
 __all__ = [

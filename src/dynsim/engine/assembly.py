@@ -11,7 +11,7 @@ from dynsim.base.arrays import Flags, Indices, Phasors, Reals
 from dynsim.base.times import NEVER
 from dynsim.engine import layout
 from dynsim.engine.compilation import compile_system
-from dynsim.engine.groups.device_group import DeviceGroup, addresses
+from dynsim.engine.groups.device_group import DeviceGroup
 from dynsim.engine.groups.fitting import fitted
 from dynsim.engine.groups.parameter_rows import ParameterRows, parameter_rows, rows_by_batch
 from dynsim.engine.network.admittance_matrix import AdmittanceMatrix
@@ -21,11 +21,11 @@ from dynsim.engine.network.islands import far_side_of, islanded, islands_of, lin
 from dynsim.engine.parallel.thread_pool import ThreadPool
 from dynsim.engine.recording.probes import Probes
 from dynsim.engine.recording.samples import SampleBuffer, VoltageExtremes
+from dynsim.engine.sharing import lay_out_sharing, sharing_groups
 from dynsim.engine.solver.loop import loop
 from dynsim.engine.storage.workspace import (
     DEVICE_FAILED,
     FACTORISE,
-    MOST_MOVES,
     NETWORK_FAILED,
     SAMPLE,
     Workspace,
@@ -33,9 +33,6 @@ from dynsim.engine.storage.workspace import (
 from dynsim.engine.waves.network import WaveNetwork
 from dynsim.modelling.batch import Batch, Probe, Stop
 from dynsim.network.circuit import EARTH, Element
-
-LEAST_SHARING_DEVICES = 100  # with fewer, a solve for each is cheap
-LONGEST_TIMELY_STEP_S = 300.0  # longer steps resolve no control's delay anyway
 
 
 class Failure(Exception):
@@ -91,7 +88,8 @@ class Assembly:
         }
         self._group_of: dict[str, dict[str, DeviceGroup]] = defaultdict(dict)  # by type and name
 
-        compile_system(self.groups, description.recorded, bool(w.waves.longest_step_s))
+        sharing = sharing_groups(self.groups, "never" if description.stops else description.share_steps)
+        compile_system(self.groups, sharing, description.recorded, bool(w.waves.longest_step_s))
         most_blocks = max((group.blocks for group in self.groups if group.equations.continuous), default=0)
         self._threads = ThreadPool(w, loop().call, description.threads, most_blocks)
 
@@ -122,8 +120,8 @@ class Assembly:
         self._matrix_changed = self._regrouped = self._reprofiled = self._states_set = True
         for batch in description.batches:
             self._add(batch)
-        if description.share_steps != "never" and not description.stops:
-            _prepare_sharing(w, self.groups, description.share_steps)
+        if sharing:
+            lay_out_sharing(w, self.groups, sharing, description.share_steps)
         self.waves: WaveNetwork | None = None
         if w.waves.longest_step_s:
             self.waves = WaveNetwork(w, self.groups, description.elements, self.matrix, self.branches)
@@ -378,19 +376,3 @@ def _workspace(settings: Settings) -> Workspace:
     w.step.omega_rad_s = w.waves.omega_rad_s = 2 * np.pi * settings.frequency_hz
     w.waves.longest_step_s = settings.wave_step_s
     return w
-
-
-def _prepare_sharing(w: Workspace, groups: Sequence[DeviceGroup], how: str) -> None:
-    """A device that is in the matrix must switch for all."""
-    sharing = [group for group in groups if group.equations.own_due]
-    if sum(group.count for group in sharing) < LEAST_SHARING_DEVICES or any(
-        group.has_admittance or (how != "always" and not group.equations.keeps_its_power) for group in sharing
-    ):
-        return
-    for group in (group for group in groups if group.equations.discrete):
-        group.struct.kept_states = np.zeros(len(group.struct.states) + group.count)
-    for group in sharing:
-        group.compile("step_alone")
-        group.struct.moves_log = np.zeros(3 * MOST_MOVES * group.count)
-    w.groups.sharing, w.clock.share_until_s = addresses(sharing), NEVER
-    w.groups.timely = how == "exact" or (how == "auto" and w.clock.slow_step_s <= LONGEST_TIMELY_STEP_S)

@@ -11,12 +11,16 @@ from dynsim.modelling.batch import Probe
 from dynsim.modelling.equations import unchanged
 
 
-def compile_system(groups: Sequence[DeviceGroup], recorded: Sequence[Probe], has_waves: bool) -> None:
+def compile_system(
+    groups: Sequence[DeviceGroup], sharing: Sequence[DeviceGroup], recorded: Sequence[Probe], has_waves: bool
+) -> None:
     """The loops are compiled beside the models, where there is a core for it."""
 
     def models() -> None:
         for group in groups:
             group.compile(*_stepping_kernels(group))
+            if group in sharing:
+                group.compile("step_alone")
             if _is_observed(group, recorded):
                 group.kernel("observe")
 
