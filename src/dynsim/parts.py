@@ -1,4 +1,4 @@
-"""Parts of the built-in models that serve users' own as well. See docs/how-to/own_controls.md."""
+"""Timers, a frequency meter and symmetrical components from the built-in models, for your own models."""
 
 from dynsim.devices.blocks.frequency_meter import frequency_shift, steady_phi
 from dynsim.devices.blocks.timers import has_run_out, timer, when

@@ -17,10 +17,17 @@ _TOPICS = ("customers", "unbalance", "transformers", "lines", "losses", "cars")
 def compliance(
     results: Results | str | os.PathLike[str], standard: str | None = None, **limits: Any
 ) -> dict[str, Any]:
-    """Judge a result by `prodist`, `ansi_c84` or `en50160`, reading it a block at a time.
+    """Check a result against the limits of a standard, and return the figures by topic.
 
-    `limits` are the keys of a case's `[compliance]`, and go on top of the case's own unless `standard` names
-    another. If the run kept statistics by the same limits that cover more than was recorded, it gives those.
+    The topics include `customers`, `unbalance`, `transformers`, `lines`, `losses` and `cars`. A topic is
+    `None` if nothing in it could be checked. If the run kept statistics with the same limits, and these cover
+    more of the network than the recorded channels do, those statistics are returned.
+
+    Args:
+        results: The result, or the path of its file.
+        standard: `"prodist"`, `"ansi_c84"` or `"en50160"`. By default, the standard of the case. With another
+            standard, the case's own limits are ignored.
+        **limits: Keys of the table `[compliance]`, which override the limits, as in `reading="1 min"`.
     """
     if not isinstance(results, Results):
         with open_results(Path(results)) as opened:

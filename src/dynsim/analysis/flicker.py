@@ -24,10 +24,20 @@ def flicker(
     lamp_volts: int | None = None,
     threshold_percent: float = 3.0,
 ) -> dict[str, dict[str, Any]]:
-    """By channel: `pst` of each ten minutes, `plt` of each two hours, and the rapid voltage `changes`.
+    """Calculate the flicker severity (IEC 61000-4-15) and the rapid voltage changes of a result.
 
-    `channels` are globs; by default every recorded `v_pu`. The lamp is of 120 V at 60 Hz and of 230 V at
-    50 Hz, unless `lamp_volts` says otherwise. After the run's end the voltage is taken to stay as it is.
+    The returned dictionary has an entry for each channel. In it, `pst` has a value for each ten minutes,
+    `plt` has a value for each whole two hours, and `changes` lists the rapid voltage changes. The voltage is
+    assumed to stay constant after the end of the run.
+
+    Args:
+        results: The result, or the path of its file.
+        channels: Names or globs of `v_pu` channels. By default, all that were recorded.
+        lamp_volts: The lamp model, 120 or 230. By default, 120 at 60 Hz and 230 at 50 Hz.
+        threshold_percent: The smallest rapid voltage change that counts, from 0.1 to 10 per cent.
+
+    Raises:
+        InputError: None of the channels is a `v_pu` that ever exceeds 0.5 pu.
     """
     if lamp_volts not in (None, *LAMPS):
         raise InputError(f"flicker: there is no lamp of {lamp_volts!r} V. Choose 120 or 230.")

@@ -28,38 +28,50 @@ _LABELS = {"device": "{0}", "state": "{1}", "channel": "{0}.{1}"}
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """Small-signal modes, with the least stable first. A conjugate pair is one mode."""
+    """The small-signal modes of a case, with the least stable first.
 
-    eigenvalues: Phasors  # 1/s
-    complete: bool  # otherwise these are only the least stable and the fastest
+    Attributes:
+        eigenvalues: The complex eigenvalue of each mode, in 1/s. A complex-conjugate pair is one mode.
+        complete: Whether these are all the modes. Otherwise they are the least stable ones and the fastest.
+    """
+
+    eigenvalues: Phasors
+    complete: bool
     _states: list[tuple[str, str]] = field(repr=False)
     _shares: Reals = field(repr=False)
     _name: str = field(repr=False)
 
     @property
     def states(self) -> list[str]:
-        """The channels of the states that are free to move."""
+        """The states of the linearised model, as channel names such as `ev5.theta`."""
         return [f"{device}.{state}" for device, state in self._states]
 
     @property
     def frequency_hz(self) -> Reals:
-        """The frequency of each mode."""
+        """The oscillation frequency of each mode, in hertz."""
         return self.eigenvalues.imag / (2 * np.pi)
 
     @property
     def damping(self) -> Reals:
-        """The damping ratio: 1 for a plain decay, negative for growth, NaN for a zero mode."""
+        """The damping ratio of each mode.
+
+        It is 1 for a decay without oscillation, negative for a growing mode, and NaN for a zero eigenvalue.
+        """
         size = abs(self.eigenvalues)
         return -self.eigenvalues.real / np.where(size > NEUTRAL_PER_S, size, np.nan)
 
     @property
     def stable(self) -> bool:
-        """Whether no mode grows."""
+        """Whether no eigenvalue has a real part above 1e-4 /s."""
         return not (self.eigenvalues.real > NEUTRAL_PER_S).any()
 
     @property
     def table(self) -> dict[str, Any]:
-        """A dictionary of columns, which `pandas.DataFrame` takes."""
+        """The modes as a dictionary of columns, which `pandas.DataFrame` accepts.
+
+        Each row has the eigenvalue, the frequency, the damping ratio, and the device and the state with the
+        largest participation.
+        """
         leaders = [leading(self._states, *mode) for mode in zip(self.eigenvalues, self._shares, strict=True)]
         return {
             "mode": list(range(len(leaders))),
@@ -75,17 +87,25 @@ class Modes:
     def participation(
         self, mode: int, by: Literal["device", "state", "channel"] = "device"
     ) -> dict[str, float]:
-        """The participation factors of a mode, with the greatest first. They sum to 1."""
+        """Return the participation factors of a mode, with the greatest first. They sum to 1.
+
+        Args:
+            mode: The number of the mode, counted from 0.
+            by: Whether to sum the factors by device (`ev5`), by state (`theta`) or by channel (`ev5.theta`).
+        """
         if by not in _LABELS:
             raise InputError(f"there is no participation by {by!r}. {suggestion(by, _LABELS)}")
         return summed((_LABELS[by].format(*state) for state in self._states), self._shares[mode])
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write `table` as CSV."""
+        """Write `table` to a CSV file."""
         write_columns(Path(path), self.table)
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """The eigenvalues in the complex plane, and the states that take part in the least damped mode."""
+        """Draw the eigenvalues in the complex plane, and the participation in the least damped mode.
+
+        The figure is returned. It is also saved if `out` names a PNG, SVG or PDF file.
+        """
         from dynsim.analysis.mode_figure import Highlight, draw_modes
 
         highlight = None
@@ -102,9 +122,14 @@ class Modes:
 
 
 def modes(case: Case | str | os.PathLike[str], *, count: int | None = None) -> Modes:
-    """Linearise a case, a path or an example at its operating point.
+    """Linearise a case at its initial operating point, and return its small-signal modes.
 
-    `count` keeps so many of the least stable modes, and the fastest. By default a small case gives all.
+    Sampled controllers are left out, with a warning.
+
+    Args:
+        case: A `Case`, the path of a case file, or the name of a bundled example.
+        count: The number of least stable modes to keep, in addition to the fastest mode. By default, a case
+            of up to 800 states gives all its modes, and a larger case gives ten.
     """
     if count is not None and not (isinstance(count, Integral) and count >= 1):
         raise InputError(f"count must be a whole number of 1 or more, not {count!r}.")

@@ -29,15 +29,26 @@ _MEDIAN_CYCLES = 7  # a phase jump disturbs two of them, and so does not move th
 def phasors(
     recording: Recording, frequency_hz: float | None = None, pairs: Mapping[str, str] | None = None
 ) -> Recording:
-    """The fundamental of each wave, at the middle of its window, so that half a cycle is lost at each end.
+    """Convert recorded waveforms to fundamental-frequency phasors, by a sliding one-cycle DFT.
 
-    A voltage `VA` gives `VA.v_volts` (RMS), `VA.angle_deg` and `VA.f_hz`. A current `IA` gives `IA.i_a`,
-    `IA.angle_deg` and, with its voltage, `IA.p_kw` and `IA.q_kvar`; several add up to `total.p_kw` and
-    `total.q_kvar`. Angles are unwrapped, against a cosine of nominal frequency that peaks at time 0.
-    DC channels, and those that are neither voltage nor current, keep their names and values.
+    In the returned recording, a voltage `VA` gives `VA.v_volts` (RMS), `VA.angle_deg` and `VA.f_hz`. A
+    current `IA` gives `IA.i_a` and `IA.angle_deg`, and with its voltage also `IA.p_kw` and `IA.q_kvar`.
+    Several such powers add up to `total.p_kw` and `total.q_kvar`. DC channels, and channels that are neither
+    a voltage nor a current, keep their names and values.
 
-    `frequency_hz` is the nominal one: by default the file's, or else the nearer of 50 and 60. `pairs` gives
-    each current's voltage: by default the one whose name differs only in its first letter, or the only one.
+    Each value has the time of the middle of its window, so half a cycle is lost at each end. Angles are
+    unwrapped, and refer to a cosine of nominal frequency that has its peak at time 0.
+
+    Args:
+        recording: The instantaneous voltages and currents.
+        frequency_hz: The nominal frequency. By default it is that of the file, or else 50 or 60 Hz, whichever
+            is nearer to the measured frequency.
+        pairs: The voltage of each current, as in `{"IA": "VA"}`. By default it is the voltage whose name
+            differs only in the first letter, or the only voltage.
+
+    Raises:
+        InputError: The recording has no AC voltage or current, is shorter than 1.25 cycles, or has fewer than
+            6 samples per cycle.
     """
     nominal_hz = frequency_hz or recording.frequency_hz
     volts, amperes = _measured_in(recording, "V"), _measured_in(recording, "A")

@@ -29,7 +29,17 @@ MOST_DEVIATION = 0.1  # of the nominal frequency
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The spectrum of a wave. Magnitudes are RMS values, and the value at 0 Hz is the mean."""
+    """The spectrum of a waveform. Magnitudes are RMS values, and the value at 0 Hz is the mean.
+
+    Attributes:
+        channel: The name of the channel.
+        units: The unit of the channel and of its magnitudes.
+        from_s: The start of the analysed window, in seconds.
+        to_s: The end of that window.
+        cycles: The number of fundamental cycles in the window.
+        frequency_hz: The frequency of each spectral line, in hertz.
+        phasors: The complex RMS value of each line. Its angle refers to a cosine with its peak at time 0.
+    """
 
     channel: str
     units: str
@@ -37,11 +47,11 @@ class Spectrum:
     to_s: float
     cycles: int
     frequency_hz: Reals = field(repr=False)
-    phasors: Phasors = field(repr=False)  # against cosines that peak at time 0
+    phasors: Phasors = field(repr=False)
 
     @property
     def fundamental_hz(self) -> float:
-        """The fundamental frequency."""
+        """The fundamental frequency in hertz, as measured in the window, or else the nominal one."""
         return float(self.frequency_hz[self.cycles])
 
     @property
@@ -51,22 +61,28 @@ class Spectrum:
 
     @property
     def harmonics(self) -> Reals:
-        """The harmonics by order, from 0 to 50 or as far as the sampling rate allows."""
+        """The RMS value of each harmonic order, from 0 to 50 or as far as the sampling rate allows."""
         return self.rms[:: self.cycles][: HIGHEST_ORDER + 1]
 
     @property
     def thd_percent(self) -> float:
-        """The harmonics from the second on, over the fundamental. NaN for a channel that has none."""
+        """The total harmonic distortion (THD), in per cent of the fundamental.
+
+        It is NaN for a channel without a fundamental, such as a DC voltage.
+        """
         return float(np.linalg.norm(self.harmonics[2:]) * self._percent)
 
     @property
     def distortion_percent(self) -> float:
-        """The total distortion, with interharmonics, in percent of the fundamental."""
+        """The total distortion, including interharmonics, in per cent of the fundamental."""
         return float(np.linalg.norm(np.delete(self.rms, [0, self.cycles])) * self._percent)
 
     @property
     def table(self) -> dict[str, Reals]:
-        """A dictionary of columns, which `pandas.DataFrame` takes."""
+        """The spectral lines as a dictionary of columns, which `pandas.DataFrame` accepts.
+
+        The columns are `frequency_hz`, `order`, `rms`, `percent` (of the fundamental) and `angle_deg`.
+        """
         return {
             "frequency_hz": self.frequency_hz,
             "order": np.arange(len(self.phasors)) / self.cycles,
@@ -81,11 +97,14 @@ class Spectrum:
         return 100 / fundamental if fundamental > LEAST_FUNDAMENTAL * np.linalg.norm(self.rms) else math.nan
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write `table` as CSV."""
+        """Write `table` to a CSV file."""
         write_columns(Path(path), self.table)
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """A line for each frequency, on a logarithmic scale."""
+        """Draw the RMS value of each spectral line on a logarithmic scale.
+
+        The figure is returned. It is also saved if `out` names a PNG, SVG or PDF file.
+        """
         from dynsim.base.notebook.figure import Figure
 
         figure = Figure(figsize=(9, 4), layout="constrained")
@@ -121,10 +140,21 @@ def spectrum(
     to_s: float | None = None,
     nominal_hz: float | None = None,
 ) -> Spectrum:
-    """Of a channel of a result or a recording, over the whole cycles between two times.
+    """Calculate the spectrum of one channel of a result or a recording.
 
-    With one time the window is 0.2 s long, and with none it is the last 0.2 s. The cycles are those of the
-    wave's own frequency, so that nothing leaks off the nominal one.
+    The window holds a whole number of cycles of the waveform's own frequency, which avoids spectral leakage
+    when that frequency is off nominal. If you give only one of the two times, the window is 0.2 s long. If
+    you give neither, it is the last 0.2 s.
+
+    Args:
+        source: A result, a recording, or the path of either.
+        channel: The name of the channel, such as `ev13.i_inst_a`.
+        from_s: The start of the window, in seconds.
+        to_s: The end of the window, in seconds.
+        nominal_hz: The nominal frequency. It is required if the file does not state it.
+
+    Raises:
+        InputError: The window is shorter than a cycle, lacks a sample, or is sampled too slowly.
     """
     recording, name = _read(source, channel)
     where, nominal_hz = f"{recording.origin}, {name}", nominal_hz or recording.frequency_hz

@@ -12,7 +12,7 @@ _WINDOWS_LOCK = "GetLastError() = 33"  # how HDF5 tells there of another program
 
 
 class DynsimError(Exception):
-    """An error whose message is meant for the user."""
+    """The base class of dynsim's errors. The message is written for the user."""
 
     def _render_traceback_(self) -> list[str]:
         """What IPython shows in place of the whole traceback."""
@@ -20,15 +20,15 @@ class DynsimError(Exception):
 
 
 class InputError(DynsimError):
-    """Bad input. The message names the file, the place, the cause and the likely mend."""
+    """The input is invalid. The message names the file, the place, the cause and the likely remedy."""
 
 
 class SimulationError(DynsimError):
-    """The simulation could not go on. The message says when and where."""
+    """The simulation could not continue. The message says when and where it failed."""
 
 
 class DynsimWarning(UserWarning):
-    """Something that was accepted but that the user should know."""
+    """The category of dynsim's warnings. The work continues, but check what the message says."""
 
 
 def warn(message: str) -> None:

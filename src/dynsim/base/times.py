@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, ValidationInfo
 
 HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
-NEVER = 1e18  # finite, so that it can be subtracted
+NEVER = 1e18
+"""A time in seconds that no run reaches. It is finite, so it can be subtracted."""
 SAME_TIME_S = 1e-8  # samples this close are at one time
 
 UNITS_S = {
@@ -69,7 +70,9 @@ def _moment(written: Any, info: ValidationInfo) -> float:
 
 
 Duration = Annotated[float, BeforeValidator(seconds)]
+"""The type of a key that takes seconds or a text such as `"10 min"`. Its value is in seconds."""
 Moment = Annotated[float, BeforeValidator(_moment)]
+"""The type of a key that also takes a clock time or a date. Its value is in seconds from the run's start."""
 
 
 def spoken(time_s: float) -> str:

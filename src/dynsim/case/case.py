@@ -28,9 +28,30 @@ _OF_A_CONTROLLER = ("parameters.", "inputs.", "outputs.")
 
 @dataclass(kw_only=True)
 class Case:
-    """What to simulate. Each dictionary has the keys of the case file's table; they are checked when run."""
+    """The description of one simulation, with the tables of a case file as dictionaries and lists.
 
-    network: Any  # a library name, a path, a network file's tables or a pandapower net
+    You can edit the tables freely. Their keys are checked when the case is run.
+
+    Attributes:
+        network: A library name, a path, the tables of a network file, or a pandapower net.
+        title: The title for summaries, figures and reports.
+        run: The table `[run]`, with the duration, the mode and the time steps.
+        record: The table `[record]`, with the channels and the sampling interval.
+        devices: The `[[device]]` tables.
+        fleets: The `[[fleet]]` tables.
+        transfers: The `[[transfer]]` tables, which describe transfer switches.
+        sheddings: The `[[shedding]]` tables, which describe load-shedding relays.
+        controllers: The `[[controller]]` tables, which describe sampled controllers.
+        edits: The `[[edit]]` tables, which are applied before the operating point is found.
+        events: The `[[event]]` tables.
+        stops: The `[[stop]]` tables, with the conditions that end the run early.
+        compliance: The table `[compliance]`. Even an empty one makes the run keep compliance statistics.
+        services: The table `[services]`. Even an empty one lets a rule place devices on lumped loads.
+        allow_code: Whether the case may run the Python files and FMUs that it names.
+        path: The file that the case was read from. Paths in the case are relative to this file.
+    """
+
+    network: Any
     title: str = ""
     run: dict[str, Any] = field(default_factory=dict)
     record: dict[str, Any] = field(default_factory=dict)
@@ -42,15 +63,22 @@ class Case:
     edits: list[dict[str, Any]] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)
     stops: list[dict[str, Any]] = field(default_factory=list)
-    compliance: dict[str, Any] | None = None  # even an empty table turns the running statistics on
-    services: dict[str, Any] | None = None  # even an empty table lets a rule place devices on lumped loads
-    allow_code: bool = False  # whether it may run the Python files and FMUs that it names
-    path: Path | None = None  # the file it came from; paths in it are relative to this
+    compliance: dict[str, Any] | None = None
+    services: dict[str, Any] | None = None
+    allow_code: bool = False
+    path: Path | None = None
 
     def set(self, key: str, value: Any) -> "Case":
-        """Set a key such as `run.step`, `device.block.kw`, `event.1.r_ohm` or `fleet.control`.
+        """Change one key in place, as the flag `--set` does, and return the case.
 
-        One of a list of tables goes by its name or its number, from 1; with neither, all are set.
+        Args:
+            key: The table and the key, as in `run.step`. Choose one of several tables by its name
+                (`device.block.kw`) or by its number from 1 (`event.1.r_ohm`). With neither (`fleet.control`),
+                every table of that kind is changed.
+            value: The new value. It is checked when the case is run.
+
+        Raises:
+            InputError: The case has no such table.
         """
         head, _, rest = key.partition(".")
         if head in ("network", "title") and not rest:
@@ -70,7 +98,7 @@ class Case:
         return self
 
     def copy(self) -> "Case":
-        """An independent copy of the case."""
+        """Return an independent copy of the case."""
         return copy.deepcopy(self)
 
     def _chosen(self, kind: str, rest: str) -> tuple[list[dict[str, Any]], str]:
@@ -133,9 +161,14 @@ def find_case(path: str | os.PathLike[str]) -> Path:
 
 
 def load_case(path: str | os.PathLike[str], *, allow_code: bool = False) -> Case:
-    """Read a case file, or the bundled example of that name.
+    """Read a case file, or a bundled example.
 
-    A case that names a Python file or an FMU runs only with `allow_code`.
+    Args:
+        path: The path of a TOML case file or of its folder, or the name of an example.
+        allow_code: Whether the case may run the Python files and FMUs that it names.
+
+    Raises:
+        InputError: The file cannot be read, or is not a case.
     """
     file = find_case(path)
     if file.suffix.lower() in (".dss", ".json"):

@@ -40,35 +40,40 @@ class Run(Table):
     time_zone: TimeZone = key(
         'The zone of the run and of dates that state none, such as "Europe/Oslo" or "-03:00"', None
     )
-    mode: Literal["dynamic", "quasi_static", "auto", "emt"] = key("How time is stepped", "dynamic")
-    step: Duration = key("The longest step of the dynamic mode", 1e-3, ge=1e-7)
-    emt_step: Duration = key("The longest step of instantaneous waves", 50e-6, ge=1e-7, le=5e-4)
-    window_mode: Literal["dynamic", "emt"] = key("Mode in which the windows of `auto` begin", "dynamic")
-    slow_step: Duration = key("The longest quasi-static step", 60.0, ge=1e-4)
+    mode: Literal["dynamic", "quasi_static", "auto", "emt"] = key("Simulation mode", "dynamic")
+    step: Duration = key("Longest time step of the dynamic phasor simulation", 1e-3, ge=1e-7)
+    emt_step: Duration = key("Longest time step of the EMT simulation", 50e-6, ge=1e-7, le=5e-4)
+    window_mode: Literal["dynamic", "emt"] = key("auto: mode in which each dynamic window begins", "dynamic")
+    slow_step: Duration = key("Longest time step of the quasi-static (QSTS) simulation", 60.0, ge=1e-4)
     shared_solves: Literal["auto", "exact", "always", "never"] = key(
         "When the arrivals, departures and full batteries of a large fleet share a quasi-static step", "auto"
     )
     settled_pu: float = key(
-        "auto: a window closes once no state is further than this from equilibrium", 2e-5, gt=0
+        "auto: a dynamic window closes when every state is within this distance of equilibrium", 2e-5, gt=0
     )
-    longest_window: Duration = key("Longest window of `auto` after its last disturbance", 120.0, gt=0)
+    longest_window: Duration = key(
+        "auto: longest time that a dynamic window stays open after its last disturbance", 120.0, gt=0
+    )
     threads: int = key(
-        "Among which a large fleet and its network are shared; the numbers do not depend on it", 1, ge=1
+        "Number of processor threads for a large case; the results do not depend on it", 1, ge=1
     )
     controls: bool | None = key(
         "Whether regulators and capacitor controls act; by default as the network says", None
     )
     unintentional_islands: bool = key(
-        "Whether PV, feeding chargers and spinning motors keep a section alive that has lost its source", True
+        "Whether PV, discharging cars and spinning motors can energise a section without a source", True
     )
     protection: bool | None = key(
-        "Whether fuses, reclosers and relays act; by default native ones do, and imported ones do not", None
+        "Whether fuses, reclosers and relays act; by default they do, unless they come from OpenDSS", None
     )
     shapes: Literal["auto", "none", "daily", "yearly", "duty"] = key(
-        "Which of a feeder's own shapes apply", "auto"
+        "Which load shapes of an imported feeder apply", "auto"
     )
     tolerance_pu: float | None = key(
-        "How far a current may move before the network is solved", None, gt=0, le=1e-2
+        "Tolerance of the network solution; by default 1e-5 in dynamic steps of 1 ms or more",
+        None,
+        gt=0,
+        le=1e-2,
     )
 
     @model_validator(mode="before")
@@ -117,9 +122,9 @@ class Run(Table):
 class Record(Table):
     every: Duration | None = key("Time between samples", None, ge=1e-7)
     every_dynamic: Duration | None = key(
-        "auto: time between further samples in dynamic windows", None, ge=1e-7
+        "auto: time between additional samples in dynamic windows", None, ge=1e-7
     )
-    channels: Texts | None = key("Names or globs of what to record", None)
+    channels: Texts | None = key("Names or globs of the channels to record", None)
 
 
 class Event(Table):
@@ -131,15 +136,21 @@ class Event(Table):
 
 
 class Fault(Event):
-    bus: str = key("The faulted nodes; a bare bus means all its phases", "")
-    upstream_of: str = key("In place of bus, a device: the primary of the transformer that feeds it", "")
+    bus: str = key("The faulted nodes; a bus without node numbers means all its phases", "")
+    upstream_of: str = key(
+        "In place of `bus`, a device's name: the fault is at the primary of the transformer feeding it", ""
+    )
     r_ohm: float = key("Resistance to earth or between nodes; 0 is a bolted fault", ge=0)
     x_ohm: float = key("Reactance in series with `r_ohm`", 0.0, ge=0)
-    between_phases: bool = key("Whether it is between the nodes, not to earth", False)
+    between_phases: bool = key(
+        "Whether the fault is between the nodes, instead of from each node to earth", False
+    )
     duration: Duration | None = key("Time until the fault clears; by default it stays", None, gt=0)
-    temporary: bool = key("Whether it goes out for good when it is de-energised", False)
-    extinction_a: float = key("A temporary fault is de-energised under this current", 5.0, gt=0)
-    deionisation: Duration = key("Time without voltage after which the arc goes out", 0.0, ge=0)
+    temporary: bool = key("Whether the fault clears itself when it is de-energised", False)
+    extinction_a: float = key("Current below which a temporary fault counts as de-energised", 5.0, gt=0)
+    deionisation: Duration = key(
+        "Time below `extinction_a` after which a temporary fault has cleared", 0.0, ge=0
+    )
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:

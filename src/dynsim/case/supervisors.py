@@ -29,18 +29,27 @@ class TransferTable(Table):
     model_config = ConfigDict(extra="allow")
 
     name: str = "transfer"
-    switch: str = key("The line or switch to the grid, which is on its first terminal")
-    chargers: Texts | None = key("Those that form the island; by default every v2b_charger", None)
-    generators: Texts = key("Standby generators, which it starts when the grid fails", [])
-    charging: dict[str, Any] = key("Their keys as an ev_charger, while the grid is there", {})
+    switch: str = key(
+        "The line or switch that connects the island to the grid; its first terminal is the grid side"
+    )
+    chargers: Texts | None = key(
+        "Names or globs of the chargers that form the island; by default every `v2b_charger`", None
+    )
+    generators: Texts = key("Names or globs of the standby generators, which start when the grid fails", [])
+    charging: dict[str, Any] = key(
+        "Keys of `ev_charger` that apply to the chargers while they are connected to the grid", {}
+    )
 
 
 class SheddingTable(Table):
     model_config = ConfigDict(extra="allow")
 
     name: str = "shedding"
-    bus: str = key("The node that it watches")
-    loads: list[Texts] = key("What to shed, the least important first; an entry may be a list", min_length=1)
+    bus: str = key("The node at which the relay measures the voltage and the frequency")
+    loads: list[Texts] = key(
+        "The loads to shed, the least important first; the loads of an inner list are shed together",
+        min_length=1,
+    )
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""What a device model is written with."""
+"""The classes and functions with which you write a device model, a charging law or a control."""
 
 from dynsim.base.times import NEVER, Duration, Moment
 from dynsim.modelling.blocks import composed, joined, updated

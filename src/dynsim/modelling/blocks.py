@@ -15,7 +15,14 @@ _named_tuple: Any = namedtuple  # whose fields are known only at run time
 
 @cache
 def composed(**blocks: Any) -> Any:
-    """The class of a state with these blocks."""
+    """Return a state class that has the fields of several blocks, each of which is a `NamedTuple` class.
+
+    With `composed(meter=Meter, loop=Loop)`, a state `x` has every field of both classes, and `x.meter` is the
+    meter's part of it.
+
+    Raises:
+        InputError: Two fields or blocks have the same name.
+    """
     fields = [field for block in blocks.values() for field in block._fields]
     for name in (name for name in fields if name in blocks or fields.count(name) > 1):
         raise InputError(f"composed: {name!r} names two states or blocks.")
@@ -47,10 +54,10 @@ def fields_of(*blocks: Any) -> tuple[str, ...]:
 
 
 def updated(x: Any, *parts: Any) -> Any:
-    """The state `x`, with some blocks' states replaced."""
+    """Return a copy of the state `x` in which the given blocks' states are replaced."""
     return x._replace(**{name: value for part in parts for name, value in part._asdict().items()})
 
 
 def joined(state: Any, *parts: Any) -> Any:
-    """A `state` from its blocks' states or rates. The fields of any other block are 0."""
+    """Build an instance of the class `state` from its blocks' states or derivatives. Other fields are 0."""
     return updated(state._make(0.0 for _ in state._fields), *parts)

@@ -16,6 +16,7 @@ from dynsim.modelling.parameters import Parameters
 from dynsim.modelling.sequences import greatest
 
 Channel = Annotated[str, "a channel of the network"]
+"""The type of a key that names a channel of the network. The equations read its value as `x.<key>`."""
 Ports = tuple[complex, ...]
 CONDUCTORS = 4  # the most at a terminal whose power can be read
 

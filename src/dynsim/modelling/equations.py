@@ -15,7 +15,7 @@ WAVE_CURRENT, PHASE_WAVE_CURRENTS = "i_inst_a", ("i1_inst_a", "i2_inst_a", "i3_i
 
 
 class Nothing(NamedTuple):
-    """No states, or no signals."""
+    """The class of the states or the signals of a model that has none."""
 
 
 def unchanged(t: float, x: Any, p: Any, v: Any) -> Any:
@@ -40,80 +40,94 @@ def unit_droop(t: float, x: Any, p: Any, v: Any) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """A model's equations: plain scalar functions of `(t, x, p, v)`, per unit on the device's own base.
+    """The equations of a device model, as plain scalar functions in per unit of the device's rating.
 
-    `t` is seconds from the run's start, `x` a `state`, `p` the parameters, and `v` the voltage phasor (a
-    tuple of them where there are several `ports`).
+    The functions take `(t, x, p, v)`, unless stated otherwise. `t` is the time in seconds from the start of
+    the run, `x` is a `state`, and `p` holds the parameters. `v` is the terminal's voltage phasor, or a tuple
+    of phasors if there are several `ports`. Most models need only `state`, `signals`, `rates`, `current` and
+    `steady`.
+
+    Raises:
+        InputError: A state's name is unknown or used twice, or a model that needs `steady` lacks it.
     """
 
     state: type[tuple[float, ...]] = Nothing
+    """The `NamedTuple` class of the states."""
     signals: type[tuple[float, ...]] = Nothing
-    # The states' rates of change and the named signals, as a pair.
+    """The `NamedTuple` class of further values that can be recorded."""
     rates: Callable[..., Any] = motionless
-    # The current drawn, beside what the parameters' `admittance_pu` draws.
+    """Returns a pair: the time derivatives of the states, and the signals."""
     current: Callable[..., Any] | None = None
-    # The state in equilibrium with `v`. Slow and discrete states pass through.
+    """Returns the current phasor that the device draws, in addition to that of its `admittance_pu`."""
     steady: Callable[..., Any] = unchanged
-    # The state after whatever switches now. It counts only where it changes a discrete state.
+    """Returns the state in equilibrium with `v`. It must leave slow and discrete states unchanged."""
     switch: Callable[..., Any] = unchanged
-    # The time of the next switching that can be foreseen, for the engine to land on.
+    """Returns the state after any switching at this time. It applies only if a discrete state changes."""
     due: Callable[..., float] = never
-    # `(x, before, p, v)`: the state after a step, with its integrators stopped at their limits.
+    """Returns the time of the next foreseeable switching, or `NEVER`. A step ends exactly at that time."""
     limit: Callable[..., Any] = unlimited
-    # States that move in equilibrium too, such as a battery's charge.
+    """Anti-windup: takes `(x, before, p, v)` after a step, and returns `x` with its integrators limited."""
     slow: tuple[str, ...] = ()
-    # States that only `switch` changes. One named `status` keeps the device off the network unless positive.
+    """The states that also change in quasi-static steps, such as a state of charge."""
     discrete: tuple[str, ...] = ()
-    # Discrete states that hold the time of a control's next action. At the start, these do not wait.
+    """The states that only `switch` changes. If one is `status`, current flows only while it is positive."""
     timers: tuple[str, ...] = ()
-    # What each value of `status` means. The kind of a plain text is inferred.
+    """The discrete states that hold the time of a control's next action. Initialisation skips the wait."""
     statuses: Mapping[float, Status | str] = field(default_factory=dict)
-    # States that turn with the network's frequency.
+    """The meaning of each value of the state `status`. The kind of a plain text is inferred."""
     angles: tuple[str, ...] = ()
-    # Pairs of states that are the real and imaginary part of such a phasor.
+    """The states that are angles, and so rotate when the frequency is off nominal."""
     phasors: tuple[tuple[str, str], ...] = ()
-    # Sequences of the terminal voltage; a single-phase terminal has only the positive one.
+    """The pairs of states that are the real and the imaginary part of a phasor that rotates likewise."""
     ports: tuple[str, ...] = ("positive",)
-    # A voltage source: it energises the part of the network that it is on.
+    """The symmetrical components in `v`. A single-phase terminal has only the positive sequence."""
     forms: bool = False
-    # Of one whose frequency nothing else can move, the state that holds its shift in rad/s.
+    """Whether the device is a grid-forming source, which energises its part of the network."""
     sets_frequency: str | None = None
-    # Of any other, how far its frequency falls with its power, in rad/s a pu. It is given arrays.
+    """For a source that imposes its frequency, the state that holds the deviation in rad/s."""
     droop: Callable[..., Any] = unit_droop
-    # Without effect. Where an island has no equilibrium, the run takes dynamic steps.
+    """Returns the frequency droop of any other source, in rad/s per pu of power. It is called with arrays."""
     overloaded: float = 0.0
-    # Statuses in which there is no equilibrium to be in.
+    """This field has no effect. If an island has no equilibrium, the run takes dynamic steps."""
     transient: tuple[float, ...] = ()
-    # Its states go on moving while it is off the network, as a motor's do.
+    """The values of `status` in which the device has no equilibrium."""
     coasts: bool = False
-    # Of (x, p), as arrays: whether it would keep a section alive that has lost its source.
+    """Whether the states keep changing while the device is disconnected, as a motor's speed does."""
     backfeeds: Callable[..., Any] | None = None
-    # Whether `current` depends on `v`. None leaves that to be inferred from its bytecode.
+    """Takes arrays `(x, p)`, and returns whether the device would energise an unintentional island."""
     algebraic: bool | None = None
-    # Its part in an island, for the summary and for a transfer.
+    """Whether `current` depends on `v`. With `None`, dynsim infers this from the function."""
     role: IslandSupply | IslandTransfer | None = None
-    # The key that holds its current limit, per unit.
+    """The role of the device in an island, for the summary and for a transfer switch."""
     i_max_key: str | None = None
-    # Discrete states that become 1 when its results are in doubt, each with the text of the warning.
+    """The name of the key that holds the current limit, in per unit."""
     warnings: Mapping[str, str] = field(default_factory=dict)
-    # What it is on instantaneous waves: a "converter", whose current follows from its states; a "load",
-    # which follows the RMS voltage; or a "voltage" or a "flux" behind the R and L of its admittance. None
-    # infers it. The network's own meters of waves are "meter".
+    """The text of a warning for each discrete state that becomes 1 when the results are doubtful."""
     on_waves: Literal["converter", "load", "voltage", "flux", "meter"] | None = None
-    # Of the last two, if their current is not linear in `v`: the voltage, the admittance that it is behind
-    # now, and that of the zero sequence.
+    """How the EMT mode represents the device. With `None`, dynsim infers this.
+
+    The current of a `"converter"` follows from its states, and that of a `"load"` from the RMS voltage. A
+    `"voltage"` or a `"flux"` is a source behind the R and L of its admittance. Only the network's own meters
+    use `"meter"`.
+    """
     thevenin: Callable[..., Any] | None = None
-    # Of (t, x, p, v_pu), as arrays: by how much states stand off their means, in a steady state on waves.
+    """Returns the Thévenin equivalent of a `"voltage"` or `"flux"` whose current is not linear in `v`.
+
+    The three values are the internal voltage, the present admittance and the zero-sequence admittance.
+    """
     ripple: Callable[..., Mapping[str, Any]] | None = None
-    # Like `due`, for moments that concern it alone, such as a car's arrival. Many of them may share a
-    # quasi-static step. It needs a `status`.
+    """Takes arrays `(t, x, p, v_pu)`, and returns the steady-state ripple of states in the EMT mode."""
     own_due: Callable[..., float] | None = None
-    # Whether its slow states move alike at every usual voltage, so that such sharing changes no result.
+    """Like `due`, for times that concern only this device, such as a car's arrival.
+
+    Many such times may share one quasi-static step. The model needs a state `status`.
+    """
     keeps_its_power: bool = False
-    # Where its current jumps with the voltage, in words. It then reads `p.jump_width_pu`.
+    """Whether the slow states are independent of a normal voltage, so that shared steps are exact."""
     jumps: str = ""
-    # Of a voltage source, a slow state that `steady` sets to 1 where it finds no equilibrium.
+    """A text that says where the current jumps with the voltage. The model then reads `p.jump_width_pu`."""
     unreachable_state: str | None = None
+    """For a voltage source, a slow state that `steady` sets to 1 if it finds no equilibrium."""
 
     def __post_init__(self) -> None:
         if not (hasattr(self.state, "_fields") and hasattr(self.signals, "_fields")):
@@ -131,17 +145,21 @@ class Equations:
             )
 
     def status(self, value: float) -> Status:
+        """Return the meaning of one value of the state `status`."""
         declared = self.statuses.get(value, f"status {value:g}")
         return declared if isinstance(declared, Status) else status_from_text(value, declared)
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of all states."""
         return self.state._fields  # type: ignore[attr-defined]
 
     @property
     def continuous(self) -> tuple[str, ...]:
+        """The names of the states that are not discrete."""
         return tuple(name for name in self.states if name not in self.discrete)
 
     @property
     def signal_names(self) -> tuple[str, ...]:
+        """The names of the signals."""
         return self.signals._fields  # type: ignore[attr-defined]

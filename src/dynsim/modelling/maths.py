@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 pi = math.pi
+"""The number π."""
 
 
 def _fit(function: Callable[[Any], Any], low: float, high: float, terms: int) -> tuple[float, ...]:
@@ -44,22 +45,26 @@ def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
 
 
 def sqrt(x: float) -> float:
+    """Return the square root of `x`."""
     return x**0.5
 
 
 def between(x: float, low: float, high: float) -> float:
-    """x, limited to low…high. NaN stays NaN."""
+    """Return `x`, limited to the range from `low` to `high`. NaN stays NaN."""
     x = low if x < low else x
     return high if x > high else x
 
 
 def clip(x: float, limit: float) -> float:
-    """x, limited to ±limit."""
+    """Return `x`, limited to the range from `-limit` to `limit`."""
     return between(x, -limit, limit)
 
 
 def interpolate(x: float, xs: tuple[float, ...], ys: tuple[float, ...]) -> float:
-    """The piecewise-linear curve through (xs, ys), level beyond its ends."""
+    """Interpolate linearly at `x` between the points `(xs, ys)`, where `xs` must rise.
+
+    Beyond the ends of the curve, the first or the last value applies.
+    """
     y = ys[0]
     for k in range(len(xs) - 1):
         y += (ys[k + 1] - ys[k]) * between((x - xs[k]) / max(xs[k + 1] - xs[k], 1e-12), 0.0, 1.0)
@@ -67,6 +72,7 @@ def interpolate(x: float, xs: tuple[float, ...], ys: tuple[float, ...]) -> float
 
 
 def exp(x: float) -> float:
+    """Return e to the power `x`. The argument is limited to ±700."""
     x = clip(x, 700.0)
     shifted = x * (1 / math.log(2.0)) + _ROUNDER
     doublings = shifted - _ROUNDER
@@ -76,6 +82,7 @@ def exp(x: float) -> float:
 
 
 def log(x: float) -> float:
+    """Return the natural logarithm of `x`, or NaN if `x` is not positive."""
     bits = np.float64(x).view(np.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
@@ -86,15 +93,17 @@ def log(x: float) -> float:
 
 
 def power(x: float, exponent: float) -> float:
+    """Return `x` to the power `exponent`. `x` must be positive."""
     return exp(exponent * log(x))
 
 
 def tanh(x: float) -> float:
+    """Return the hyperbolic tangent of `x`."""
     return 1 - 2 / (exp(2 * x) + 1)
 
 
 def phasor(angle_rad: float) -> complex:
-    """e^(j angle)."""
+    """Return the phasor of magnitude 1 at an angle in radians."""
     half_turns = np.rint(angle_rad * (1 / pi))
     rest = angle_rad - half_turns * _PI_PARTS[0] - half_turns * _PI_PARTS[1] - half_turns * _PI_PARTS[2]
     sign = 1.0 if 2 * np.rint(0.5 * half_turns) == half_turns else -1.0
@@ -103,15 +112,17 @@ def phasor(angle_rad: float) -> complex:
 
 
 def sin(angle_rad: float) -> float:
+    """Return the sine of an angle in radians."""
     return phasor(angle_rad).imag
 
 
 def cos(angle_rad: float) -> float:
+    """Return the cosine of an angle in radians."""
     return phasor(angle_rad).real
 
 
 def angle(z: complex) -> float:
-    """The angle of z in radians, −π…π; 0 for 0."""
+    """Return the angle of `z` in radians, from −π to π. The angle of 0 is 0."""
     across, up = abs(z.real), abs(z.imag)
     small, large = (across, up) if up > across else (up, across)
     far = small > _TAN_PI_8 * large
@@ -123,14 +134,15 @@ def angle(z: complex) -> float:
 
 
 def squared(z: complex) -> float:
-    """|z|²."""
+    """Return the square of the magnitude of `z`."""
     return z.real * z.real + z.imag * z.imag
 
 
 def magnitude(z: complex) -> float:
+    """Return the magnitude of `z`."""
     return sqrt(squared(z))
 
 
 def divide(a: complex, b: complex) -> complex:
-    """a / b, and 0 where b is 0."""
+    """Return the complex quotient `a / b`, or 0 if `b` is 0."""
     return a * b.conjugate() * (1 / (squared(b) + 1e-300))

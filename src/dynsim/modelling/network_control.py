@@ -6,9 +6,10 @@ from dynsim.modelling.parameters import Parameters, key
 
 
 class NetworkControl(Parameters):
-    """It senses its terminal and any channels, and draws nothing.
+    """The base class for the keys of a control that measures the network and switches one element.
 
-    The element that it `switches` is closed while its discrete state `closed` is 1, and open while that is 0.
+    The control reads its terminal and any channels, and draws no current. The element that the key `switches`
+    names is closed while the control's discrete state `closed` is 1, and open while it is 0.
     """
 
     draws: ClassVar[bool] = False
@@ -18,4 +19,5 @@ class NetworkControl(Parameters):
 
     @property
     def base_kva(self) -> float:
+        """The per-unit base of power, which is 1 kVA because a control has no rating."""
         return 1.0

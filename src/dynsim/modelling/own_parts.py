@@ -21,24 +21,41 @@ def _check_state(part: Any, named: tuple[str, ...]) -> None:
 
 @dataclass(frozen=True)
 class Law:
-    """A charging law with states of its own. Its functions take `(t, x, p)`, then any keys of their own.
+    """A charging law with states of its own, for the key `control` of an EV charger.
 
-    `x` holds the law's states, the charger's states and signals, and the channels that its keys name.
+    Its functions take `(t, x, p)`, and any further arguments become keys of the case. `x` holds the law's
+    states, the charger's states and signals, and the channels that the keys name.
+
+    Attributes:
+        references: Returns the power references P* and Q*, in per unit of the rating. Drawn power is
+            positive.
+        state: The `NamedTuple` class of the law's states.
+        rates: Returns the time derivatives of the states, as a `state`.
+        steady: Returns the states in equilibrium.
+        limit: Anti-windup: takes `(x, p)` after a step, and returns the states within their limits.
+        switch: Returns the states after any switching at this time.
+        due: Returns the time of the next foreseeable switching, in seconds from the start of the run.
+        slow: The states that have no equilibrium of their own, and also change in quasi-static steps.
+        discrete: The states that only `switch` changes.
+        angles: The states that rotate when the frequency is off nominal.
+        keys: A `Parameters` class, for keys that have limits, rules or properties.
+
+    Raises:
+        InputError: A state's name is unknown, or a function that the states need is missing.
     """
 
-    references: Callable[..., tuple[float, float]]  # P* and Q*
+    references: Callable[..., tuple[float, float]]
     state: Any = Nothing
-    # These give a `state`, and mean what they do in `Equations`.
     rates: Callable[..., Any] | None = None
     steady: Callable[..., Any] | None = None
     _: KW_ONLY
-    limit: Callable[..., Any] | None = None  # of (x, p)
+    limit: Callable[..., Any] | None = None
     switch: Callable[..., Any] | None = None
     due: Callable[..., float] | None = None
     slow: tuple[str, ...] = ()
     discrete: tuple[str, ...] = ()
     angles: tuple[str, ...] = ()
-    keys: type[Parameters] | None = None  # for keys with limits, rules or properties
+    keys: type[Parameters] | None = None
 
     def __post_init__(self) -> None:
         _check_state(self, (*self.slow, *self.discrete, *self.angles))
@@ -60,13 +77,24 @@ class Law:
 
 @dataclass(frozen=True)
 class Block:
-    """A converter's PLL or current loop. See docs/how-to/own_models.md for what its functions take."""
+    """A PLL or a current loop of your own, for the key `pll` or `current_loop` of a converter.
+
+    Attributes:
+        state: The `NamedTuple` class of the block's states. A PLL needs `theta` and `x_pll`, and a current
+            loop needs `i_d` and `i_q`.
+        rates: Returns the time derivatives of the states. It takes `(x, p, v_dq, v_pu)` in a PLL, and
+            `(x, p, v_dq, i_d_ref, i_q_ref, vdc)` in a current loop.
+        steady: Returns the states in equilibrium. It takes `(x, p, v)` in a PLL, and `(p, i_d, i_q)` in a
+            current loop.
+        angles: The states, other than `theta`, that rotate when the frequency is off nominal.
+        keys: A `Parameters` class, for keys that have limits, rules or properties.
+    """
 
     state: Any
     rates: Callable[..., Any]
     steady: Callable[..., Any]
     _: KW_ONLY
-    angles: tuple[str, ...] = ()  # states, beside `theta`, that turn with the network's frequency
+    angles: tuple[str, ...] = ()
     keys: type[Parameters] | None = None
 
     def __post_init__(self) -> None:

@@ -20,6 +20,7 @@ def three_phase(v: tuple[complex, ...]) -> Sequences:
 
 
 def phases_of(sequences: Sequences) -> Phases:
+    """Return the phasors of phases a, b and c from the positive, negative and zero sequence."""
     positive, negative, zero = sequences
     return (
         positive + negative + zero,
@@ -34,10 +35,12 @@ def line_currents(i: Sequences, line_ratio: complex) -> Phases:
 
 
 def greatest(phases: Phases) -> float:
+    """Return the largest magnitude among three phasors."""
     return sqrt(max(squared(phases[0]), squared(phases[1]), squared(phases[2])))
 
 
 def least(phases: Phases) -> float:
+    """Return the smallest magnitude among three phasors."""
     return sqrt(min(squared(phases[0]), squared(phases[1]), squared(phases[2])))
 
 

@@ -7,11 +7,19 @@ Kind = Literal["normal", "tripped", "ceased", "disturbed"]
 
 
 class Status(NamedTuple):
-    """Any kind but "normal" opens a dynamic window in the automatic mode."""
+    """The meaning of one value of a device's state `status`.
 
-    text: str  # for the event log
+    Attributes:
+        text: The text for the event log.
+        kind: `"normal"`, `"tripped"`, `"ceased"`, or `"disturbed"` for any other abnormal status. The summary
+            counts trips and cessations. Every kind except `"normal"` opens a dynamic window in the mode
+            `auto`.
+        returns: Whether the device is out of service and will return to service by itself.
+    """
+
+    text: str
     kind: Kind = "normal"
-    returns: bool = False  # it is out of service, and will come back by itself
+    returns: bool = False
 
 
 def status_from_text(value: float, text: str) -> Status:

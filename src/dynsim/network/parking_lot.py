@@ -21,11 +21,21 @@ def parking_lot(
     cord_ohm: complex = CORD_OHM,
     grid_ohm: complex | None = None,
 ) -> dict[str, Any]:
-    """Build the network of a parking lot, for a case's `network`.
+    """Generate the network of a parking lot, which you can use as the `network` of a case.
 
-    Each row is a chain from the bus `main` through `bay<row>_<bay>`, with a cord to `car<row>_<bay>`. With
-    three phases the rows take nodes 1, 2 and 3 in turn. `kv` is phase to neutral. With `grid_ohm`, a source
-    feeds `main` through the switch `tie`.
+    Each row is a chain from the bus `main` through the buses `bay<row>_<bay>`. A charging cord joins each bay
+    to the bus `car<row>_<bay>`. Each impedance includes the phase conductor and the return conductor.
+
+    Args:
+        rows: The number of rows.
+        bays: The number of bays in each row.
+        phases: The number of phases, 1 or 3. With 3, the rows take nodes 1, 2 and 3 in turn.
+        kv: The phase-to-neutral voltage, in kV.
+        frequency_hz: The nominal frequency.
+        bay_ohm: The complex impedance from one bay to the next, in ohms.
+        cord_ohm: The complex impedance of a charging cord, in ohms.
+        grid_ohm: The complex impedance of a source that feeds `main` through the switch `tie`, in ohms. By
+            default there is no source.
     """
     if rows < 1 or bays < 1 or phases not in (1, 3) or rows < phases:
         raise InputError(
@@ -62,9 +72,20 @@ def cars_on_a_circuit(
     v_max_pu: float = 1.04,
     v_min_pu: float = 0.94,
 ) -> int:
-    """The most cars n whose worst drop, I |jX + Z_cord + Z_bay n (n + 1) / 2|, fits between the limits.
+    """Return the largest number of cars that one row of a parking lot can take within its voltage limits.
 
-    I is the rated current, and `l_ac_mh` the greatest of the chargers' inductors.
+    With n cars at their rated current I, the worst voltage drop is `I |jX + Z_cord + Z_bay n (n + 1) / 2|`.
+    It must not exceed the difference between the two limits.
+
+    Args:
+        rating_kva: The rated power of each charger.
+        kv: The phase-to-neutral voltage, in kV.
+        l_ac_mh: The largest inductance among the chargers, in millihenries. Its reactance is X.
+        frequency_hz: The nominal frequency.
+        bay_ohm: The complex impedance from one bay to the next, in ohms.
+        cord_ohm: The complex impedance of a charging cord, in ohms.
+        v_max_pu: The upper voltage limit.
+        v_min_pu: The lower voltage limit.
     """
     if min(rating_kva, kv, abs(bay_ohm), v_max_pu - v_min_pu) <= 0:
         raise InputError(

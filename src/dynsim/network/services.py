@@ -45,22 +45,43 @@ USUAL: dict[str, dict[str, float]] = {
 
 class Services(Table):
     kind: Literal["split_phase", "four_wire"] | None = Field(
-        None, description="By default split-phase at 60 Hz and four-wire at 50 Hz, if that suits the devices"
+        None,
+        description="By default `split_phase` at 60 Hz and `four_wire` at 50 Hz, if that suits the devices",
     )
-    kv: float | None = Field(None, gt=0, le=1, description="Between the two legs, or between phases")
+    kv: float | None = Field(
+        None, gt=0, le=1, description="Secondary voltage, between the two legs or between phases"
+    )
     home_kw: float | None = Field(
-        None, ge=0.1, description="Each home's share of a lumped load's rated power"
+        None,
+        ge=0.1,
+        description="Rated power of one home, which sets how many homes a lumped load represents",
     )
-    homes_per_transformer: int | None = Field(None, ge=1, description="At most")
-    transformer_kva: float | None = Field(None, gt=0, description="Its rating")
-    r_percent: float | None = Field(None, ge=0, description="Its resistance, over the whole secondary")
-    x_percent: float | None = Field(None, gt=0, description="Its reactance")
+    homes_per_transformer: int | None = Field(
+        None, ge=1, description="Largest number of homes on one service transformer"
+    )
+    transformer_kva: float | None = Field(None, gt=0, description="Rated power of each service transformer")
+    r_percent: float | None = Field(
+        None,
+        ge=0,
+        description="Short-circuit resistance of the service transformer, for the whole secondary winding",
+    )
+    x_percent: float | None = Field(
+        None,
+        gt=0,
+        description="Short-circuit reactance of the service transformer, for the whole secondary winding",
+    )
     drop_m: float | None = Field(
-        None, gt=0, description="Length of each home's own line from the transformer"
+        None,
+        gt=0,
+        description="Length of the service drop, which is the line from the transformer to each home",
     )
-    drop_r_ohm_per_km: float | None = Field(None, gt=0, description="Of each conductor, the neutral too")
-    drop_x_ohm_per_km: float = Field(0.09, ge=0, description="Likewise")
-    drop_rating_a: float | None = Field(None, gt=0, description="Its rated current")
+    drop_r_ohm_per_km: float | None = Field(
+        None, gt=0, description="Resistance of each conductor of the service drop, including the neutral"
+    )
+    drop_x_ohm_per_km: float = Field(
+        0.09, ge=0, description="Reactance of each conductor of the service drop, including the neutral"
+    )
+    drop_rating_a: float | None = Field(None, gt=0, description="Rated current of the service drop")
     all_homes: bool = Field(
         False, description="Whether transformers with no device behind them are built too"
     )

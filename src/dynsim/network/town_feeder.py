@@ -40,7 +40,14 @@ LINE_CODES = [
 
 
 def town_feeder(customers: int = 2867, seed: int = 0) -> Network:
-    """The feeder, for a case's `network`. Its houses follow their curve as a feeder's daily shape."""
+    """Generate an 11.4 kV feeder with 220/127 V streets, which you can use as the `network` of a case.
+
+    Its layout and its data are assumed. Every house follows the same daily load shape.
+
+    Args:
+        customers: The number of houses.
+        seed: The seed of the random layout and loads. The same seed gives the same feeder.
+    """
     if customers < 1 or seed < 0:
         raise InputError("A town feeder needs at least one customer, and a seed of 0 or more.")
     town = _Town(np.random.default_rng(seed))

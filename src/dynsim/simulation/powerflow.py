@@ -29,24 +29,40 @@ _SHUNTS = ("source", "capacitor", "fault")
 
 @dataclass(frozen=True)
 class PowerFlow:
-    """A solved power flow. Its tables are dictionaries of columns, which `pandas.DataFrame` accepts."""
+    """A solved power flow. Its tables are dictionaries of columns, which `pandas.DataFrame` accepts.
 
-    nodes: Table  # node, v_volts, angle_deg, v_pu, v_neutral_pu
-    buses: Table  # of three phases: bus, unbalance_percent
-    branches: Table  # element, p_kw, q_kvar, i_a, loading_percent, loss_kw, loss_kvar
-    devices: Table  # device, p_kw, q_kvar
+    Attributes:
+        nodes: The voltage of each `node`. `v_volts`, `angle_deg` and `v_pu` are measured to earth, and
+            `v_neutral_pu` to the neutral.
+        buses: The `unbalance_percent` of each three-phase `bus`.
+        branches: For each `element`, the flows `p_kw`, `q_kvar` and `i_a` into its first terminal, and its
+            `loading_percent`, `loss_kw` and `loss_kvar`.
+        devices: The `p_kw` and `q_kvar` that each `device` draws, including the network's loads.
+        taps: The tap position of each regulator.
+        capacitor_steps: The number of steps that each capacitor control has switched in.
+        supplied_kva: The power that the sources deliver, as kW + j kvar.
+        losses_kva: The losses in all elements except sources, capacitors and faults, as kW + j kvar.
+    """
+
+    nodes: Table
+    buses: Table
+    branches: Table
+    devices: Table
     taps: dict[str, float]
     capacitor_steps: dict[str, float]
     supplied_kva: complex
-    losses_kva: complex  # in lines, transformers and all else but sources and capacitors
+    losses_kva: complex
     _network: Network = field(repr=False)
 
     def export(self, path: str | os.PathLike[str], table: str = "nodes") -> None:
-        """Write `nodes`, `buses`, `branches` or `devices` as CSV."""
+        """Write one table to a CSV file. `table` is `nodes`, `buses`, `branches` or `devices`."""
         write_columns(Path(path), getattr(self, table))
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """The voltage profile: each phase's voltage against the distance from the source."""
+        """Draw the voltage profile, which is each phase's voltage against the distance from the source.
+
+        The figure is returned. It is also saved if `out` names a PNG, SVG or PDF file.
+        """
         from dynsim.simulation.voltage_profile import draw_profile
 
         return draw_profile(self._network, self.nodes["v_neutral_pu"], Path(out) if out else None)
@@ -71,9 +87,17 @@ def as_case(subject: Subject) -> Case:
 
 
 def powerflow(subject: Subject, *, controls: bool | None = None) -> PowerFlow:
-    """Solve a network (a library name, a TOML file, an OpenDSS script or a pandapower net) or a case.
+    """Solve the unbalanced power flow of a network, or of a case at its start time.
 
-    With `controls=False` taps and capacitor steps stay where the network's file leaves them.
+    Args:
+        subject: A case as for `run`, or a network. A network is a library name, a pandapower net, or the path
+            of a TOML file, an OpenDSS script or a pandapower file.
+        controls: Whether regulators and capacitor controls act. With `False`, they keep their initial
+            positions. By default, the case or the network decides.
+
+    Raises:
+        InputError: The case or the network is invalid.
+        SimulationError: No solution was found.
     """
     case = as_case(subject)
     case.events, case.stops, case.record = [], [], {"channels": []}

@@ -37,12 +37,17 @@ def run(
     progress: Progress | None = None,
     resume: bool = False,
 ) -> Results:
-    """Simulate a case, a case file or a bundled example.
+    """Simulate a case, write its samples to an HDF5 file, and return the opened result.
 
-    Samples are streamed to `out`, by default `<case's name>.h5` in the working folder. `progress` is called
-    now and then with the seconds simulated and the duration. `resume` takes up an interrupted run from its
-    checkpoint. Raises `InputError` before anything is written, and `SimulationError` if the run cannot go
-    on; what it wrote then stays readable.
+    Args:
+        case: A `Case`, the path of a case file, or the name of a bundled example.
+        out: The result file. By default it is `<name of the case>.h5` in the working folder.
+        progress: A function that is called at intervals with the simulated time and the duration, in seconds.
+        resume: Whether to continue an interrupted run from its checkpoint.
+
+    Raises:
+        InputError: The input is invalid. Nothing has been written.
+        SimulationError: The run cannot continue. The samples that it has written stay readable.
     """
     began_s = time.perf_counter()
     case = case if isinstance(case, Case) else load_case(case)
@@ -72,9 +77,10 @@ def run(
 
 
 def start(case: Case | str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> SteppedRun:
-    """Find a case's operating point, and give a run to advance, read and change in a `with` block.
+    """Find a case's operating point, and return a run that your own loop advances, reads and changes.
 
-    `case` and `out` are as for `run`.
+    Use the run in a `with` block, which completes the result file at its end. The arguments and the errors
+    are those of `run`.
     """
     began_s = time.perf_counter()
     case = case if isinstance(case, Case) else load_case(case)

@@ -32,7 +32,13 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class SavedState:
-    """A moment of a stepped run, for its `restore`. It lives in memory, and serves any number of times."""
+    """The state of a stepped run at one time, as `SteppedRun.save` returns it.
+
+    It is held in memory, and its own run can restore it any number of times.
+
+    Attributes:
+        time: The time of the state, in seconds from the start of the run.
+    """
 
     time: float
     _simulation: Simulation = field(repr=False)
@@ -43,7 +49,11 @@ class SavedState:
 
 
 class SteppedRun:
-    """What `dynsim.start` gives. Leaving its `with` block, or `close`, ends the result file."""
+    """A run that you advance, read and change from Python. `dynsim.start` creates it.
+
+    `sim["ev5.p_kw"]` returns the present value of any channel, recorded or not. A glob or a list returns an
+    array. To complete the result file, leave the `with` block or call `close`.
+    """
 
     def __init__(self, simulation: Simulation, stream: ResultStream, path: Path, began_s: float) -> None:
         self._simulation, self._stream, self._path = simulation, stream, path
@@ -55,16 +65,24 @@ class SteppedRun:
 
     @property
     def time(self) -> float:
-        """Seconds since the run's start."""
+        """The present time, in seconds from the start of the run."""
         return self._simulation.system.t
 
     @property
     def finished(self) -> bool:
-        """Whether it has reached `run.duration`, or a stop condition has ended it."""
+        """Whether the run has reached `run.duration`, or a stop condition has ended it."""
         return self._simulation.stopped or self.time >= self._simulation.scenario.run.duration
 
     def advance(self, duration: float | str | None = None) -> None:
-        """Go on for so many seconds, or for a time such as "10 min"; by default, and at most, to the end."""
+        """Simulate for a further time, but not past the end of the run.
+
+        Args:
+            duration: A number of seconds, or a text such as `"10 min"`. By default, the rest of the run.
+
+        Raises:
+            InputError: The duration is invalid, or the run has already finished.
+            SimulationError: The run cannot continue. You can restore a saved state, or close the run.
+        """
         self._check_open("advance")
         end_s = self._simulation.scenario.run.duration
         try:
@@ -92,16 +110,25 @@ class SteppedRun:
         return float(values[0]) if reader.is_single and isinstance(channels, str) else values
 
     def channels(self, channels: str | Sequence[str]) -> list[str]:
-        """The names of the channels that a glob or a list reads."""
+        """Return the names of the channels that a glob or a list reads, in the order of their values."""
         probes = self._simulation.scenario.channels.in_order(self._texts(channels), self._where("channels"))
         return [channel for probe in probes for channel in probe.channels]
 
     def targets(self, target: str | Sequence[str]) -> list[str]:
-        """The names of the devices that `set` changes, in the order in which they take an array's values."""
+        """Return the names of the devices that `set` changes, in the order in which they take values."""
         return self._simulation.scenario.events.targets(self._texts(target), self._where("targets"))
 
     def set(self, target: str | Sequence[str], /, **values: Any) -> None:
-        """Set keys of devices now, as a `set` event does. A numeric key takes a value for each too."""
+        """Change keys of devices now, as a `set` event does.
+
+        Args:
+            target: Names or globs of devices or fleets.
+            **values: The new value of each key. A numeric key takes one number, or an array with a value for
+                each of the `targets`.
+
+        Raises:
+            InputError: A name or a value is invalid. Nothing has changed.
+        """
         self._check_open("set")
         targets, self._changed = self._texts(target), True
         if not values:
@@ -114,13 +141,17 @@ class SteppedRun:
             self._with_room(lambda: self._setter(targets, tuple(values))(values))
 
     def event(self, **keys: Any) -> None:
-        """Add an event, with the keys of an [[event]] table. It happens now, unless it has `at`."""
+        """Add an event with the keys of an `[[event]]` table. It happens now, unless it has `at`."""
         self._check_open("event")
         self._simulation.agenda.add(keys, self._where("event"))
         self._changed = True
 
     def save(self) -> SavedState:
-        """The whole state, and how far the result file has come."""
+        """Return the whole present state of the run, for `restore`.
+
+        Raises:
+            InputError: The state of a sampled controller cannot be saved.
+        """
         self._check_open("save")
         simulation = self._simulation
         try:
@@ -131,7 +162,10 @@ class SteppedRun:
         return SavedState(self.time, simulation, simulation.memento(), bookmark, controllers, self._clock_s)
 
     def restore(self, state: SavedState) -> None:
-        """Go back to a saved state, also after a `SimulationError`. The result file goes back too."""
+        """Return to a state that this run has saved, and rewind the result file to that time.
+
+        This also works after a `SimulationError`.
+        """
         self._check_open("restore", even_if_failed=True)
         if not isinstance(state, SavedState) or not self._stream.knows(state._bookmark):
             raise InputError(f"{self._where('restore')}: it takes what `save` of this same run gave.")
@@ -142,7 +176,7 @@ class SteppedRun:
         self._simulation.controllers.restore(copy.deepcopy(state._controllers))
 
     def close(self) -> Results:
-        """End the result file where the run is, and open it."""
+        """End the run at its present time, complete the result file, and return the opened result."""
         self.__exit__(None, None, None)
         return open_results(self._path)
 

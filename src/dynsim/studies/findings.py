@@ -42,21 +42,28 @@ class Setting:
 
 @dataclass(frozen=True)
 class Findings:
-    """A study's answer. Tables are dictionaries of columns, which `pandas.DataFrame` takes."""
+    """The results of a study.
 
-    summary: dict[str, Any]  # plain data
-    tables: dict[str, dict[str, Any]]  # the first is the main one
-    account: Sequence[str]  # a few lines for the user
+    Attributes:
+        summary: The main figures, as plain numbers, texts, lists and dictionaries.
+        tables: The tables by name, with the main table first. Each is a dictionary of columns, which
+            `pandas.DataFrame` accepts.
+        account: A few lines of text that state the answer of the study.
+    """
+
+    summary: dict[str, Any]
+    tables: dict[str, dict[str, Any]]
+    account: Sequence[str]
     _draw: Callable[[], "Figure"] = field(repr=False)
 
     def export(self, path: str | os.PathLike[str], table: str | None = None) -> None:
-        """Write a table as CSV; by default the main one."""
+        """Write the table with the name `table`, by default the main table, to a CSV file."""
         if table is not None and table not in self.tables:
             raise InputError(f"There is no table {table!r}. {suggestion(table, self.tables)}")
         write_columns(Path(path), self.tables[table or next(iter(self.tables))])
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the study's figure."""
+        """Draw and return the study's figure. It is also saved if `out` names a PNG, SVG or PDF file."""
         import matplotlib
 
         with matplotlib.rc_context({"text.parse_math": False}):  # names are the user's own

@@ -38,9 +38,19 @@ def study(
     allow_code: bool = False,
     progress: Callable[[float, float], None] | None = None,
 ) -> Findings:
-    """Carry out a study: a file, a bundled example, or the file's keys as a dictionary.
+    """Carry out a study, such as a sweep, a Monte Carlo study or a search for the hosting capacity.
 
-    The folder `out` gets `summary.json` and a CSV file for each table.
+    Args:
+        written: The path of a study file, the name of a bundled example, or a dictionary of the file's keys.
+        out: A folder for `summary.json` and a CSV file of each table. By default no files are written.
+        workers: The number of worker processes. By default there is one for each core.
+        scheduler: The address of a Dask scheduler, whose workers are used in place of local ones.
+        resume: Whether to keep the finished runs of an interrupted study in the folder `out`.
+        allow_code: Whether the case may run the Python files and FMUs that it names.
+        progress: A function that is called with the amount of finished work and the total amount.
+
+    Raises:
+        InputError: The study or its case is invalid.
     """
     file = None if isinstance(written, Mapping) else find_case(written)
     keys = read_toml(file) if file else dict(written)  # type: ignore[arg-type]

@@ -35,38 +35,51 @@ _LEAST_STEP_IN_TOLERANCES = 5
 
 @dataclass(frozen=True)
 class Comparison:
-    """The errors of a result against a reference. The object is true if the comparison passed."""
+    """The errors of a result against a reference. The object is true if the comparison passed.
+
+    Attributes:
+        result: The path of the result.
+        reference: The path or name of the reference.
+        time: The times that were compared, in seconds from the start of the run.
+        channels: The errors of each channel. An entry has `passed`, `largest_error`, its time `at_s`,
+            `rms_error`, `tolerance`, `units`, and the compared samples `simulated` and `expected`.
+        events_s: The times of the run's events, in seconds.
+        shortfall: A message if the run ended early, before the reference does, and otherwise empty. Such a
+            run fails the comparison whatever its errors are.
+        notes: Remarks on the comparison, such as the channels that were not matched.
+        blanked_s: The times that were left out because they are near an event, in seconds.
+    """
 
     result: str
     reference: str
-    time: Reals = field(repr=False)  # that was compared, on the result's clock
+    time: Reals = field(repr=False)
     channels: dict[str, ChannelErrors] = field(repr=False)
     events_s: Reals = field(repr=False)
-    shortfall: str  # why it fails whatever the errors: the run ended before the reference
+    shortfall: str
     notes: list[str]
-    blanked_s: Reals = field(default_factory=lambda: np.empty(0), repr=False)  # the times that were left out
+    blanked_s: Reals = field(default_factory=lambda: np.empty(0), repr=False)
 
     @property
     def passed(self) -> bool:
-        """Whether the comparison passed."""
+        """Whether every channel is within its tolerance, and the run did not end too early."""
         return not self.shortfall and all(errors.passed for errors in self.channels.values())
 
     def __bool__(self) -> bool:
         return self.passed
 
     def worst_first(self) -> list[str]:
-        """The compared channels, with the worst error first."""
+        """Return the names of the channels, by falling ratio of the largest error to the tolerance."""
         return sorted(self.channels, key=lambda name: -self.channels[name].severity)
 
     def worst_by_signal(self) -> dict[str, str]:
-        """The channel of each signal that is furthest out, the worst first."""
+        """Return the name of the worst channel for each signal, such as `p_kw`, with the worst first."""
         worst: dict[str, str] = {}
         for name in self.worst_first():
             worst.setdefault(name.rpartition(".")[2], name)
         return worst
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures, without the samples. NaN becomes None."""
+        """Return the verdict and the errors as a dictionary, without the samples. NaN becomes `None`."""
         channels = {
             name: {"passed": errors.passed}
             | {key: _plain(value) for key, value in vars(errors).items() if not isinstance(value, np.ndarray)}
@@ -77,11 +90,14 @@ class Comparison:
         return texts | span | {"channels": channels}
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_dict()` as JSON."""
+        """Write the dictionary of `to_dict` to a JSON file."""
         write_json(Path(path), self.to_dict())
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """The worst channels over the reference and its tolerance band, each beside its error."""
+        """Draw up to six of the worst channels, each with its reference, tolerance band and error.
+
+        The figure is returned. It is also saved if `out` names a PNG, SVG or PDF file.
+        """
         from dynsim.analysis.comparing.figure import MOST_ROWS, draw_comparison
 
         names = self.worst_first()
@@ -116,12 +132,26 @@ def compare(
     skip_missing: bool = False,
     angle_offset_deg: float = 0.0,
 ) -> Comparison:
-    """Judge a result by a recording or another result.
+    """Compare a result with a recording or with another result, channel by channel.
 
-    `mapping` gives a channel's name in the reference, or that name and a factor for it. `tolerances` go by
-    signal, channel or glob, as a number or as "2%" of the reference's largest magnitude. `offset_s` is added
-    to the reference's times, and `angle_offset_deg` to its angles. Samples within `blank_s` of an event are
-    left out, and with `skip_missing` so are those where the reference has no value.
+    Args:
+        results: The result, or the path of its file.
+        reference: A recording, another result, or the path of a file that `read_recording` reads.
+        channels: Names or globs of the result's channels to compare. By default, all that both have.
+        mapping: For a channel of the result, its name in the reference, or a pair of that name and a factor
+            for the reference's values. Other channels are matched by name.
+        tolerances: The tolerance for a signal, a channel or a glob. It is a number in the channel's unit, or
+            a text such as `"2%"` for a percentage of the reference's largest magnitude.
+        offset_s: The time that is added to the reference's times, in seconds.
+        blank_s: The time that is left out on each side of every event, in seconds.
+        from_s: The start of the compared interval, in seconds from the start of the run.
+        to_s: The end of that interval.
+        skip_missing: Whether to leave out the samples that the reference lacks. Otherwise a missing sample
+            fails its channel.
+        angle_offset_deg: The angle that is added to the reference's angles, in degrees.
+
+    Raises:
+        InputError: A file cannot be read, or the two have no channel or no time in common.
     """
     globs = [channels] if isinstance(channels, str) else list(channels or ())
     if not isinstance(reference, Recording):

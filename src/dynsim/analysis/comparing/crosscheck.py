@@ -53,30 +53,45 @@ class Difference:
 
 @dataclass(frozen=True)
 class Crosscheck:
-    """The differences between a phasor run and an EMT run. The object is true if they agree."""
+    """The differences between a phasor run and an EMT run. The object is true if they agree.
+
+    Attributes:
+        title: The title of the case, or its name.
+        channels: The difference in each channel, with the worst first. An entry has `largest`, its time
+            `at_s`, the tolerance `allowed`, `units`, `phasor_peak` and `emt_peak`. Its `from_s` and `to_s`
+            are the first and last times beyond the tolerance, or `None`.
+        events: Sentences on events that happen in only one mode or at different times, on a run that fails,
+            and on a difference that is still growing at the end.
+        time: The times of the samples, in seconds.
+        phasor: The samples of the phasor run, by channel.
+        emt: The samples of the EMT run, by channel.
+    """
 
     title: str
-    channels: dict[str, Difference] = field(repr=False)  # the furthest apart first
-    events: list[str]  # what happens in one mode only, or at another time
+    channels: dict[str, Difference] = field(repr=False)
+    events: list[str]
     time: Reals = field(repr=False)
     phasor: dict[str, Reals] = field(repr=False)
     emt: dict[str, Reals] = field(repr=False)
 
     @property
     def differing(self) -> list[str]:
-        """The channels in which the two modes differ."""
+        """The names of the channels whose difference exceeds the tolerance."""
         return [name for name, one in self.channels.items() if one.from_s is not None]
 
     def __bool__(self) -> bool:
         return not (self.differing or self.events)
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write the figures as JSON."""
+        """Write the verdict, the events and the differences to a JSON file."""
         channels = {name: vars(one) for name, one in self.channels.items()}
         write_json(Path(path), {"agree": bool(self), "events": self.events, "channels": channels})
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """Of each signal, the channel that differs most: whole, and round its largest difference."""
+        """Draw the worst channel of up to six signals, over the run and around its largest difference.
+
+        The figure is returned. It is also saved if `out` names a PNG, SVG or PDF file.
+        """
         from dynsim.analysis.comparing.figure import MOST_ROWS, draw_both_ways
 
         worst: dict[str, str] = {}
@@ -105,7 +120,14 @@ def crosscheck(
 ) -> Crosscheck:
     """Run a case in the modes `dynamic` and `emt`, and find where its channels and events differ.
 
-    `channels` replace those that the case records. The tolerance is a share of each channel's size.
+    Args:
+        case: A `Case`, the path of a case file, or the name of a bundled example.
+        channels: Names or globs of the channels to compare. By default, those that the case records.
+        tolerance_percent: The allowed difference, in per cent of the channel's peak. For a frequency it
+            refers to 5 Hz, and for an angle to 90°.
+
+    Raises:
+        InputError: The case is invalid, has the mode `quasi_static` or `auto`, or has too many samples.
     """
     case = case.copy() if isinstance(case, Case) else load_case(case)
     if not 0 < tolerance_percent < np.inf:

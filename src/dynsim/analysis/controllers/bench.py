@@ -34,20 +34,31 @@ _FIGURES = ("peak_current_pu", "lowest_p_pu", "highest_p_pu", "final_p_pu", "fin
 
 @dataclass(frozen=True)
 class Bench:
-    """The results of the test bench. Powers and currents are per unit of the device's rating."""
+    """The results of the test bench. Powers and currents are in per unit of the device's rating.
+
+    Attributes:
+        device: The name of the tested device.
+        rating_kva: Its rated power, which is the per-unit base.
+        tests: The results of each test, by name. An entry has `group`, `outcome`, `peak_current_pu`,
+            `lowest_p_pu`, `highest_p_pu`, `final_p_pu`, `final_q_pu`, `settling_s`, `events` and `message`.
+        traces: The samples of each test, by name: `time_s`, `v_pu`, `p_pu`, `q_pu` and `i_pu`.
+    """
 
     device: str
     rating_kva: float
-    tests: dict[str, dict[str, Any]]  # by name: the group, the outcome, the figures and the log
-    traces: dict[str, dict[str, Reals]] = field(repr=False)  # by name: time_s, v_pu, p_pu, q_pu, i_pu
+    tests: dict[str, dict[str, Any]]
+    traces: dict[str, dict[str, Reals]] = field(repr=False)
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write all but the traces as JSON."""
+        """Write the results, without the traces, to a JSON file."""
         figures = {"device": self.device, "rating_kva": self.rating_kva, "tests": self.tests}
         write_json(Path(path), figures)
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """A column for each group of tests, and a row for each quantity."""
+        """Draw the traces, with a column for each group of tests and a row for each quantity.
+
+        The figure is returned. It is also saved if `out` names a PNG, SVG or PDF file.
+        """
         from dynsim.analysis.controllers.bench_figure import draw_bench
 
         return draw_bench(
@@ -69,9 +80,18 @@ def bench(
     allow_code: bool = False,
     progress: Callable[[float, float], None] | None = None,
 ) -> Bench:
-    """Put a device through voltage steps, sags, phase jumps, frequency ramps and a weak grid.
+    """Test one device with voltage steps, sags, phase jumps, frequency ramps and a weak grid.
 
-    `tests` are names or globs. A test that diverges, or cannot start, has that as its outcome.
+    A test that diverges or cannot start raises no error. Its outcome says what happened.
+
+    Args:
+        device: A preset (`"level1"`), a type (`"load"`), a device of a case (`"fault_smart:ev5"` or `(case,
+            name)`), your own model (`"file.py:Class"` or the class), or a dictionary of keys.
+        tests: Names or globs of the tests to run, such as `"sag*"`. By default, all.
+        settings: Keys to change, of the device (`control`) or of the run (`run.step`).
+        nominal_hz: The nominal frequency. By default it is that of the device's case, or 60 Hz.
+        allow_code: Whether the Python files and FMUs that the device names may be run.
+        progress: A function that is called with the number of finished tests and the number of all tests.
     """
     rig = rig_of(device, None, nominal_hz, allow_code)
     rig.home.events.clear()

@@ -34,19 +34,30 @@ PERSISTENT = 0.9
 
 @dataclass(frozen=True)
 class Fit:
-    """The fitted parameters, with their standard errors and correlations."""
+    """The fitted parameters, with their standard errors and correlations.
+
+    Attributes:
+        values: The fitted value of each key, in the key's unit.
+        standard_errors: The standard error of each value. It is infinite for a key that has no effect.
+        starts: The initial value of each key.
+        correlation: The correlation matrix of the fitted values, in the order of `values`.
+        warnings: The reasons to doubt the fit, if there are any.
+        converged: Whether the search ended at a minimum, and the model explains at least one channel.
+        runs: The number of simulations that the fit took.
+        response: The response with the fitted values, together with the recorded response.
+    """
 
     values: dict[str, float]
-    standard_errors: dict[str, float]  # infinite for a key with no effect
+    standard_errors: dict[str, float]
     starts: dict[str, float]
-    correlation: Reals  # in the order of `values`
+    correlation: Reals
     warnings: list[str]
-    converged: bool  # the search ended at a minimum, and that explains something
+    converged: bool
     runs: int
-    response: Response = field(repr=False)  # with the fitted values
+    response: Response = field(repr=False)
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write the figures as JSON, with null for an infinite standard error."""
+        """Write the fit and its remaining errors to a JSON file. An infinite value becomes `null`."""
         figures = vars(self) | {"errors": self.response.errors}
         del figures["response"]
         write_json(Path(path), figures)
@@ -75,11 +86,22 @@ def fit(
     allow_code: bool = False,
     blank_s: float = 0.0,
 ) -> Fit:
-    """Fit keys to a recording by least squares. A case is run whole; a device is played in.
+    """Estimate parameters by least squares, so that the simulation matches a recording.
 
-    `vary` names the keys: `kp_q` of a device, `fleet.kp_q` of a case, or `controller.parameters.kp` of
-    either. A dictionary gives each its start, or `(start, low, high)`. Samples within `blank_s` of an event,
-    or of a sudden change of the played voltage, are left out. The other arguments are those of `playin`.
+    The search finds the nearest local minimum. The arguments that are not listed here are those of `playin`.
+
+    Args:
+        subject: A case, which is simulated as a whole, or a device as for `bench`, which is driven by the
+            recorded voltage.
+        recording: A recording, a result, or the path of either.
+        vary: The keys to fit, such as `kp_q` of a device, `fleet.kp_q` of a case, or
+            `controller.parameters.kp` of either. A dictionary gives each key its initial value, or a tuple
+            `(start, low, high)` with its bounds.
+        blank_s: The time in seconds that is left out on each side of an event, and of a sudden change of the
+            played-in voltage.
+
+    Raises:
+        InputError: A key cannot be fitted, or the recording has no matching channel or too few samples.
     """
     if not blank_s >= 0:
         raise InputError("the blanking must be 0 or more.")

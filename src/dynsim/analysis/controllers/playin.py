@@ -65,11 +65,23 @@ def playin(
     nominal_hz: float | None = None,
     allow_code: bool = False,
 ) -> Response:
-    """Drive a device's terminal with a recorded voltage, and set its response beside the recorded one.
+    """Drive a device's terminal with a recorded voltage, and compare its response with the recorded one.
 
-    `mapping` gives the column for a channel, as in `{"terminal.v_volts": "U", "p_kw": ("P", -0.001)}`.
-    `channels` are globs of the signals to compare. An `instantaneous` recording is turned into phasors,
-    with `pairs` giving the voltage of each current.
+    Args:
+        device: The device, in any of the forms that `bench` accepts.
+        recording: A recording, a result, or the path of either.
+        mapping: For a channel, its column in the recording, or a pair of that column and a factor. An example
+            is `{"terminal.v_volts": "U", "p_kw": ("P", -0.001)}`.
+        channels: Names or globs of the signals to compare. By default, all that were recorded.
+        instantaneous: Whether the recording holds waveforms, which are first converted by `phasors`.
+        pairs: With `instantaneous`, the voltage of each current, as in `{"IA": "VA"}`.
+        settings: Keys to change, of the device (`control`) or of the run (`run.step`).
+        nominal_hz: The nominal frequency. By default it is that of the recording, or else that of the
+            device's case, or else 60 Hz.
+        allow_code: Whether the Python files and FMUs that the device names may be run.
+
+    Raises:
+        InputError: The recording has no terminal voltage, or no response of the device.
     """
     read = prepared(recording, mapping or {}, instantaneous, pairs, nominal_hz)
     rig = rig_of(device, settings, nominal_hz or read.frequency_hz, allow_code)

@@ -22,16 +22,23 @@ MOST_PANELS = 8
 
 @dataclass(frozen=True, repr=False)
 class Response:
-    """A simulated and a recorded response, with the same channels at the recording's times."""
+    """A simulated and a recorded response, with the same channels at the recording's times.
+
+    Attributes:
+        simulated: The simulated channels.
+        recorded: The recorded channels, under dynsim's names and in its units.
+        events: The event log of the simulation, on the recording's clock.
+        played: The channels of the recording that drove the terminal.
+    """
 
     simulated: Recording
     recorded: Recording
     events: list[Event]
-    played: list[str]  # the recording's channels that drove the terminal
+    played: list[str]
 
     @property
     def errors(self) -> dict[str, dict[str, float]]:
-        """By channel: `largest`, its time `at_s`, and `rms`."""
+        """The errors of each channel in its own unit: the `largest`, its time `at_s`, and the `rms`."""
         errors = {}
         for name, recorded in self.recorded.channels.items():
             error = abs(self.simulated.channels[name] - recorded)
@@ -42,11 +49,14 @@ class Response:
         return errors
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write the simulated channels as CSV."""
+        """Write the simulated channels to a CSV file."""
         write_columns(Path(path), {"time_s": self.simulated.time, **self.simulated.channels})
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":
-        """A panel for each of the first channels."""
+        """Draw the simulated and the recorded response of the first eight channels.
+
+        The figure is returned. It is also saved if `out` names a PNG, SVG or PDF file.
+        """
         from dynsim.base.notebook.figure import Figure
 
         names = list(self.recorded.channels)[:MOST_PANELS]

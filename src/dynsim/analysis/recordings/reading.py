@@ -20,9 +20,15 @@ _HEAD_BYTES = 8192
 
 
 def read_recording(path: str | os.PathLike[str], data: str | os.PathLike[str] | None = None) -> Recording:
-    """A result, a table with a column of time, or a COMTRADE, MATLAB, PSCAD, SPICE or oscilloscope file.
+    """Read a measurement, or the output of another program, into memory.
 
-    `data` holds the samples of a `.cfg` file, where they are not in the `.dat` file of the same name.
+    Args:
+        path: A table with a column of times, a dynsim result, or a COMTRADE, MATLAB, PSCAD, SPICE or
+            oscilloscope file. The format is recognised from the suffix and the content.
+        data: The data file of a COMTRADE `.cfg` file. By default it is the `.dat` file of the same name.
+
+    Raises:
+        InputError: The file is missing, damaged or in an unknown format.
     """
     path = with_home(Path(path))
     suffix = path.suffix.lower()

@@ -15,14 +15,23 @@ from dynsim.base.notebook.tables import as_html
 
 @dataclass(frozen=True)
 class Recording:
-    """Recorded samples, held in memory. A missing sample is NaN."""
+    """Recorded samples, held in memory.
 
-    time: Reals  # seconds, rising
+    Attributes:
+        time: The times of the samples in seconds, in rising order.
+        channels: The samples of each channel, by name. A missing sample is NaN.
+        units: The unit of each channel. It is an empty text if the file states none.
+        origin: The name of the recording in messages, usually the path of its file.
+        frequency_hz: The nominal frequency, if the file states it.
+        headings: The name of the channel for each heading, as the heading is written in the file.
+    """
+
+    time: Reals
     channels: dict[str, Reals]
-    units: dict[str, str] = field(default_factory=dict)  # by channel; empty text where the file gives none
-    origin: str = "the recording"  # for messages
-    frequency_hz: float | None = None  # nominal, where the file gives it
-    headings: dict[str, str] = field(default_factory=dict)  # the channel of each heading as it is written
+    units: dict[str, str] = field(default_factory=dict)
+    origin: str = "the recording"
+    frequency_hz: float | None = None
+    headings: dict[str, str] = field(default_factory=dict)
 
     def _repr_html_(self) -> str:
         span = f", {self.time[0]:g} to {self.time[-1]:g} s" if len(self.time) else ""

@@ -40,9 +40,13 @@ def report(
     *,
     channels: str | Sequence[str] | None = None,
 ) -> Path:
-    """Write the page, by default beside the first result, and give its path. Several results are overlaid.
+    """Write a report as one self-contained HTML file, and return its path.
 
-    `channels` are globs that choose what is drawn; the findings and the map cover all that was recorded.
+    Args:
+        results: A result or the path of its file, or a list of these. Several results are overlaid.
+        out: The path of the HTML file. By default it is that of the first result, with the suffix `.html`.
+        channels: Names or globs of the channels to draw. The findings and the feeder map always cover all
+            recorded channels.
     """
     with all_opened(results, "report on") as runs:
         path = Path(out) if out else runs[0].path.with_suffix(".html")

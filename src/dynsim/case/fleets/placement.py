@@ -26,12 +26,22 @@ _OF_THE_TERMINAL = ("kv", "phases", "connection")
 
 
 class Rule(Table):
-    share: float | None = key("Share of the suitable customers, 0 to 1", None, ge=0, le=1, strict=True)
+    share: float | None = key(
+        "Share of the suitable customers that get a device, from 0 to 1", None, ge=0, le=1, strict=True
+    )
     count: int | None = key("Number of devices, in place of `share`", None, ge=0, strict=True)
     seed: int = key("The same seed gives the same places and values", 0, ge=0, strict=True)
-    on_phase: int | None = key("The node, 1 to 3; by default drawn", None, ge=1, le=3, strict=True)
+    on_phase: int | None = key(
+        "Phase (node 1 to 3) to which the devices are connected; by default a random one",
+        None,
+        ge=1,
+        le=3,
+        strict=True,
+    )
     among: str | list[str] = key("Names or globs of the loads that count as customers", "*")
-    one_per: Literal["bus", "home"] = key("What a customer is to a device of medium voltage", "bus")
+    one_per: Literal["bus", "home"] = key(
+        "Whether a medium-voltage fleet counts each bus, or each home of a lumped load, as a customer", "bus"
+    )
 
 
 def is_placed_by_rule(fleet: Mapping[str, Any]) -> bool:

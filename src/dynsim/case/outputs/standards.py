@@ -30,11 +30,15 @@ Band = Annotated[Range, AfterValidator(_per_unit)]
 class Level(Table):
     """The limits for buses of some base voltages."""
 
-    base_volts: Range | None = key("The bases that it is for, phase to neutral; by default all", None)
-    nominal_volts: float | None = key("What 1 pu is in its bands; by default each bus's base", None, gt=0)
-    band_pu: Band = key("Where readings should lie")
-    outer_band_pu: Band = key("Beyond this, a reading is critical")
-    unbalance_percent: float = key("What 95 % of the readings of unbalance may not exceed", gt=0)
+    base_volts: Range | None = key(
+        "Range [lowest, highest] of the phase-to-neutral base voltages that it covers; by default all", None
+    )
+    nominal_volts: float | None = key(
+        "Voltage that is 1 pu in this level's bands; by default the base voltage of each bus", None, gt=0
+    )
+    band_pu: Band = key("Normal voltage band, as [lowest, highest]")
+    outer_band_pu: Band = key("Outer voltage band, beyond which a reading is critical")
+    unbalance_percent: float = key("Limit of voltage unbalance, which 95 % of the readings must keep", gt=0)
 
     @model_validator(mode="after")
     def _nested(self) -> Self:
@@ -48,17 +52,21 @@ class Level(Table):
 
 class Compliance(Table):
     standard: Literal["prodist", "ansi_c84", "en50160"] | None = key(
-        "Whose limits apply; by default EN 50160 at 50 Hz and ANSI C84.1 otherwise", None
+        "`prodist`, `ansi_c84` or `en50160`; by default EN 50160 at 50 Hz and ANSI C84.1 otherwise", None
     )
-    reading: Duration = key("The time over which a reading is taken", 600.0, ge=1e-3)
-    band_pu: Band | None = key("Replaces the band at every level", None)
-    outer_band_pu: Band | None = key("Replaces the outer band at every level", None)
-    unbalance_percent: float | None = key("Replaces the limit of unbalance at every level", None, gt=0)
-    drp_percent: float | None = key("Share of readings allowed between the bands", None, ge=0, le=100)
+    reading: Duration = key("Length of the interval over which each reading is taken", 600.0, ge=1e-3)
+    band_pu: Band | None = key("Normal voltage band, as [lowest, highest], for all voltage levels", None)
+    outer_band_pu: Band | None = key("Outer voltage band, as [lowest, highest], for all voltage levels", None)
+    unbalance_percent: float | None = key("Limit of voltage unbalance, for all voltage levels", None, gt=0)
+    drp_percent: float | None = key(
+        "Share of readings allowed outside the normal band but within the outer band", None, ge=0, le=100
+    )
     drc_percent: float | None = key("Share of readings allowed beyond the outer band", None, ge=0, le=100)
     loading_percent: float = key("A line or transformer with a reading above this is overloaded", 100.0, gt=0)
     soc_tolerance: float = key("A car may leave this far below its target", 0.001, ge=0, le=1)
-    level: list[dict[str, Any]] = key("Limits by base voltage, tried before the standard's", [])
+    level: list[dict[str, Any]] = key(
+        "Tables of limits for ranges of base voltage, which take priority over the standard", []
+    )
 
 
 def _level(band: Any, outer: Any, unbalance: float, base: Any = None, volts: float = 0) -> dict[str, Any]:

@@ -17,7 +17,7 @@ SPELLS_AT_ONCE = 1024
 class Clouds(Table):
     seed: int = key("The same seed gives the same sky", 0, ge=0)
     cover: float = key("Share of the time in shade", 0.4, ge=0, le=1)
-    depth: float = key("Share of the light that a cloud takes, on average", 0.7, ge=0, le=1)
+    depth: float = key("Share of the light that a cloud blocks, on average", 0.7, ge=0, le=1)
     passage: Duration = key("Time that a cloud takes to pass, on average", 60.0, ge=0.1)
     edge: Duration = key("Longest time that a cloud's edge takes to pass", 5.0, gt=0)
     sunrise: str | None = key("Clock time of sunrise; without it a clear sky gives 1", None)

@@ -18,7 +18,9 @@ UNITS_M = {"m": 1.0, "km": 1e3, "ft": 0.3048, "kft": 304.8, "mi": 1609.344}
 
 class Wind(Table):
     speed_m_s: float = key("Speed of the clouds", ge=0.1)
-    from_deg: float = key("Where they come from, clockwise from north: 270 is from the west", ge=0, le=360)
+    from_deg: float = key(
+        "Direction from which the wind comes, clockwise from north: 270 is from the west", ge=0, le=360
+    )
     coordinates: Any = key(
         "The unit of the buses' x (east) and y (north): `m`, `km`, `ft`, `kft`, `mi`, `degrees`, "
         "or its length in metres"

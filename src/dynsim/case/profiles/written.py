@@ -18,21 +18,25 @@ from dynsim.modelling import key
 class Written(Table):
     file: Path | None = key("A table of times and values", None)
     column: str | None = key("The file's column of values, where it has several", None)
-    time_column: str | None = key("Its column of times, if that is not the one that is found", None)
+    time_column: str | None = key("The file's column of times; by default it is detected", None)
     times: list[Any] | None = key("In place of a file: the times", None)
     values: list[float] | None = key("In place of a file: the values", None, min_length=1)
-    clouds: Clouds | None = key("In place of a file: irradiance under passing clouds", None)
+    clouds: Clouds | None = key(
+        "In place of a file: a table of the keys that generate irradiance under passing clouds", None
+    )
     weather: Path | None = key("In place of a file: irradiance from a weather file as downloaded", None)
-    wind: Wind | None = key("Carries the profile across the feeder", None)
-    interval: Duration | None = key("Time between the values, where there are no times", None, gt=0)
+    wind: Wind | None = key(
+        "A table of the wind's keys, which delays the profile according to each device's position", None
+    )
+    interval: Duration | None = key("Time between the values, if no times are given", None, gt=0)
     interpolation: Literal["linear", "hold"] = key("Interpolation between the points", "linear")
     scale: float = key("Multiplies the values", 1.0)
-    repeat: Duration | None = key("The period after which it starts again", None, gt=0)
-    gaps: Filling = key("What is done with missing values", "refuse")
+    repeat: Duration | None = key("Period after which the profile repeats", None, gt=0)
+    gaps: Filling = key("Treatment of missing values", "refuse")
     missing: list[float | str] | None = key(
-        "The file's marks for a missing value, in place of the usual numbers", None
+        "Numbers or texts that mark a missing value, in place of the usual flags such as -999", None
     )
-    time_zone: str | None = key("The zone of its dates, where they state none; by default the run's", None)
+    time_zone: str | None = key("Time zone of dates that state none; by default that of the run", None)
     from_date: date | None = key("The file's date that is played as the run's first day", None)
     encoding: str | None = key('The file\'s encoding, such as "cp1250"; by default it is detected', None)
 

@@ -6,7 +6,7 @@ from dynsim.modelling import Parameters, key
 
 
 class Keys(Parameters):
-    t_meter_s: float = key("Time constant of the AC meters", gt=0)
+    t_meter_s: float = key("Time constant of the AC measurement filters", gt=0)
 
 
 class State(NamedTuple):

@@ -11,9 +11,9 @@ MOST_ANTI_WINDUP_PU = 0.1
 
 
 class Keys(Parameters):
-    c_dc_s: float = key("DC-link capacitance, as a time constant", gt=0)
+    c_dc_s: float = key("DC-link capacitance in per unit, which is a time in seconds", gt=0)
     g_dc_pu: float = key("Conductance across the DC link", ge=0)
-    t_dc_meter_s: float = key("Time constant of the DC-link meter", gt=0)
+    t_dc_meter_s: float = key("Time constant of the DC-link voltage measurement", gt=0)
     kp_dc: float = key("DC-link loop, proportional gain", ge=0)
     ki_dc: float = key("DC-link loop, integral gain", ge=0)
 

@@ -26,7 +26,7 @@ class Keys(Parameters):
     holds: Literal["power", "current", "impedance"] = key(
         "Quantity that the charger keeps constant below v_sag_pu", "power"
     )
-    v_sag_pu: float = key("Voltage below which the key holds applies", 0.9, gt=0)
+    v_sag_pu: float = key("Voltage below which the key `holds` applies", 0.9, gt=0)
     protection: Literal["none", "cease", "j2894"] = key(
         "Voltage protection, which sets the default thresholds and times", "none"
     )

@@ -11,15 +11,21 @@ def started(t: float, delay_s: float) -> float:
 
 
 def timer(t: float, due_s: float, condition: bool, allowed_s: float) -> float:
-    """When a condition will have held for `allowed_s`, if it goes on holding."""
+    """Return the next value of a timer, which is the time at which it expires, or 0 while it is stopped.
+
+    The timer starts when `condition` becomes true, expires `allowed_s` later, and is reset when the condition
+    becomes false. `due_s` is its present value, and `t` is the present time. All are in seconds.
+    """
     return min(when(due_s), started(t, allowed_s)) if condition else 0.0
 
 
 def has_run_out(t: float, due_s: float) -> bool:
+    """Return whether the timer with the value `due_s` has expired at the time `t`."""
     return when(due_s) <= t
 
 
 def when(due_s: float) -> float:
+    """Return the time at which the timer with the value `due_s` expires, or `NEVER` if it is stopped."""
     return due_s if due_s != 0 else NEVER
 
 

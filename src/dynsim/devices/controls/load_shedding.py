@@ -15,9 +15,7 @@ class Shedding(Parameters):
     load_count: ClassVar[float]  # given by the case: how many steps of loads it can shed
 
     v_min_pu: float = key("Voltage below which loads are shed", 0.92, ge=0)
-    f_drop_hz: float = key(
-        "Or this far below the nominal frequency, where cars pass their rating", 0.002, gt=0
-    )
+    f_drop_hz: float = key("Drop below the nominal frequency beyond which loads are shed", 0.002, gt=0)
     delay: Duration = key("Delay before the first load is shed, and between loads", 0.5, gt=0)
 
     def equations(self) -> Equations:

@@ -18,7 +18,7 @@ class RegulatorControl(Control):
     tap: float = key("Tap position, in steps from neutral")
     tap_min: float = key("The lowest tap")
     tap_max: float = key("The highest tap")
-    tap_step_pu: float = key("Change of ratio for a tap", gt=0)
+    tap_step_pu: float = key("Change of the voltage ratio for each tap step", gt=0)
     v_set_volts: float = key("Voltage set-point, on the secondary of the voltage transformer", gt=0)
     band_volts: float = key("Full bandwidth around the voltage set-point", gt=0)
     v_limit_volts: float = key("Limit on the winding's own voltage; 0 for none", ge=0)

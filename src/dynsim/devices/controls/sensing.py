@@ -15,7 +15,9 @@ class Control(Parameters):
     start_s: ClassVar[float]  # the clock at time 0
 
     pt_ratio: float = key("Ratio of the voltage transformer", gt=0)
-    pick: Literal["first", "lowest", "highest", "mean"] = key("Selection among the monitored phases")
+    pick: Literal["first", "lowest", "highest", "mean"] = key(
+        "Which of the monitored phases the control uses"
+    )
 
     @property
     def picks(self) -> tuple[float, float]:

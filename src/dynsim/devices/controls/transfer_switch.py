@@ -27,14 +27,12 @@ class TransferSwitch(Parameters):
     far_omega_shift_rad_s: ClassVar[float]
     far_side_faulted: ClassVar[bool]
 
-    v_fail_pu: float = key("The grid has failed below this voltage", 0.8, gt=0)
+    v_fail_pu: float = key("Voltage below which the grid counts as failed", 0.8, gt=0)
     t_fail: Duration = key("Time below `v_fail_pu` before the switch opens", 0.05)
     t_start: Duration = key("Time from opening until the chargers form the island", 0.02)
-    v_good_pu: float = key("A supply is good from this voltage up", 0.92, gt=0)
-    t_return: Duration = key("The grid must be good for this long before synchronising", 5.0)
-    sync_offset_hz: float = key(
-        "What the chargers add to their frequency, so that the angle comes round", 0.1
-    )
+    v_good_pu: float = key("Lowest voltage at which the grid or the island counts as healthy", 0.92, gt=0)
+    t_return: Duration = key("Time for which the grid must be healthy before synchronisation begins", 5.0)
+    sync_offset_hz: float = key("Slip frequency that the island's sources add during synchronisation", 0.1)
     sync_angle_deg: float = key("Largest angle difference for reclosing", 10.0, gt=0, le=180)
     sync_f_hz: float = key("Largest frequency difference for reclosing", 0.3, gt=0)
     sync_v_pu: float = key("Largest voltage difference for reclosing", 0.1, gt=0)

@@ -6,7 +6,7 @@ from dynsim.modelling import Parameters, key
 
 
 class Keys(Parameters):
-    l_dc_s: float = key("Inductance of the DC/DC converter, as a time constant", gt=0)
+    l_dc_s: float = key("Inductance of the DC/DC converter in per unit, which is a time in seconds", gt=0)
     r_dc_pu: float = key("Resistance of the DC/DC converter", ge=0)
     kp_bat: float = key("Battery-current loop, proportional gain", ge=0)
     ki_bat: float = key("Battery-current loop, integral gain", ge=0)

@@ -47,8 +47,8 @@ class Load(Parameters):
     p_exponent: float = key("exponential: voltage exponent of P", 1.0)
     q_exponent: float = key("exponential: voltage exponent of Q", 2.0)
     v_min_pu: float = key("Voltage below which the load is a constant impedance", 0.7, ge=0, lt=2)
-    profile: ProfileKey = key("Multiplier of its power in time", None)
-    q_profile: ProfileKey = key("Multiplier of Q; by default as profile", None)
+    profile: ProfileKey = key("Profile that multiplies the power", None)
+    q_profile: ProfileKey = key("Profile that multiplies Q; by default the same as profile", None)
     p_frequency_factor: float = key("Per cent by which P rises for each per cent of frequency", 0.0)
     q_frequency_factor: float = key("Per cent by which Q rises for each per cent of frequency", 0.0)
     opendss_model: Literal[1, 2, 3, 4, 5, 6, 7, 8] | None = key(

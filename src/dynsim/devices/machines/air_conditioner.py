@@ -53,7 +53,7 @@ class AirConditioner(Parameters):
     r_stall_pu: float = key("Resistance of the stalled motor", 0.114, gt=0, le=0.5)
     x_stall_pu: float = key("Reactance of the stalled motor", 0.104, gt=0, le=0.5)
     t_thermal_s: float = key("Time constant of the thermal overload relay", 15.0, gt=0)
-    trip_heat_pu: Range = key("Range of the heat at which the overload relay trips", (0.7, 1.9))
+    trip_heat_pu: Range = key("Range of the thermal state at which the overload relay trips", (0.7, 1.9))
     dropout_v_pu: Range = key("Range of the contactor's dropout voltage", (0.4, 0.5))
     pickup_v_pu: Range = key("Range of the contactor's pickup voltage", (0.55, 0.65))
     contactor_time: Duration = key("Time that the contactor takes to drop out or to close", 0.02)

@@ -23,7 +23,7 @@ _EXPONENTS = {"constant": 0, "linear": 1, "quadratic": 2}
 
 class Keys(starter.Keys, nameplate.Keys):
     rating_kva: float | None = key(
-        "The base of per-unit states and currents; it does not resize the motor", None, gt=0
+        "Per-unit base of the states and currents; it does not change the size of the motor", None, gt=0
     )
     r_stator_ohm: float | None = key("Stator resistance, of a phase of the equivalent wye", None, ge=0)
     r_rotor_ohm: float | None = key("Rotor resistance", None, gt=0)
@@ -38,7 +38,9 @@ class Keys(starter.Keys, nameplate.Keys):
     load_pu: float | None = key(
         "With a nameplate: load torque at rated speed, in per unit of rated torque", None, ge=0
     )
-    load_law: Literal["constant", "linear", "quadratic"] = key("How load_pu follows the speed", "quadratic")
+    load_law: Literal["constant", "linear", "quadratic"] = key(
+        "How the load torque load_pu depends on the speed", "quadratic"
+    )
     load_torque_nm: float = key("Load torque that is the same at every speed", 0.0)
     load_linear_nm: float = key("Load torque in proportion to speed, at synchronous speed", 0.0, ge=0)
     load_quadratic_nm: float = key(

@@ -25,7 +25,7 @@ class Keys(Parameters):
     starter: Literal["direct", "star_delta", "autotransformer", "soft"] | None = key(
         "Starting method; by default direct, or autotransformer if start_v_pu is below 1", None
     )
-    start_v_pu: float = key("Tap of an autotransformer starter", 1.0, gt=0, le=1)
+    start_v_pu: float = key("Voltage tap of an autotransformer starter", 1.0, gt=0, le=1)
     start_until_speed_pu: float = key("The starter gives full voltage at this speed", 0.9, gt=0, le=1)
     start_time: Duration | None = key("The starter gives full voltage after this long at the latest", None)
     start_open_time: Duration | None = key(
@@ -35,8 +35,10 @@ class Keys(Parameters):
         "Current limit of a soft starter, in per unit of rated current", None, gt=0
     )
     start_ramp: Duration | None = key("The time in which a soft starter's limit rises from 0", None)
-    dropout_v_pu: float = key("The contactor drops out under this voltage; 0 for never", 0.0, ge=0, lt=1)
-    dropout_time: Duration = key("How long the contactor holds under dropout_v_pu", 0.02)
+    dropout_v_pu: float = key(
+        "Voltage below which the contactor drops out; with 0 it never does", 0.0, ge=0, lt=1
+    )
+    dropout_time: Duration = key("Time below dropout_v_pu before the contactor drops out", 0.02)
     pickup_v_pu: float = key("The contactor can close again above this voltage", 0.85, gt=0)
     restart_after: Duration | None = key(
         "The contactor closes after this long above pickup_v_pu; by default it stays open", None

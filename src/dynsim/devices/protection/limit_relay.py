@@ -25,8 +25,8 @@ class LimitRelay(breaker.ReclosingKeys):
 
     undervoltage: Stages = key("Up to three stages of [pu, seconds], on the lowest phase", ())
     overvoltage: Stages = key("Up to three stages of [pu, seconds], on the highest phase", ())
-    underfrequency: Stages = key("Up to three stages of [Hz, seconds]", ())
-    overfrequency: Stages = key("Up to three stages of [Hz, seconds]", ())
+    underfrequency: Stages = key("Up to three stages [threshold in Hz, delay in s]", ())
+    overfrequency: Stages = key("Up to three stages [threshold in Hz, delay in s]", ())
     reverse_power: Stages = key("One stage of [kW out of the terminal, seconds]", ())
     negative_voltage: Stages = key("One stage of [pu of negative sequence, seconds]", ())
     negative_current: Stages = key("One stage of [amperes of negative sequence, seconds]", ())

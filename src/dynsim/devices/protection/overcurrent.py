@@ -20,7 +20,7 @@ class Overcurrent(breaker.ReclosingKeys):
     earth_fast_curve: ClassVar[Curve | None]
 
     pickup_a: float = key("Pickup of the phase element; 0 for none", 0.0, ge=0)
-    time_dial: float = key("Multiplies the times of its curve: TD or TMS", 1.0, gt=0)
+    time_dial: float = key("Time dial (TD) or time multiplier setting (TMS) of the phase element", 1.0, gt=0)
     fast_time_dial: float = key("Multiplies the times of its fast curve", 1.0, gt=0)
     instant_a: float = key("Phase current at which the first trip takes 10 ms; 0 for none", 0.0, ge=0)
     earth_pickup_a: float = key("Pickup of the earth-fault element; 0 for none", 0.0, ge=0)

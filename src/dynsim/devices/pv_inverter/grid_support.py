@@ -51,7 +51,7 @@ class Keys(Parameters):
         "power_factor_by_power: power factor at each point of by_power_p_pu", (1.0, 0.95)
     )
     q_kvar: float = key("fixed_q: reactive power drawn", 0.0)
-    q_profile: ProfileKey = key("fixed_q: multiplier of q_kvar in time", None)
+    q_profile: ProfileKey = key("fixed_q: profile that multiplies q_kvar", None)
     volt_var_category: Literal["A", "B"] = key(
         "volt_var: IEEE 1547 category that sets the default curve and response time", "B"
     )
@@ -69,8 +69,8 @@ class Keys(Parameters):
     )
 
     p_limit_pu: float = key("Curtailment limit of the delivered active power", 1.0, ge=0)
-    p_limit_profile: ProfileKey = key("Multiplier of p_limit_pu in time", None)
-    volt_watt: bool = key("Whether a high voltage limits the power", False)
+    p_limit_profile: ProfileKey = key("Profile that multiplies p_limit_pu", None)
+    volt_watt: bool = key("Whether the volt-watt function limits the power at high voltage", False)
     volt_watt_v_pu: Points = curve("volt_watt: voltages of the curve", (1.06, 1.10))
     volt_watt_p_pu: Points = curve(
         "volt_watt: active-power limit at each point of volt_watt_v_pu", (1.0, 0.0)
@@ -79,7 +79,7 @@ class Keys(Parameters):
         "volt_watt: per-unit base of the curve's P", "rating"
     )
     volt_watt_response_s: Duration = key("volt_watt: response time", 10.0, gt=0)
-    frequency_watt: bool = key("Whether the power droops with the frequency", True)
+    frequency_watt: bool = key("Whether the frequency-watt function (frequency droop) is enabled", True)
     deadband_hz: float = key("frequency_watt: deadband on each side of the nominal frequency", 0.036, ge=0)
     droop_percent: float = key(
         "frequency_watt: frequency change that changes the power by the whole rating", 5.0, gt=0

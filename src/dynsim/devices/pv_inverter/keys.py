@@ -26,8 +26,8 @@ class Keys(
     dc_kv: float | None = key("Nominal voltage of the DC link; by default twice kv", None, gt=0)  # type: ignore[assignment]
     l_ac_mh: float | None = key("Inductance between bridge and terminal; by default 0.1 pu", None, gt=0)  # type: ignore[assignment]
     peak_kw: float | None = key("The array's power at an irradiance of 1; by default the rating", None, ge=0)
-    irradiance_pu: float = key("Irradiance", 1.0, ge=0)
-    profile: ProfileKey = key("Multiplier of the irradiance in time", None)
+    irradiance_pu: float = key("Irradiance, in per unit of that at which the array gives peak_kw", 1.0, ge=0)
+    profile: ProfileKey = key("Profile that multiplies the irradiance", None)
     t_array_s: float = key("Time constant with which the array's power follows its reference", gt=0)
     t_frequency_s: float = key("Time constant of the frequency meter", gt=0)
 

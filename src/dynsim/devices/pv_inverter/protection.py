@@ -45,8 +45,12 @@ STATUSES = {
 }
 
 
-def stages(unit: str, default: str) -> Any:
-    return key(f"Up to two stages of [{unit}, s]; by default {default}", None, max_length=2)
+def stages(what: str, unit: str, default: str) -> Any:
+    return key(
+        f"{what} trip settings: up to two pairs [threshold in {unit}, time in s]; by default {default}",
+        None,
+        max_length=2,
+    )
 
 
 def two_stages(given: Stages | None, usual: Stages, scale: float = 1.0) -> tuple[float, ...]:
@@ -61,10 +65,10 @@ class Keys(Parameters):
     category: Literal["I", "II", "III"] = key(
         "IEEE 1547 category that sets the default voltage trips and cessation", "III"
     )
-    over_voltage_trips: Stages | None = stages("pu", "the category's")
-    under_voltage_trips: Stages | None = stages("pu", "the category's")
-    over_frequency_trips: Stages | None = stages("Hz", "the standard's")
-    under_frequency_trips: Stages | None = stages("Hz", "the standard's")
+    over_voltage_trips: Stages | None = stages("Overvoltage", "pu", "those of the category")
+    under_voltage_trips: Stages | None = stages("Undervoltage", "pu", "those of the category")
+    over_frequency_trips: Stages | None = stages("Overfrequency", "Hz", "those of IEEE 1547")
+    under_frequency_trips: Stages | None = stages("Underfrequency", "Hz", "those of IEEE 1547")
     cessation: bool | None = key(
         "Momentary cessation: true for that of category III, false for none; by default the category's", None
     )
@@ -77,7 +81,7 @@ class Keys(Parameters):
     )
     resume_delay_s: Duration = key("Time within cease_v_pu before the inverter resumes", 0.1, gt=0)
     enter_v_pu: Band = key("Voltage range for entering service", (0.917, 1.05))
-    enter_f_hz: Band | None = key("Frequency range for entering service; by default the standard's", None)
+    enter_f_hz: Band | None = key("Frequency range for entering service; by default that of IEEE 1547", None)
     enter_delay_s: Duration = key(
         "Time within enter_v_pu and enter_f_hz before the inverter enters service", 300.0, ge=0
     )

@@ -15,19 +15,19 @@ class Source(Parameters):
     per_branch = True
 
     v_pu: float = key("Voltage magnitude", 1.0, ge=0, le=3)
-    angle_deg: float = key("Angle, from where the network file puts it", 0.0)
+    angle_deg: float = key("Phase shift from the angle that the network file gives", 0.0)
     f_hz: float | None = key("Frequency; by default the network's", None, gt=10, lt=100)
     f_ramp_hz_per_s: float = key("Ramp rate to a new `f_hz`; 0 gives a step", 0.0, ge=0)
-    phase_v_pu: tuple[float, float, float] = key("Multiplies each phase's magnitude", (1.0, 1.0, 1.0))
-    phase_angle_deg: tuple[float, float, float] = key("Adds to each phase's angle", (0.0, 0.0, 0.0))
-    profile: ProfileKey = key("Multiplies the magnitude in time", None)
-    angle_profile: ProfileKey = key("Adds to the angle in time, in degrees", None)
-    f_profile: ProfileKey = key("The frequency in time, in hertz", None)
+    phase_v_pu: tuple[float, float, float] = key("Multiplier of the magnitude of each phase", (1.0, 1.0, 1.0))
+    phase_angle_deg: tuple[float, float, float] = key("Additional phase shift of each phase", (0.0, 0.0, 0.0))
+    profile: ProfileKey = key("Profile that multiplies the magnitude", None)
+    angle_profile: ProfileKey = key("Profile that is added to the angle, in degrees", None)
+    f_profile: ProfileKey = key("Profile of the frequency, in hertz", None)
     phase_profiles: tuple[ProfileKey, ...] | None = key(
         "A profile for each phase, in place of `profile`", None
     )
     phase_angle_profiles: tuple[ProfileKey, ...] | None = key(
-        "A list of three, in place of angle_profile", None
+        "A profile for each phase, in place of `angle_profile`", None
     )
 
     def equations(self) -> Equations:

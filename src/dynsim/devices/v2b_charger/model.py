@@ -79,7 +79,7 @@ class V2bCharger(session.Keys):
         "Power drawn at the nominal frequency; 0 idles, and by default the charger delivers its rating", None
     )
     sharing: Literal["charge", "rating"] = key("Quantity that weights the P-f droop", "charge")
-    gamma_v_per_var: float = key("Q-V droop", ge=0)
+    gamma_v_per_var: float = key("Slope of the Q-V droop, in volts per var", ge=0)
     compensate_inductor: bool = key("Whether the Q-V droop cancels the voltage drop in the inductor", True)
     least_spare_pu: float = key("Lower limit of the spare capacity in the Q-V droop", 0.0, ge=0, le=1)
     v_set_pu: float = key("Voltage set-point at zero reactive power", gt=0, lt=2)
@@ -97,10 +97,10 @@ class V2bCharger(session.Keys):
     ki_dc: float = key("DC-link loop, integral gain", ge=0)
     kp_bat: float = key("Battery-current loop, proportional gain", ge=0)
     ki_bat: float = key("Battery-current loop, integral gain", ge=0)
-    c_dc_s: float = key("DC-link capacitance, as a time constant", gt=0)
-    l_dc_s: float = key("Inductance of the DC/DC converter, as a time constant", gt=0)
-    t_meter_s: float = key("Time constant of the AC meters", gt=0)
-    t_dc_meter_s: float = key("Time constant of the DC-link meter", gt=0)
+    c_dc_s: float = key("DC-link capacitance in per unit, which is a time in seconds", gt=0)
+    l_dc_s: float = key("Inductance of the DC/DC converter in per unit, which is a time in seconds", gt=0)
+    t_meter_s: float = key("Time constant of the AC measurement filters", gt=0)
+    t_dc_meter_s: float = key("Time constant of the DC-link voltage measurement", gt=0)
     resize: bool | None = key(
         "Whether the preset's ohms and volts scale with kv and rating_kva; by default only if necessary",
         None,

@@ -22,50 +22,83 @@ def _key(meaning: str, default: Any = ..., **limits: Any) -> Any:
 
 
 class CurveTable(Named):
-    multiples: tuple[PositiveFloat, ...] = _key("Rising multiples of the rating or pickup", min_length=1)
+    multiples: tuple[PositiveFloat, ...] = _key(
+        "Currents of the curve in rising order, as multiples of the rating or the pickup current",
+        min_length=1,
+    )
     times_s: tuple[PositiveFloat, ...] = _key("The operating time at each multiple")
 
 
 class Placed(Named):
-    element: str = _key("What it senses, such as `line.spur`")
-    terminal: PositiveInt = _key("At which of that element's terminals", 1)
-    opens: str | None = _key("What it opens, if not that element", None)
-    opens_terminal: PositiveInt | None = _key("At which terminal; by default where it senses, or 1", None)
-    delay_s: NonNegativeFloat = _key("Breaker or arcing time, from the decision until the poles open", 0.0)
+    element: str = _key("Network element at which the device measures, such as `line.spur`")
+    terminal: PositiveInt = _key("Number of the terminal of `element` at which the device measures", 1)
+    opens: str | None = _key("Network element that the device opens; by default `element`", None)
+    opens_terminal: PositiveInt | None = _key(
+        "Terminal that the device opens; by default `terminal`, or 1 on another element", None
+    )
+    delay_s: NonNegativeFloat = _key("Breaker or arcing time, from the trip until the poles open", 0.0)
 
 
 class FuseTable(Placed):
-    rating_a: PositiveFloat = _key("The current of which its curve gives multiples")
-    curve: str = _key("The name of its curve")
-    time_dial: PositiveFloat = _key("Multiplies the curve's times", 1.0)
-    cooling_s: PositiveFloat = _key("Time constant with which its heat decays", 10.0)
+    rating_a: PositiveFloat = _key("Rated current; the currents of the curve are multiples of it")
+    curve: str = _key("Name of the time-current curve: a standard curve or a `[[curve]]`")
+    time_dial: PositiveFloat = _key("Multiplier of the curve's times", 1.0)
+    cooling_s: PositiveFloat = _key("Cooling time constant of the fuse", 10.0)
 
 
 class RelayTable(Placed):
-    pickup_a: PositiveFloat | None = _key("Pickup of the phase element, on the greatest phase", None)
-    curve: str | None = _key("Curve of the phase element", None)
-    time_dial: PositiveFloat = _key("Multiplies that curve's times: TD or TMS", 1.0)
-    fast_curve: str | None = _key("Its curve for the first `fast_trips` trips; by default `curve`", None)
-    fast_time_dial: PositiveFloat | None = _key("Time dial of the fast trips; by default `time_dial`", None)
-    instant_a: PositiveFloat | None = _key("Phase current at which the first trip takes 10 ms", None)
-    earth_pickup_a: PositiveFloat | None = _key("Pickup of the earth-fault element, on the phases' sum", None)
-    earth_curve: str | None = _key("Curve of the earth-fault element", None)
-    earth_time_dial: PositiveFloat = _key("Time dial of the earth-fault element", 1.0)
-    earth_fast_curve: str | None = _key("Its curve for the fast trips; by default `earth_curve`", None)
-    earth_fast_time_dial: PositiveFloat | None = _key(
-        "For the fast trips; by default `earth_time_dial`", None
+    pickup_a: PositiveFloat | None = _key(
+        "Pickup current of the phase overcurrent element, which measures the largest phase current", None
     )
-    earth_instant_a: PositiveFloat | None = _key("Earth current at which the first trip takes 10 ms", None)
-    fast_trips: int = _key("How many trips in a row are fast", 1, ge=0)
-    undervoltage: tuple[Stage, ...] = _key("Up to three stages of [pu, seconds], on the lowest phase", ())
-    overvoltage: tuple[Stage, ...] = _key("Up to three stages of [pu, seconds], on the highest phase", ())
-    underfrequency: tuple[Stage, ...] = _key("Up to three stages of [Hz, seconds]", ())
-    overfrequency: tuple[Stage, ...] = _key("Up to three stages of [Hz, seconds]", ())
-    reverse_power: tuple[Stage, ...] = _key("One stage of [kW out of the terminal, seconds]", ())
-    negative_voltage: tuple[Stage, ...] = _key("One stage of [pu of negative sequence, seconds]", ())
-    negative_current: tuple[Stage, ...] = _key("One stage of [amperes of negative sequence, seconds]", ())
-    reclose_s: tuple[PositiveFloat, ...] = _key("Dead times; a recloser's default is [0.5, 2, 2]", ())
-    reset_s: NonNegativeFloat = _key("Time closed without pickup that resets the count of trips", 15.0)
+    curve: str | None = _key(
+        "Name of the phase element's time-current curve: a standard curve or a `[[curve]]`", None
+    )
+    time_dial: PositiveFloat = _key(
+        "Time dial (TD) or time multiplier setting (TMS), which multiplies the times of `curve`", 1.0
+    )
+    fast_curve: str | None = _key(
+        "Time-current curve of the phase element for the first `fast_trips` trips; by default `curve`", None
+    )
+    fast_time_dial: PositiveFloat | None = _key("Time dial of the fast trips; by default `time_dial`", None)
+    instant_a: PositiveFloat | None = _key(
+        "Instantaneous pickup: phase current above which the first trip takes 10 ms", None
+    )
+    earth_pickup_a: PositiveFloat | None = _key(
+        "Pickup current of the earth-fault element, which measures the sum of the phase currents", None
+    )
+    earth_curve: str | None = _key("Name of the earth-fault element's time-current curve", None)
+    earth_time_dial: PositiveFloat = _key("Time dial of the earth-fault element", 1.0)
+    earth_fast_curve: str | None = _key(
+        "Time-current curve of the earth-fault element for the fast trips; by default `earth_curve`", None
+    )
+    earth_fast_time_dial: PositiveFloat | None = _key(
+        "Time dial of the earth-fault element for the fast trips; by default `earth_time_dial`", None
+    )
+    earth_instant_a: PositiveFloat | None = _key(
+        "Instantaneous pickup: earth current above which the first trip takes 10 ms", None
+    )
+    fast_trips: int = _key(
+        "Number of trips at the start of a reclosing sequence that use the fast curves", 1, ge=0
+    )
+    undervoltage: tuple[Stage, ...] = _key(
+        "Up to three stages [threshold in pu, delay in s], for the lowest phase voltage", ()
+    )
+    overvoltage: tuple[Stage, ...] = _key(
+        "Up to three stages [threshold in pu, delay in s], for the highest phase voltage", ()
+    )
+    underfrequency: tuple[Stage, ...] = _key("Up to three stages [threshold in Hz, delay in s]", ())
+    overfrequency: tuple[Stage, ...] = _key("Up to three stages [threshold in Hz, delay in s]", ())
+    reverse_power: tuple[Stage, ...] = _key(
+        "One stage [power flowing out of the terminal in kW, delay in s]", ()
+    )
+    negative_voltage: tuple[Stage, ...] = _key("One stage [negative-sequence voltage in pu, delay in s]", ())
+    negative_current: tuple[Stage, ...] = _key("One stage [negative-sequence current in A, delay in s]", ())
+    reclose_s: tuple[PositiveFloat, ...] = _key(
+        "Dead time before each reclosure; a recloser's default is [0.5, 2, 2]", ()
+    )
+    reset_s: NonNegativeFloat = _key(
+        "Reset time: the count of trips is reset after this long closed without a pickup", 15.0
+    )
 
 
 class RecloserTable(RelayTable):

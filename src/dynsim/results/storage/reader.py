@@ -48,7 +48,6 @@ class ResultFile:
         try:
             with damage_reported(self.path):
                 check_format(self.path, file)
-                #: `complete`, `stopped`, `interrupted`, `failed`, or `running` while it is being written.
                 self.status: str = file.attrs["status"]
                 self.message: str = file.attrs["message"]
                 self.details: dict[str, Any] = json.loads(file["run/details"][()])
@@ -71,13 +70,13 @@ class ResultFile:
 
     @cached_property
     def time(self) -> Reals:
-        """The samples' times, in seconds from the start of the run."""
+        """The times of the samples, in seconds from the start of the run."""
         with self._reading() as file:
             return file["time"][: self._rows]
 
     @property
     def dates(self) -> Any:
-        """Of a dated run, the samples' dates on its own clock, as `numpy.datetime64`. Otherwise None."""
+        """The local date and time of each sample as `numpy.datetime64`, or `None` if the run has no date."""
         return self._calendar.dates(self.time)[0] if self._calendar.day else None
 
     @cached_property
@@ -92,7 +91,7 @@ class ResultFile:
 
     @cached_property
     def network(self) -> dict[str, dict[str, list[Any]]]:
-        """The tables `buses`, `branches`, `customers` and `cars`, as lists by column."""
+        """The tables `buses`, `branches`, `customers` and `cars`, each as a dictionary of columns."""
         with self._reading() as file:
             return json.loads(file["run/network"][()]) if "network" in file["run"] else {}
 
@@ -102,7 +101,7 @@ class ResultFile:
         return list(self.iter_events())
 
     def iter_events(self) -> Iterator[Event]:
-        """The log, without holding all of it."""
+        """Iterate over the event log without loading all of it into memory."""
         with self._reading() as file:
             for start in range(0, self._event_count, _EVENTS_AT_ONCE):
                 rows = slice(start, min(start + _EVENTS_AT_ONCE, self._event_count))
@@ -116,7 +115,7 @@ class ResultFile:
 
     @property
     def end_s(self) -> float:
-        """The time of the last sample."""
+        """The time of the last sample, in seconds from the start of the run."""
         return self._end_s
 
     @property
@@ -125,11 +124,15 @@ class ResultFile:
         return [channel.name for channel in self._catalogue.channels]
 
     def select(self, *globs: str) -> list[str]:
-        """The channels that match any of `globs`; with none, all. A glob that matches nothing is an error."""
+        """Return the names of the channels that match any of the globs. Without a glob, return all.
+
+        Raises:
+            InputError: A glob matches no channel.
+        """
         return [channel.name for channel in self._chosen(globs)]
 
     def units(self, channel: str) -> str:
-        """The unit of a channel."""
+        """Return the unit of a channel, such as `kW` or `pu`."""
         return self._catalogue.find(channel).units
 
     def __contains__(self, channel: object) -> bool:
@@ -146,9 +149,14 @@ class ResultFile:
     def blocks(
         self, channels: str | Sequence[str] | None = None, rows: int | None = None
     ) -> Iterator[tuple[Reals, Reals]]:
-        """`(time, values)` for `rows` samples at a time, by default some megabytes' worth.
+        """Iterate over the samples in blocks, so that a large result need not fit into memory.
 
-        `values` has a column for each of `select(*channels)`, or for every channel.
+        Each block is a pair `(time, values)`. `values` has a row for each sample, and a column for each
+        channel in the order of `select`.
+
+        Args:
+            channels: Names or globs of the channels. By default, all.
+            rows: The number of samples in a block. By default, a block has at most 16 MB.
         """
         if rows is not None and rows < 1:
             raise ValueError("rows must be at least 1")

@@ -17,10 +17,14 @@ PROGRESS = 1e-4  # a smaller gain than this counts as a stall
 
 class Breeding(Table):
     seed: int = key("The same seed gives the same plan", 0, ge=0)
-    population: int = key("Plans in each generation", 60, ge=4, le=10_000)
-    mutation: float = key("The chance that a child's car takes another feasible plan", 0.01, ge=0, le=1)
+    population: int = key("Number of plans in each generation", 60, ge=4, le=10_000)
+    mutation: float = key(
+        "Probability that a mutation changes the plan of one car in a new individual", 0.01, ge=0, le=1
+    )
     generations: int = key("Largest number of generations", 5000, ge=1)
-    stall_generations: int = key("Generations without gain after which the search stops", 300, ge=1)
+    stall_generations: int = key(
+        "Number of generations without improvement after which the search stops", 300, ge=1
+    )
 
 
 def evolve(levels: Levels, load: Load, cuts: Sequence[Cut], keys: Breeding) -> tuple[Reals, Reals]:

@@ -21,7 +21,9 @@ from dynsim.studies.findings import Findings, Setting
 
 
 class Search(Breeding):
-    optimum_time_limit: Duration = key("Wall time for the mixed-integer optimum; 0 leaves it out", 20.0)
+    optimum_time_limit: Duration = key(
+        "Wall-clock time limit of the mixed-integer solution for comparison; 0 leaves it out", 20.0
+    )
 
 
 class GeneticSchedule(Search, Planning):

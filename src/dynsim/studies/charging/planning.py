@@ -31,13 +31,25 @@ LOADING = ".loading_percent"
 
 
 class Planning(Table):
-    case: Any = key("The case whose cars are planned for, over its run")
-    cars: Texts = key("Names or globs of chargers or fleets; others keep their laws", ["*"], min_length=1)
-    period: Duration = key("How long each power is held", 1800.0, ge=1)
-    v_min_pu: float = key("Least voltage at any customer or charger", 0.9, ge=0)
-    v_max_pu: float = key("Greatest voltage there", 1.1, gt=0)
-    loading_percent: float = key("Greatest loading of a transformer or line that has a rating", 100.0, gt=0)
-    load_through: Texts = key("The elements whose power, summed, is the load", ["source.*"], min_length=1)
+    case: Any = key("The case whose cars are scheduled; the plan covers its whole run")
+    cars: Texts = key(
+        "Names or globs of the chargers or fleets to schedule; others keep their charging laws",
+        ["*"],
+        min_length=1,
+    )
+    period: Duration = key(
+        "Length of each period of the plan, in which a car's power is constant", 1800.0, ge=1
+    )
+    v_min_pu: float = key("Lowest permitted voltage at any customer or charger", 0.9, ge=0)
+    v_max_pu: float = key("Highest permitted voltage at any customer or charger", 1.1, gt=0)
+    loading_percent: float = key(
+        "Highest permitted loading of a transformer or line that has a rating", 100.0, gt=0
+    )
+    load_through: Texts = key(
+        "Names or globs of the elements whose total power counts as the feeder's load",
+        ["source.*"],
+        min_length=1,
+    )
 
     @model_validator(mode="after")
     def _has_a_band(self) -> Self:

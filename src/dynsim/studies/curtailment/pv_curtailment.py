@@ -21,13 +21,15 @@ STRATEGIES = ("nonlinear", "linear", "local", "tripping")
 
 class Keys(Table):
     case: Any = key("A case with `pv_inverter` devices; a plan has a point at each `run.slow_step`")
-    strategies: Texts = key("Which to compare", list(STRATEGIES), min_length=1)
-    inverters: Texts = key("Names or globs of those that take part", ["*"], min_length=1)
-    v_max_pu: float = key("The limit, for each phase of their terminals, to the neutral", 1.05, gt=0)
-    channels: Texts = key("Names or globs of further node voltages that it applies to", [])
-    min_power_factor: float = key("nonlinear: the lowest power factor, either way", 0.95, gt=0, le=1)
-    margin_pu: float = key("local: how far under the limit an inverter aims", 0.002, ge=1e-4)
-    trip_delay: Duration = key("tripping: time over the limit before an inverter trips", 1.0, gt=0)
+    strategies: Texts = key("The strategies to compare", list(STRATEGIES), min_length=1)
+    inverters: Texts = key("Names or globs of the inverters that are curtailed", ["*"], min_length=1)
+    v_max_pu: float = key(
+        "Upper limit of each phase-to-neutral voltage at the inverters' terminals", 1.05, gt=0
+    )
+    channels: Texts = key("Names or globs of further node voltages to which `v_max_pu` applies", [])
+    min_power_factor: float = key("nonlinear: lowest power factor, leading or lagging", 0.95, gt=0, le=1)
+    margin_pu: float = key("local: margin below `v_max_pu` at which an inverter aims", 0.002, ge=1e-4)
+    trip_delay: Duration = key("tripping: time above `v_max_pu` before an inverter trips", 1.0, gt=0)
 
 
 def carry_out(written: dict[str, Any], setting: Setting) -> Findings:

@@ -33,18 +33,24 @@ HOME_DEVICE_KVA = 25  # at most; a larger device is a plant or a station, of whi
 
 class Hosting(Table):
     case: Any = key("A case with a fleet")
-    fleet: str | None = key("The name of the fleet that grows; needed if that is not clear", None)
-    laws: list[str] | None = key("Values of its `control` to compare; by default its own", None, min_length=1)
+    fleet: str | None = key(
+        "Name of the fleet that grows; needed only if several fleets could be meant", None
+    )
+    laws: list[str] | None = key(
+        "Values of the fleet's `control` to compare; by default the one in the case", None, min_length=1
+    )
     limits: list[Limit] | None = key(
-        "Of `voltage`, `unbalance`, `transformers`, `lines` and `cars`; by default all but `cars`",
+        "Any of `voltage`, `unbalance`, `transformers`, `lines` and `cars`; by default all but `cars`",
         None,
         min_length=1,
     )
-    tolerate_existing: bool = key("Whether as many places may break a limit as do without the fleet", False)
-    share_max: float = key("The greatest share to try", 1.0, gt=0, le=1)
-    share_step: float = key("The share rises by this until a limit breaks", 0.1, ge=1e-3, le=1)
+    tolerate_existing: bool = key(
+        "Whether to accept as many violations of each limit as there are without the fleet", False
+    )
+    share_max: float = key("Largest share of the customers to try", 1.0, gt=0, le=1)
+    share_step: float = key("Step by which the share rises until a limit is violated", 0.1, ge=1e-3, le=1)
     share_tolerance: float = key(
-        "Then the last step is halved until it is no longer than this", 0.01, ge=1e-6
+        "Resolution of the result: the last step is bisected down to this size", 0.01, ge=1e-6
     )
 
 

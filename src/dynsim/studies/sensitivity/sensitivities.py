@@ -19,9 +19,13 @@ MOST_SIGNALS = 4  # in the figure
 
 
 class Keys(Table):
-    case: Any = key("A case, taken at its start, or a network")
-    channels: Texts = key("Names or globs of nodes' and elements' channels", min_length=1)
-    terminals: Texts = key("Where the power is drawn, each written as a device's `bus`", min_length=1)
+    case: Any = key("A network, or a case at its initial operating point")
+    channels: Texts = key(
+        "Names or globs of the node or element channels whose sensitivities are calculated", min_length=1
+    )
+    terminals: Texts = key(
+        "Terminals at which the power is drawn, each written like a device's `bus`", min_length=1
+    )
 
 
 def carry_out(written: dict[str, Any], setting: Setting) -> Findings:

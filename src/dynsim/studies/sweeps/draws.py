@@ -19,9 +19,11 @@ from dynsim.network.circuit import Customer, Network
 
 
 class Loads(Table):
-    deviation_percent: float = key("The standard deviation of each load, as a share of its power", ge=0)
-    among: str | list[str] = key("Names or globs of the network's loads that are drawn", "*")
-    keep_power_factor: bool = key("One factor for P and Q, in place of one each", False)
+    deviation_percent: float = key("Standard deviation of each load, in per cent of its power", ge=0)
+    among: str | list[str] = key("Names or globs of the network's loads that vary randomly", "*")
+    keep_power_factor: bool = key(
+        "Whether P and Q share one random factor, instead of having one each", False
+    )
 
 
 @dataclass(frozen=True)

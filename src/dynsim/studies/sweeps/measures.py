@@ -26,10 +26,10 @@ class Measure(Table):
     summary: str | None = key("A path into the run's summary, such as `lowest_voltage.v_pu`", None)
     channel: str | None = key("In place of summary: a channel or a glob", None)
     across: Literal["each", "min", "max", "mean", "sum"] = key(
-        "First, what to make of a glob's channels at each sample", "each"
+        "How the channels of a glob are combined at each sample", "each"
     )
     over_time: Literal["final", "min", "max", "mean", "integral_h", "peak", "rms"] = key(
-        "Then, what to make of the samples", "final"
+        "How the samples are then reduced to one number", "final"
     )
     after: Duration = key("Leave out the samples before this time from the run's start", 0.0, ge=0)
     until: Duration | None = key("Leave out the samples after this time", None, ge=0)

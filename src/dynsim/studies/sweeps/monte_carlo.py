@@ -30,9 +30,9 @@ MOST_LINES, MOST_FAILURES_LISTED = 30, 100
 
 
 class MonteCarlo(Sweep):
-    draws: int = key("How many, for each variant", ge=1, strict=True)
+    draws: int = key("Number of random draws for each variant", ge=1, strict=True)
     seed: int = key("The same seed gives the same draws", 0, ge=0, strict=True)
-    loads: Any = key("A table: how the network's loads are drawn", None)
+    loads: Any = key("The table `[loads]`, which makes the network's loads vary randomly", None)
     random: dict[str, Any] = key("Case keys, each with a distribution to draw it from", {})
     confidence: float = key("Confidence level of the interval around each mean", 0.95, gt=0, lt=1)
 

@@ -13,10 +13,10 @@ from dynsim.modelling import Nothing, Parameters, between, key
 class Keys(Parameters):
     wide_keys: ClassVar = ("e_field_limits_pu",)
 
-    exciter: Literal["sexs", "none"] = key("Voltage regulator; with none the field voltage is constant")
+    exciter: Literal["sexs", "none"] = key("Excitation system; with `none` the field voltage is constant")
     k_exciter: float = key("sexs: gain K", gt=0)
-    t_exciter_lead_s: float = key("sexs: lead TA", ge=0)
-    t_exciter_lag_s: float = key("sexs: lag TB", ge=0)
+    t_exciter_lead_s: float = key("sexs: lead time constant TA", ge=0)
+    t_exciter_lag_s: float = key("sexs: lag time constant TB", ge=0)
     t_exciter_s: float = key("sexs: time constant TE", gt=0)
     e_field_limits_pu: tuple[float, float] = key("sexs: least and greatest field voltage")
     q_droop_pu: float = key("sexs: fall of voltage for 1 pu of reactive current delivered", 0.0, ge=0, lt=1)

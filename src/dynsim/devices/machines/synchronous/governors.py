@@ -17,7 +17,7 @@ LONG_DELAY_S = 0.2
 
 
 class Keys(Parameters):
-    governor: Literal["degov1", "none"] = key("Speed governor; with none the mechanical power is constant")
+    governor: Literal["degov1", "none"] = key("Speed governor; with `none` the mechanical power is constant")
     droop_pu: float = key("degov1: fall of speed R for 1 pu of torque; 0 is isochronous", ge=0, lt=1)
     t_control_lag_s: float = key("degov1: lag T1 of the control box", ge=0)
     t_control_second_s: float = key("degov1: second time constant T2 of the control box", ge=0)

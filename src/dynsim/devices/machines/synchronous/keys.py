@@ -14,10 +14,12 @@ LEAST_SELF_REGULATION = 0.05  # pu of torque for 1 pu of speed; it only scales t
 class Machine(Parameters):
     rating_kva: float = key("Rated apparent power, which is the base of every per-unit key", gt=0)
     output_kw: float = key("Active power delivered at the nominal frequency", 0.0)
-    profile: ProfileKey = key("Multiplier of output_kw in time", None)
+    profile: ProfileKey = key("Profile that multiplies output_kw", None)
     v_start_pu: float | None = key("Terminal voltage at the start of the run", None, gt=0, lt=2)
     output_start_kvar: float | None = key("Reactive power delivered at the start of the run", None)
-    q_profile: ProfileKey = key("Multiplier of output_start_kvar; only its value at the start counts", None)
+    q_profile: ProfileKey = key(
+        "Profile that multiplies output_start_kvar; only its value at the start counts", None
+    )
     v_set_pu: float | None = key("Voltage set-point; by default v_start_pu, or 1", None, gt=0, lt=2)
     f_offset_hz: float = key(
         "Offset of the governor's frequency reference, which a transfer switch sets", 0.0

@@ -13,7 +13,9 @@ class Keys(Parameters):
     rotor: Literal["round", "salient", "classical"] = key("Model of the rotor")
     x_d_pu: float = key("Synchronous reactance of the d axis", gt=0)
     x_q_pu: float = key("Synchronous reactance of the q axis", gt=0)
-    x_d_transient_pu: float = key("Transient reactance of the d axis; a classical rotor's only one", gt=0)
+    x_d_transient_pu: float = key(
+        "Transient reactance of the d axis, which is the only reactance of a classical rotor", gt=0
+    )
     x_q_transient_pu: float = key("round: transient reactance of the q axis", gt=0)
     x_subtransient_pu: float = key("Subtransient reactance of both axes", gt=0)
     x_leakage_pu: float = key("Leakage reactance of the stator", ge=0)
