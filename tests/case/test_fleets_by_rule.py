@@ -125,6 +125,12 @@ def test_bad_input_names_the_place_and_the_cause(keys, words):
     assert words in str(error.value)
 
 
+def test_a_distribution_in_a_fleet_with_a_table_says_where_it_belongs():
+    fleet = {"type": "ev_charger", "table": [{"bus": "R1.1"}], "soc": {"uniform": [0.2, 0.6]}}
+    with pytest.raises(InputError, match="soc is a distribution, which only a fleet with a 'share'"):
+        dynsim.run(dynsim.Case(network="split_phase_lv", run={"duration": 1}, fleets=[fleet]))
+
+
 def test_a_daily_stay_starts_afresh_at_each_arrival(run):
     stay = {"arrival": "22:10:07", "departure": "01:10:07", "soc": 0.5, "battery_kwh": 19.2}  # 0.1 an hour
     cars = charger(daily=True, soc_arrival=0.2, **stay), charger("once", **stay)

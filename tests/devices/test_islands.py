@@ -56,6 +56,12 @@ def test_a_larger_charger_that_keeps_its_presets_voltage_droop_is_warned_about(r
         run(three_cars(0, rating_kva=5))
 
 
+def test_so_is_one_whose_own_preset_file_keeps_it(run, tmp_path):
+    (preset := tmp_path / "larger.toml").write_text('preset = "level1_v2b"\nrating_kva = 5\n')
+    with pytest.warns(dynsim.DynsimWarning, match="keeps its preset's gamma_v_per_var"):
+        run(three_cars(0, preset=str(preset)))
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("keys", [{"resize": True}, {"resize": False}, {"gamma_v_per_var": 0.006}])
 def test_a_chosen_voltage_droop_is_not_warned_about(run, keys):

@@ -224,6 +224,21 @@ def test_an_open_pole_of_an_imported_element_gives_opendss_voltages(shared, elem
     np.testing.assert_allclose(after, before, rtol=1e-4)
 
 
+def test_the_log_names_the_phase_where_only_one_goes_dead():
+    source = {"name": "grid", "bus": "a.1.2.3", "kv": 0.4, "r_ohm": 0.01, "x_ohm": 0.01}
+    line = {"name": "ab", "from_bus": "a.1.2.3", "to_bus": "b.1.2.3", "r_ohm": 0.1, "x_ohm": 0.1}
+    events = [{"type": "disconnect", "at": 0.01, "target": "line.ab", "poles": [2]}]
+    events.append({"type": "disconnect", "at": 0.02, "target": "line.ab"})
+    events.append({"type": "connect", "at": 0.03, "target": "line.ab"})
+    network = {"source": [source], "line": [line]}
+    results = run_in_memory(dynsim.Case(network=network, run={"duration": 0.04}, events=events))
+    assert [event[1:] for event in results.events if "went" in event.what] == [
+        ("b.2", "went dead"),
+        ("b.1.3", "went dead"),
+        ("b", "went live"),
+    ]
+
+
 def test_imported_protection_acts_only_on_request_and_what_picks_up_is_named(tmp_path):
     master = tmp_path / "master.dss"
     master.write_text(LATERAL.read_text().replace("ratedcurrent=40", "ratedcurrent=1") + "\nsolve\n")

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
 from typing import Any, Protocol
 
-import numpy as np
-
 from dynsim.base.arrays import Reals
 from dynsim.base.errors import SimulationError, listing
 from dynsim.base.garbage_collection import collector_paused
@@ -46,7 +44,7 @@ from dynsim.simulation.stepping.present_keys import Change, PresentKeys
 from dynsim.simulation.stepping.reading import Reader
 from dynsim.simulation.stepping.setting import Setter
 from dynsim.simulation.supervision import Supervision
-from dynsim.simulation.terminals import Locator, terminal_voltages
+from dynsim.simulation.terminals import Locator, places_of, terminal_voltages
 from dynsim.simulation.wave_checks import warn_of_active_elements
 
 DEVICE_STEPS_AT_ONCE = 2_000_000  # about a tenth of a second, so that progress and Ctrl-C stay prompt
@@ -366,8 +364,7 @@ class Simulation:
     def _note_supply(self) -> None:
         network, system, live = self.scenario.network, self.system, self.system.live
         for changed, what in ((self._live & ~live, "went dead"), (live & ~self._live, "went live")):
-            buses = np.unique(network.node_bus[changed[: len(network.node_bus)]])
-            if len(buses):
-                system.log(system.t, listing((network.buses[bus] for bus in buses), 3), what)
+            if changed[: len(network.node_bus)].any():
+                system.log(system.t, listing(places_of(changed, network), 3), what)
         self._live = live
         self.ups.look()

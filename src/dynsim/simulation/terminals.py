@@ -1,17 +1,27 @@
 """The voltages at the nodes that devices and loads are on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dynsim.base.arrays import Indices, Reals
+from dynsim.base.arrays import Flags, Indices, Reals
 from dynsim.base.errors import listing, place_text
 from dynsim.case.scenario import Scenario
 from dynsim.case.wiring.device_set import DeviceSet
 from dynsim.engine import System
-from dynsim.network.circuit import EARTH
+from dynsim.network.circuit import EARTH, Network
+from dynsim.network.terminals import NEUTRAL
+
+
+def places_of(nodes: Flags, network: Network) -> Iterator[str]:
+    """The buses of those nodes. Where a bus has other phases too, the nodes are named, as in "632.1"."""
+    chosen, bus, number = nodes[: len(network.node_bus)], network.node_bus, network.node_number
+    in_part = set(bus[~chosen & (number < NEUTRAL)].tolist())
+    for own in np.unique(bus[chosen]).tolist():
+        numbers = np.sort(number[chosen & (bus == own)]).tolist() if own in in_part else []
+        yield ".".join(map(str, [network.buses[own], *numbers]))
 
 
 def terminal_voltages(system: System, scenario: Scenario) -> tuple[Indices, Reals]:

@@ -1,7 +1,7 @@
 """Checking devices' keys, a column at a time, so that a fleet of any size costs little."""
 
 from collections import ChainMap, defaultdict
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -15,6 +15,7 @@ from dynsim.base.checking import explain
 from dynsim.base.errors import InputError, suggestion
 from dynsim.base.profile import Profile
 from dynsim.case.dates import seconds_of_date
+from dynsim.case.fleets.distributions import Distribution
 from dynsim.case.fleets.resizing import resized
 from dynsim.case.fleets.user_defined import OWN_PART_KEYS, declared_by, is_own
 from dynsim.case.fleets.validators import warn_unless
@@ -82,6 +83,15 @@ def _layers(
     return named if stands_alone or preset == declared.default_preset else of(declared.default_preset) + named
 
 
+def _doubts_of_presets(some: DeviceSet, layers: list[dict[str, Any]]) -> Iterator[tuple[Any, str]]:
+    """A preset that builds on another departs from it as a device does, so each one counts. Each doubt once."""
+    holding: dict[str, Any] = {}
+    for count in range(min(len(layers), 1), len(layers) + 1):
+        for holds, otherwise in some.keys.doubts_of_preset(ChainMap(*layers[:count][::-1], *layers[count:])):
+            holding[otherwise] = np.logical_and(holding.get(otherwise, True), holds)
+    return ((holds, otherwise) for otherwise, holds in holding.items())
+
+
 class DeviceReader:
     def __init__(self, run: Run, buses: Buses, allow_code: bool) -> None:
         self._run, self.buses, self._allow_code = run, buses, allow_code
@@ -122,6 +132,11 @@ class DeviceReader:
             error = failure.errors()[0]
             row = int(error["loc"][0])
             cause = explain({**error, "input": written[row]}, key, ())
+            if isinstance(written[row], Mapping) and written[row].keys() & Distribution.model_fields.keys():
+                cause = (
+                    f"{key} is a distribution, which only a fleet with a 'share' or a 'count' can have. "
+                    "Otherwise give each device its own value, as in a column of the fleet's table."
+                )
             raise InputError(f"{where(row)}: {cause}") from None
         for row, (given, value) in enumerate(zip(written, values, strict=True)):
             if isinstance(given, bool) and not isinstance(value, bool):
@@ -179,7 +194,7 @@ class DeviceReader:
         unchecked, self._unchecked = self._unchecked, []
         Stacks([some for some, _ in unchecked]).check(DeviceSet.check_rules)
         for some, layers in unchecked:
-            warn_unless(some, some.keys.doubts_of_preset(ChainMap(*reversed(layers))))
+            warn_unless(some, _doubts_of_presets(some, layers))
 
     def _checked(
         self, declared: type[Parameters], written: dict[str, Any], folder: Path, where: str

@@ -26,6 +26,7 @@ from dynsim.studies.jobs.runner import Job, run_all, summary_of_run
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+UNNAMED_LAW = "default"
 DEFAULT_LIMITS = ("voltage", "unbalance", "transformers", "lines")
 NO_SOLUTION = "no solution"
 HOME_DEVICE_KVA = 25  # at most; a larger device is a plant or a station, of which a bus takes one
@@ -80,7 +81,7 @@ def carry_out(keys: dict[str, Any], setting: Setting) -> Findings:
     for law in dict.fromkeys(study.laws or [""]):
         own = case.copy()
         own.fleets[fleet] |= {"control": law} if law else {}
-        label = str(own.fleets[fleet].get("control", "default"))
+        label = str(own.fleets[fleet].get("control", UNNAMED_LAW))
         jobs.append(Job(own, partial(_capacity, study, fleet, base), label))
     capacities, trials = [], []
     for job, outcome in zip(jobs, run_all(jobs, setting), strict=True):
@@ -237,7 +238,8 @@ def _binding(row: Mapping[str, Any]) -> str:
 
 def _sentence(row: Mapping[str, Any]) -> str:
     size = f"{row['rating_kva']:,.1f} kVA in a fleet of {row['devices']:,}"
-    hosted = f"{row['law']}: {100 * row['share']:.4g} %, {size}."
+    law = "The fleet as given" if row["law"] == UNNAMED_LAW else row["law"]
+    hosted = f"{law}: {100 * row['share']:.4g} %, {size}."
     if not row["limit"]:
         return f"{hosted} No limit is reached."
     return f"{hosted} At {100 * row['breaks_at_share']:.4g} %: {_binding(row)} ({row['found']})."
