@@ -8,7 +8,6 @@ from peers import SHARED
 
 import dynsim
 from dynsim.case.scenario import resolve
-from dynsim.engine.groups.kernels import kernel
 from dynsim.engine.storage.workspace import LINEAR
 from dynsim.simulation.simulation import Simulation
 
@@ -18,13 +17,14 @@ def breakdown() -> None:
     case = dynsim.load_case(SHARED / "cases/ieee8500_fault.toml")
     summary = summary_of(case)
     system = Simulation(resolve(case)).system
-    system.step.now = system.step.before = system.step.slow_now = system.step.slow_before = 0.0
-    system.step.passes, system.step.tolerance, system.step.steady_rates = 1, 1.0, -1.0
+    step = system.w.step
+    step.now = step.before = step.slow_now = step.slow_before = 0.0
+    step.passes, step.tolerance, step.steady_rates = 1, 1.0, -1.0
 
     def sweep_us(type: str, name: str) -> float:
         group = next(group for group in system.groups if group.type == type)
-        call = kernel(group.equations, group.rows.layout, name, type).call
-        return mean_us(partial(call, group.struct.address, system.step.address, 0, group.blocks))
+        call = group.kernel(name).call
+        return mean_us(partial(call, group.struct.address, step.address, 0, group.blocks))
 
     def responses_us() -> float:
         return sweep_us("load", "respond") + sweep_us("ev_charger", "respond")

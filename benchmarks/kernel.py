@@ -15,7 +15,6 @@ from measuring import in_turns, main, mean_us, one_core, report
 from synthetic import fleet_case
 
 from dynsim.case.scenario import resolve
-from dynsim.engine.groups.kernels import kernel
 from dynsim.simulation.simulation import Simulation
 
 ARITHMETIC = r"\bv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
@@ -28,12 +27,12 @@ def measure() -> None:
     """
     system = Simulation(resolve(fleet_case(1000))).system
     group = next(group for group in system.groups if group.type == "ev_charger")
-    compiled = kernel(group.equations, group.rows.layout, "predict", group.type)
-    assembly = compiled.code._library.get_asm_str()
-    system.step.now = system.step.before = 0.0
+    compiled = group.kernel("predict")
+    assembly = compiled._owner._library.get_asm_str()
+    system.w.step.now = system.w.step.before = 0.0
     counts = [len(re.findall(ARITHMETIC + kind, assembly)) for kind in (r"pd\s.*[yz]mm", r"sd\s")]
     print(json.dumps(counts), flush=True)
-    sweep = partial(compiled.call, group.struct.address, system.step.address, 0, group.blocks)
+    sweep = partial(compiled.call, group.struct.address, system.w.step.address, 0, group.blocks)
     for _ in sys.stdin:
         print(1e3 * mean_us(sweep, 2000) / group.count, flush=True)
 

@@ -34,7 +34,9 @@ def key_table(declared: Any) -> str:
     required = "the network's" if is_control else "required"
     rows = ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in declared.model_fields.items():
-        if not field.description or (name in Parameters.model_fields and not kind):
+        if not field.description or (
+            name in Parameters.model_fields and issubclass(declared, Parameters) and not kind
+        ):
             continue
         default = defaults.get(name, required if field.is_required() else field.default)
         shown = "" if default is None else list(default) if isinstance(default, tuple) else default

@@ -5,6 +5,7 @@ import warnings
 from datetime import datetime
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from samples import logged, setting
@@ -212,6 +213,18 @@ def test_a_rule_places_the_charge_points_of_the_log(run):
 def test_refusals(run, rows, fleet, message):
     with pytest.raises(InputError, match=message):
         run(lot(rows, fleet))
+
+
+def test_a_long_log_has_narrower_texts_and_loses_none(run, monkeypatch):
+    case = lot([session("cp1", "04 01:00", "04 03:00", energy_kwh=3)])
+    levels = {"times": [600 * k for k in range(40)], "values": [1.0] * 40}
+    case.events = [{"type": "set", "at": 60, "target": "source.source", "values": {"profile": levels}}]
+    wide = run(case).events
+    monkeypatch.setattr("dynsim.simulation.result_stream.MANY_SESSIONS", 1)
+    narrow = run(case)
+    assert narrow.events == wide
+    with h5py.File(narrow.path) as file:
+        assert 128 < file["events/what"].dtype.itemsize == max(len(event.what) for event in wide) < 1024
 
 
 def test_a_log_beside_the_run_is_warned_of(run):

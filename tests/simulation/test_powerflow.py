@@ -218,3 +218,8 @@ def test_an_imported_pv_system_can_become_an_inverter(tmp_path):
         pytest.approx([-40, -4]),
         pytest.approx([-13.147, 0], abs=1e-3),
     )
+
+
+def test_exporting_an_unknown_table_suggests_one(tmp_path):
+    with pytest.raises(dynsim.InputError, match=r"no table 'node'.*nodes"):
+        dynsim.powerflow("split_phase_lv").export(tmp_path / "out.csv", "node")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dynsim.base.errors import InputError, suggestion
 from dynsim.base.files.text import read_toml, with_home
 from dynsim.base.notebook.tables import as_html
 from dynsim.case.case import Case, examples, load_case
@@ -56,6 +57,8 @@ class PowerFlow:
 
     def export(self, path: str | os.PathLike[str], table: str = "nodes") -> None:
         """Write one table to a CSV file. `table` is `nodes`, `buses`, `branches` or `devices`."""
+        if table not in (tables := ("nodes", "buses", "branches", "devices")):
+            raise InputError(f"There is no table {table!r}. {suggestion(table, tables)}")
         write_columns(Path(path), getattr(self, table))
 
     def plot(self, out: str | os.PathLike[str] | None = None) -> "Figure":

@@ -18,6 +18,8 @@ from dynsim.simulation.identity import Identity
 from dynsim.simulation.simulation import Simulation
 
 FLUSH_EVERY_WALL_S = 2.0
+MANY_SESSIONS = 10_000
+OWN_TEXT_BYTES = 128  # what the run itself logs is shorter
 
 
 @dataclass(eq=False)
@@ -109,4 +111,19 @@ def _writer(scenario: Scenario, identity: Identity, path: Path, written: Written
         expected_samples=math.ceil(run.duration / scenario.every_s + dense_samples - 1e-6) + 1,
         network=scenario.inventory,
         keep=(written.samples, written.events) if written else None,
+        **({"what_bytes": _longest_text_bytes(scenario)} if _has_long_log(scenario) else {}),
     )
+
+
+def _has_long_log(scenario: Scenario) -> bool:
+    """And one whose texts can be foreseen. Padding them then costs more than writing them."""
+    sessions = sum(len(log.sessions.arrival_s) for log in scenario.session_logs)
+    return sessions >= MANY_SESSIONS and not (scenario.adjustable or scenario.stops)
+
+
+def _longest_text_bytes(scenario: Scenario) -> int:
+    batches = (*scenario.batches, *(batch for action in scenario.actions for batch in action.batches))
+    texts = [action.what for action in scenario.actions]
+    for equations in {batch.equations for batch in batches}:
+        texts += [equations.status(value).text for value in equations.statuses]
+    return max([OWN_TEXT_BYTES, *(len(text.encode(errors="replace")) for text in texts)])

@@ -84,7 +84,7 @@ def _layers(
 
 
 def _doubts_of_presets(some: DeviceSet, layers: list[dict[str, Any]]) -> Iterator[tuple[Any, str]]:
-    """A preset that builds on another departs from it as a device does, so each one counts. Each doubt once."""
+    """A preset departs from the one that it builds on as a device does. Each doubt comes once."""
     holding: dict[str, Any] = {}
     for count in range(min(len(layers), 1), len(layers) + 1):
         for holds, otherwise in some.keys.doubts_of_preset(ChainMap(*layers[:count][::-1], *layers[count:])):

@@ -5,7 +5,7 @@ case's whole step.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -141,11 +141,17 @@ class _Fields(AttributeTemplate):
 
 def tagged(builder: Any, access: Any, area: str) -> Any:
     """Tell LLVM that a load or a store overlaps none that is tagged with another area."""
-    add = builder.module.add_metadata
-    scopes = {name: add([name, add(["dynsim"])]) for name in _SCOPES}
-    access.set_metadata("alias.scope", add([scopes.pop(area)]))
-    access.set_metadata("noalias", add(list(scopes.values())))
+    own, others = _scopes(builder.module, area)
+    access.set_metadata("alias.scope", own)
+    access.set_metadata("noalias", others)
     return access
+
+
+@lru_cache(2 * len(_SCOPES))
+def _scopes(module: Any, area: str) -> tuple[Any, Any]:
+    add = module.add_metadata
+    scopes = {name: add([name, add(["dynsim"])]) for name in _SCOPES}
+    return add([scopes.pop(area)]), add(list(scopes.values()))
 
 
 def _word(builder: Any, pointer: Any, place: int, kind: Any) -> Any:

@@ -150,7 +150,7 @@ class Branches:
     def follow_controls(self, memory: np.ndarray) -> Iterator[tuple[str, float, float]]:
         """Move the elements whose controls have moved. Gives each control, and its state before and now."""
         for name, (drive, place) in self.drives.items():
-            before, now = self._driven_to.get(name, np.nan), float(memory[place])
+            before, now = self._driven_to.get(name, np.nan), memory.item(place)
             if now != before and drive.admittance_at:
                 self._driven_to[name], self._when_closed[drive.element] = now, drive.admittance_at(now)
                 self._stamp(drive.element)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 
 import h5py
 import numpy as np
@@ -13,7 +14,8 @@ from dynsim.results.storage.format import RESERVED, Event, Series
 _BLOCK_BYTES = 8 << 20  # all channels of `rows_per_chunk` samples
 _CHUNK_BYTES = 256 << 10  # large enough to write at disk speed, small enough to read one channel quickly
 _MOST_ROWS = 8192
-_TEXT_BYTES = {"target": 256, "what": 1024}  # fixed widths: SWMR cannot append text of variable length
+TARGET_BYTES, WHAT_BYTES = 256, 1024  # fixed widths: SWMR cannot append text of variable length
+_TEXT_CHUNK_BYTES = 32 << 10
 _GZIP_LEVEL = 1  # the texts are mostly padding, and a year has millions of them
 
 
@@ -36,7 +38,7 @@ def check_series(series: Sequence[Series]) -> None:
             names.add(name.casefold())
 
 
-def create(file: h5py.File, series: Sequence[Series], rows: int) -> None:
+def create(file: h5py.File, series: Sequence[Series], rows: int, what_bytes: int) -> None:
     """Every dataset that grows, still empty, in chunks of `rows` samples."""
     time = _create_time(file, "time", rows)
     columns: dict[str, dict[str, int]] = {one.group: {} for one in series}
@@ -51,10 +53,10 @@ def create(file: h5py.File, series: Sequence[Series], rows: int) -> None:
 
     events = file.create_group("events", track_order=True)
     event_time = _create_time(events, "time_s", 256)
-    for key, size in _TEXT_BYTES.items():
-        text = h5py.string_dtype(length=size)
+    for key, size in (("target", TARGET_BYTES), ("what", what_bytes)):
+        text, chunks = h5py.string_dtype(length=size), (_TEXT_CHUNK_BYTES // size,)
         dataset = events.create_dataset(
-            key, (0,), text, maxshape=(None,), chunks=(32,), compression=_GZIP_LEVEL
+            key, (0,), text, maxshape=(None,), chunks=chunks, compression=_GZIP_LEVEL
         )
         dataset.dims[0].attach_scale(event_time)
 
@@ -122,11 +124,10 @@ class Signal:
 class EventLog:
     """The `events` group."""
 
-    ROW_BYTES = 8 + sum(_TEXT_BYTES.values())
-
     def __init__(self, group: h5py.Group) -> None:
         self._time = group["time_s"]
-        self._texts = {key: group[key] for key in _TEXT_BYTES}
+        self._texts = {key: group[key] for key in ("target", "what")}
+        self.row_bytes = 8 + sum(dataset.dtype.itemsize for dataset in self._texts.values())
 
     def read(self, rows: slice) -> list[Event]:
         texts = (map(bytes.decode, dataset[rows].tolist()) for dataset in self._texts.values())
@@ -140,8 +141,9 @@ class EventLog:
         start = len(self._time)
         for key, dataset in self._texts.items():
             dataset.resize((start + len(events),))
-            texts = [_fitted(getattr(event, key), _TEXT_BYTES[key]) for event in events]
-            dataset[start:] = np.array(texts, dataset.dtype)
+            texts, size = list(map(attrgetter(key), events)), dataset.dtype.itemsize
+            fitted = {text: _fitted(text, size) for text in set(texts)}
+            dataset[start:] = np.array(list(map(fitted.__getitem__, texts)), dataset.dtype)
             dataset.flush()
         # Last, so that an entry that has a time is whole.
         self._time.resize((start + len(events),))

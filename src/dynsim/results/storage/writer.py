@@ -27,8 +27,8 @@ class ResultWriter:
     """A new result file at `path`. It replaces an older one only once it is set up.
 
     With `keep`, it begins with so many of the older one's samples and events. `case` is the resolved case
-    as JSON. Left without `close`, a `with` block ends the file as `complete`,
-    as `failed` on an error, or as `interrupted` on Ctrl-C.
+    as JSON. The events' texts are cut at `what_bytes`. Left without `close`, a `with` block ends the file
+    as `complete`, as `failed` on an error, or as `interrupted` on Ctrl-C.
     """
 
     def __init__(
@@ -41,13 +41,14 @@ class ResultWriter:
         expected_samples: int,
         keep: tuple[int, int] | None = None,
         network: Mapping[str, Any] | None = None,
+        what_bytes: int = layout.WHAT_BYTES,
     ) -> None:
         self.path = Path(path)
         self._target = Path(os.path.realpath(with_home(self.path)))  # through links: one file, one lock
         self._widths = [len(one.names) for one in series]
         #: How many samples to hand to `append` at a time.
         self.rows_per_chunk = layout.chunk_rows(sum(self._widths), expected_samples)
-        self._rows, self._keep = 0, keep
+        self._rows, self._keep, self._what_bytes = 0, keep, min(what_bytes, layout.WHAT_BYTES)
         self._pending: list[Event] = []
         layout.check_series(series)
         texts = {"case": case, "details": _json(details), "network": _json(network or {})}
@@ -87,7 +88,7 @@ class ResultWriter:
             status="interrupted",  # true if the process dies
             message="",
         )
-        layout.create(file, series, self.rows_per_chunk)
+        layout.create(file, series, self.rows_per_chunk, self._what_bytes)
         run = file.create_group("run")
         for key, text in {**texts, "summary": "{}"}.items():
             # With `run[key] = text`, a text larger than the metadata cache is replaced by the next one.
@@ -212,7 +213,7 @@ class ResultWriter:
 
     def _write_events(self) -> None:
         if self._pending:
-            with self._writing(len(self._pending) * self._events.ROW_BYTES):
+            with self._writing(len(self._pending) * self._events.row_bytes):
                 events, self._pending = self._pending, []
                 self._events.extend(events)
 
