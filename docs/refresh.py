@@ -5,12 +5,15 @@ validation folders and rewrites their page.
 """
 
 import re
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
+
+from PIL import Image
 
 import dynsim
 from dynsim.analysis import validation
@@ -22,6 +25,11 @@ from dynsim.devices.controls.sensing import Control
 from dynsim.modelling import Parameters
 
 DOCS = Path(__file__).parent
+FIGURES = DOCS / "figures"
+_SCRIPTS = {
+    "aggregator": ("compare.py", "aggregator_compared.png"),
+    "fmu_controller": ("fit.py", "fmu_fit.png"),
+}
 _TABLE = re.compile(r"(<!-- keys: ([\w.]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _GALLERY = re.compile(r"(<!-- gallery -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -101,16 +109,38 @@ def validation_tables() -> str:
 
 
 def draw(name: str) -> None:
-    if "study" in read_toml(examples()[name]):
-        dynsim.study(name).plot().savefig(DOCS / "figures" / f"{name}.png", dpi=80)
+    """An example's figure, and those that the guides make from the same example."""
+    file = examples()[name]
+    if "study" in read_toml(file):
+        save(dynsim.study(name).plot(), name)
         return
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        dynsim.run(dynsim.load_case(name, allow_code=True), Path(folder, "out.h5")) as results,
-    ):
-        results.plot().savefig(DOCS / "figures" / f"{name}.png", dpi=80)
+    with tempfile.TemporaryDirectory() as folder:
+        case = dynsim.load_case(name, allow_code=True)
+        with dynsim.run(case, Path(folder, "smart.h5")) as results:
+            save(results.plot(), name)
+            if name == "delayed_recovery":
+                case.set("fleet.1.control", "uncontrolled")
+                with dynsim.run(case, Path(folder, "uncontrolled.h5")) as other:
+                    save(dynsim.plot([results, other], "R4.1.v_pu"), f"{name}_compared")
     if name == "fault_waves":
-        dynsim.crosscheck(name).plot().savefig(DOCS / "figures" / f"{name}_crosscheck.png", dpi=80)
+        save(dynsim.crosscheck(name).plot(), f"{name}_crosscheck")
+    if name in _SCRIPTS:
+        script, picture = _SCRIPTS[name]
+        subprocess.run([sys.executable, file.with_name(script), FIGURES / picture], check=True)
+        shrink(FIGURES / picture)
+
+
+def save(figure: Any, name: str) -> None:
+    figure.savefig(path := FIGURES / f"{name}.png", dpi=80)
+    shrink(path)
+
+
+def shrink(path: Path) -> None:
+    """A palette of 256 colours takes under half the space."""
+    with Image.open(path) as picture:
+        colours = picture.convert("RGB")
+    # Without k-means the pale shades would change their hue.
+    colours.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1).save(path, optimize=True)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ from dynsim.analysis.comparing.channel_errors import ChannelErrors
 from dynsim.base.arrays import Reals
 from dynsim.base.notebook.figure import Figure
 from dynsim.results.export.files import save_figure
+from dynsim.results.figures.labels import channel_label, quantity_label
+from dynsim.results.figures.legends import legend_below
 
 MOST_ROWS = 6
 MOST_EVENTS = 12
@@ -35,19 +37,21 @@ def draw_comparison(
         allowed = errors.tolerance
         colour = "tab:blue" if errors.passed else "tab:red"
         overlay.fill_between(time, expected - allowed, expected + allowed, label="tolerance", **band)
-        overlay.plot(time, simulated, color=colour, label="result")
+        overlay.plot(time, simulated, color=colour, label="result" if errors.passed else "result that fails")
         overlay.plot(time, expected, "k--", linewidth=1, label="reference")
         overlay.set_title(f"{name}: {'pass' if errors.passed else 'FAIL'}", loc="left", parse_math=False)
-        overlay.set_ylabel(errors.units, parse_math=False)
+        overlay.set_ylabel(channel_label(name, errors.units, "\n"), parse_math=False)
         difference.axhspan(-allowed, allowed, **band)
         difference.plot(time, simulated - expected, color=colour)
         difference.set_title("result − reference", loc="right")
+        difference.set_ylabel(quantity_label("error", errors.units), parse_math=False)
         for axes in (overlay, difference):
             axes.grid(alpha=0.3)
             for at_s in events_s[:MOST_EVENTS]:
                 if time[0] <= at_s <= time[-1]:
                     axes.axvline(at_s, color="grey", linewidth=0.8, linestyle=":")
-    rows[0, 0].legend(loc="best", fontsize="small")
+    keys = {key.get_label(): key for axes in rows[:, 0] for key in axes.get_legend_handles_labels()[0]}
+    legend_below(figure, list(keys.values()))
     for axes in rows[-1]:
         axes.set_xlabel("Time (s)")
     figure.suptitle(title, parse_math=False)
@@ -64,13 +68,14 @@ def draw_both_ways(
     rows = figure.subplots(len(channels), 2, squeeze=False, width_ratios=(3, 2))
     for (name, units, at_s, phasor, emt), row in zip(channels, rows, strict=True):
         for axes, shown in zip(row, (np.isfinite(time), abs(time - at_s) <= CLOSE_UP_S), strict=True):
-            axes.plot(time[shown], emt[shown], color="tab:orange", linewidth=1, label="waves")
-            axes.plot(time[shown], phasor[shown], color="tab:blue", linewidth=0.8, label="phasors")
+            axes.plot(time[shown], emt[shown], color="tab:orange", linewidth=1.8, label="waves (EMT)")
+            axes.plot(time[shown], phasor[shown], color="navy", linewidth=0.7, label="phasors")
             axes.grid(alpha=0.3)
         row[0].set_title(name, loc="left", parse_math=False)
-        row[0].set_ylabel(units, parse_math=False)
+        row[0].set_ylabel(channel_label(name, units, "\n"), parse_math=False)
         row[1].set_title("at the largest difference", loc="right")
-    rows[0, 0].legend(loc="upper right", fontsize="small")
+    legend_below(figure, rows[0, 0].lines)
+    figure.align_ylabels(rows[:, 0])
     for axes in rows[-1]:
         axes.set_xlabel("Time (s)")
     figure.suptitle(title, parse_math=False)

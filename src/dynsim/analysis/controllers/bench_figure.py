@@ -11,7 +11,12 @@ from dynsim.base.arrays import Reals
 from dynsim.base.notebook.figure import Figure
 from dynsim.results.export.files import save_figure
 
-_ROWS = {"v_pu": "Voltage (pu)", "p_pu": "P drawn (pu)", "q_pu": "Q drawn (pu)", "i_pu": "Current (pu)"}
+_ROWS = {
+    "v_pu": "Voltage (pu)",
+    "p_pu": "Active power drawn (pu)",
+    "q_pu": "Reactive power drawn (pu)",
+    "i_pu": "Current (pu)",
+}
 VISIBLE_PU = 0.003
 LEAST_SPAN_PU = 0.05  # so that rounding does not look like a response
 

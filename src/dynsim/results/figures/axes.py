@@ -1,4 +1,4 @@
-"""How a figure names its quantities, tells the time and marks events."""
+"""How a figure labels its axes, tells the time and marks events."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -13,42 +13,18 @@ from matplotlib.ticker import MultipleLocator
 from dynsim.base.arrays import Reals
 from dynsim.base.calendar import Calendar
 from dynsim.base.times import DAY_S, HOUR_S, time_of_day
+from dynsim.results.figures.labels import quantity_label
 
-# In the order of their panels.
-QUANTITIES = {
-    "v_inst_volts": "Instantaneous\nvoltage",
-    "i_inst_a": "Instantaneous\ncurrent",
-    **{f"i{node}_inst_a": f"Instantaneous\ncurrent {node}" for node in range(1, 5)},
-    "v_pu": "Voltage",
-    "v_neutral_pu": "Voltage to neutral",
-    "v_volts": "Voltage",
-    "p_kw": "Active power",
-    "q_kvar": "Reactive power",
-    "speed_pu": "Speed",
-    "i_a": "Current",
-    "f_hz": "Frequency",
-    "vdc_pu": "DC-link voltage",
-    "soc": "State of charge",
-    "p_ref_kw": "Active power\nreference",
-    "q_ref_kvar": "Reactive power\nreference",
-    "angle_deg": "Angle",
-    "loading_percent": "Loading",
-    "unbalance_percent": "Unbalance",
-    "loss_kw": "Losses",
-}
 _MOST_EVENT_LINES = 12
 _BARS = 300
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360)
 _GREY = "0.35"
+_PAD_POINTS = 1.5
+_DIGITS = "0123456789.,"
 
 
-def quantity_label(signal: str, units: str, line_break: str = " ") -> str:
-    name = QUANTITIES.get(signal, signal).replace("\n", line_break)
-    return f"{name} ({units})" if units not in ("", "1") else name
-
-
-def label_quantity(axes: Axes, signal: str, units: str, band_of: str) -> None:
-    axes.set_ylabel("\n".join([quantity_label(signal, units, "\n"), band_of]).strip())
+def label_quantity(axes: Axes, signal: str, units: str, held: str) -> None:
+    axes.set_ylabel("\n".join([quantity_label(signal, units, "\n"), held]).strip())
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(color="0.92")
     axes.set_axisbelow(True)
@@ -109,9 +85,15 @@ class TimeAxis:
             axes.xaxis.set_major_locator(locator := AutoDateLocator(zone or UTC))
             axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone or UTC))
         elif self.length_s <= 3 * DAY_S:
-            tick_minutes = next(step for step in _TICK_MINUTES if self.length_s <= 12 * 60 * step)
-            axes.xaxis.set_major_locator(MultipleLocator(tick_minutes / 60))
-            axes.xaxis.set_major_formatter(lambda hours, _: time_of_day(hours))
+            tick_as_clock(axes, self.length_s)
+
+
+def tick_as_clock(axes: Axes, length_s: float, most_ticks: int = 12) -> None:
+    """For an axis in hours."""
+    least_minutes = length_s / 60 / most_ticks
+    minutes = next((step for step in _TICK_MINUTES if step >= least_minutes), None)
+    axes.xaxis.set_major_locator(MultipleLocator(minutes / 60 if minutes else 12 * -(-least_minutes // 720)))
+    axes.xaxis.set_major_formatter(lambda hours, _: time_of_day(hours))
 
 
 def mark_events(panels: Sequence[Axes], events: Iterable[tuple[float, str]], unread: Reals) -> None:
@@ -143,27 +125,44 @@ def mark_events(panels: Sequence[Axes], events: Iterable[tuple[float, str]], unr
 
     taken: list[float] = []  # for each row of labels, how far across it is full, from 0 to 1
     for position, together in labels:
-        text = shortened(together[0], 40) + (f" (+{len(together) - 1})" if len(together) > 1 else "")
+        text = shortened(together[0], 50) + (f" (+{len(together) - 1} more)" if len(together) > 1 else "")
         at, length = (position - left) / (right - left), 0.0075 * (len(text) + 2)
         start = at if at + length <= 1 else at - length
         row = next((row for row, full in enumerate(taken) if full <= start), len(taken))
         taken[row : row + 1] = [start + length]
-        _note(top, position, text, 3 + 10 * row, "left" if start == at else "right")
+        leftward = start != at
+        # A stem joins a label to its line, behind the labels of lower rows.
+        stem = {"arrowstyle": "-", "relpos": (leftward, 1), "patchA": None, "shrinkA": 0, "shrinkB": 0}
+        _note(
+            top,
+            position,
+            text,
+            3 + 10 * row,
+            "right" if leftward else "left",
+            arrowprops=stem | {"color": _GREY, "linewidth": 0.7},
+            bbox={"color": "white", "pad": _PAD_POINTS, "linewidth": 0},
+            zorder=3 + 1 / (row + 1),
+        )
 
 
 def shortened(text: str, most: int) -> str:
+    """A number is left out whole, for its first digits would read as another number."""
     text = " ".join(text.split())
-    return text if len(text) <= most else text[: most - 1] + "…"
+    if len(text) <= most:
+        return text
+    kept = text[: most - 1]
+    return (kept.rstrip(_DIGITS) or kept if text[most - 1] in _DIGITS else kept) + "…"
 
 
-def _note(axes: Axes, position: float, text: str, rise_points: float, side: str) -> None:
+def _note(axes: Axes, position: float, text: str, rise_points: float, side: str, **look: Any) -> None:
     axes.annotate(
         text,
         (position, 1.0),
-        (0, rise_points),
+        (_PAD_POINTS if side == "left" else -_PAD_POINTS, rise_points),
         xycoords=axes.get_xaxis_transform(),
         textcoords="offset points",
         horizontalalignment=side,
         fontsize=7,
         color=_GREY,
+        **look,
     )

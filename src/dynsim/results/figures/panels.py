@@ -3,9 +3,12 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from dynsim.results.figures.axes import QUANTITIES
+from dynsim.results.figures.labels import QUANTITIES
 from dynsim.results.storage.channels import Channel, ChannelError
 from dynsim.results.storage.reader import ResultFile
+
+# These grow with a device's size, so that a transformer's would flatten a car's.
+_UNITS_OF_SIZE = ("kW", "kvar", "kVA", "kWh", "A", "N m")
 
 
 class Panel(NamedTuple):
@@ -25,10 +28,10 @@ class Panel(NamedTuple):
         return self._replace(by_run=[[one for one in some if one.group in kinds] for some in self.by_run])
 
     def parted(self, most_lines: int) -> Iterator["Panel"]:
-        """Panels that hold either few enough names for lines, or one kind of device for a band."""
+        """A band holds one kind of device, as does a power or a current. A few other lines may share."""
         together: list[str] = []
         for kind in self.kinds:
-            if len(self.of_kinds(kind).names) > most_lines:
+            if self.units in _UNITS_OF_SIZE or len(self.of_kinds(kind).names) > most_lines:
                 yield self.of_kinds(kind)
             elif len(self.of_kinds(*together, kind).names) > most_lines:
                 yield self.of_kinds(*together)

@@ -1,6 +1,5 @@
 """The standard figure of one or more runs: a panel a quantity over a common time axis."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from dynsim.results.export.files import labels_of, save_figure
 from dynsim.results.figures.axes import TimeAxis, label_quantity, mark_events, shortened
 from dynsim.results.figures.event_log import event_times_s, events_in
 from dynsim.results.figures.feeder_map import draw_maps, lowest_by_bus
+from dynsim.results.figures.legends import legend_below, legend_beside
 from dynsim.results.figures.limits import mark_limits, mark_windows
 from dynsim.results.figures.panels import Panel, by_quantity
 from dynsim.results.figures.thinning import PERCENTILES, Curves, percentiles, thinned
@@ -33,6 +33,7 @@ _MOST_PANELS = 40
 _MOST_MAPS = 4
 _MOST_EVENTS_READ = 5000
 _MAP_INCHES = 4.5
+_SIGNS = "A device's power is positive when it is drawn, and negative when it is delivered."
 # Names are the user's own, and a `$` in one is not mathematics.
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.xmargin": 0}
 
@@ -72,7 +73,8 @@ def _draw_panels(
     painter = _Painter(runs, clock, span_s)
     keys = []
     for axes, panel in zip(panels, chosen, strict=True):
-        label_quantity(axes, panel.signal, panel.units, painter.panel(axes, panel))
+        one_of_several = sum(other.signal == panel.signal for other in chosen) > 1
+        label_quantity(axes, panel.signal, panel.units, painter.panel(axes, panel, one_of_several))
         keys += mark_limits(axes, panel.signal, runs)
     clock.label(panels[-1])
     windows = [
@@ -82,7 +84,12 @@ def _draw_panels(
     ]
     keys += mark_windows(panels, windows)
     mark_events(panels, *_events(runs, clock, span_s))
-    painter.legend(figure, keys)
+    delivers = any(
+        panel.signal in ("p_kw", "q_kvar") and axes.dataLim.y0 < -0.05 * axes.dataLim.height
+        for axes, panel in zip(panels, chosen, strict=True)
+    )
+    marks = {key.get_label(): key for key in keys}.values()
+    legend_below(figure, [*painter.keys(), *marks], _SIGNS * delivers)
     figure.align_ylabels(panels)
 
 
@@ -124,9 +131,9 @@ def _most_lines(runs: Sequence[ResultFile]) -> int:
 
 
 class _Painter:
-    """Draws panels so that a name looks the same in all of them, and keeps the key to its choices.
+    """Draws panels so that a colour means the same in all of them, and keeps the key to its choices.
 
-    With one run a colour is a name. With several a colour is a run, and a dash pattern is a name.
+    With one run a colour is a name. With several a colour is a run, and each panel tells its names by dashes.
     """
 
     def __init__(self, runs: Sequence[ResultFile], clock: TimeAxis, span_s: tuple[float, float]) -> None:
@@ -135,13 +142,25 @@ class _Painter:
         self._names: dict[str, dict[str, Any]] = {}
         self._banded = False
 
-    def panel(self, axes: Axes, panel: Panel) -> str:
-        """Draw lines, or bands if there would be too many. Returns what a band stands for."""
-        crowded = len(panel.names) > _most_lines(self._runs)
-        for index, (run, channels) in enumerate(zip(self._runs, panel.by_run, strict=True)):
-            if channels:
-                (self._band if crowded else self._lines)(axes, run, channels, self._pen(index))
-        return f"{len(panel.names):,} × {panel.kinds[0]}" if crowded else ""
+    def panel(self, axes: Axes, panel: Panel, one_of_several: bool) -> str:
+        """Draw lines, or bands if there would be too many. Returns what the axis should say that it holds."""
+        drawn = [(self._runs[k], some, self._pen(k)) for k, some in enumerate(panel.by_run) if some]
+        if len(panel.names) > _most_lines(self._runs):
+            for run, channels, pen in drawn:
+                self._band(axes, run, channels, pen)
+            return f"{len(panel.names):,} × {panel.kinds[0]}"
+        names = {one.owner.casefold(): one.owner for some in panel.by_run for one in some}
+        styles = {
+            key: {"linestyle": _DASHES[k], "label": name} if self._overlay else self._style(name)
+            for k, (key, name) in enumerate(names.items())
+        }
+        for run, channels, pen in drawn:
+            self._lines(axes, run, channels, [pen | styles[one.owner.casefold()] for one in channels])
+        if len(names) == 1:
+            return shortened(next(iter(names.values())), 24) if self._overlay or one_of_several else ""
+        if self._overlay:
+            legend_beside(axes, [Line2D([], [], color=_NEUTRAL, **style) for style in styles.values()])
+        return panel.kinds[0] if one_of_several and len(panel.kinds) == 1 else ""
 
     def _pen(self, index: int) -> dict[str, Any]:
         """A later run is drawn thinner, so that it does not hide an earlier one with the same values."""
@@ -152,12 +171,13 @@ class _Painter:
             "linewidth": 2 - 1.1 * index / (len(self._runs) - 1),
         }
 
-    def _lines(self, axes: Axes, run: ResultFile, channels: Sequence[Channel], pen: dict[str, Any]) -> None:
+    def _lines(
+        self, axes: Axes, run: ResultFile, channels: Sequence[Channel], pens: list[dict[str, Any]]
+    ) -> None:
         rows = run._rows_between(*self._span_s)
         curves = thinned(run._blocks(channels, rows), len(rows), self._span_s, len(channels))
-        for channel, values in zip(channels, curves.values.T, strict=True):
+        for channel, values, pen in zip(channels, curves.values.T, pens, strict=True):
             [line] = axes.plot(self._position(run, curves), values, **pen)
-            line.set(**self._style(channel.owner))
             line.set(label=channel.name, marker="." if len(values) == 1 else "")
 
     def _band(self, axes: Axes, run: ResultFile, channels: Sequence[Channel], pen: dict[str, Any]) -> None:
@@ -179,37 +199,24 @@ class _Painter:
 
     def _style(self, name: str) -> dict[str, Any]:
         turn, colour = divmod(len(self._names), len(_COLOURS))
-        if self._overlay:
-            style = {"linestyle": _DASHES[len(self._names) % len(_DASHES)]}
-        else:
-            style = {"linestyle": _DASHES[turn % len(_DASHES)], "color": _COLOURS[colour]}
-        return self._names.setdefault(name.casefold(), style | {"label": name})
+        style = {"linestyle": _DASHES[turn % len(_DASHES)], "color": _COLOURS[colour], "label": name}
+        return self._names.setdefault(name.casefold(), style)
 
-    def legend(self, figure: FigureBase, more: Sequence[Line2D | Patch]) -> None:
+    def keys(self) -> list[Line2D | Patch]:
         keys: list[Line2D | Patch] = []
         if self._overlay:
             keys += [
                 Line2D([], [], label=label, **self._pen(index))
                 for index, label in enumerate(_run_labels(self._runs))
             ]
-        for style in self._names.values():
-            keys.append(Line2D([], [], color=_NEUTRAL, linewidth=1.2))
-            keys[-1].set(**style)
+        keys += [Line2D([], [], linewidth=1.2, **style) for style in self._names.values()]
         if self._banded:
             keys += [
                 Line2D([], [], color=_NEUTRAL, linewidth=1.2, label="median"),
                 *[Patch(color=_NEUTRAL, alpha=0.36, linewidth=0, label="5 to 95 %")] * (not self._overlay),
                 Patch(color=_NEUTRAL, alpha=0.15, linewidth=0, label="lowest to highest"),
             ]
-        keys += {key.get_label(): key for key in more}.values()
-        labels = [shortened(str(key.get_label()), 50) for key in keys]
-        rows = math.ceil(len(keys) / (130 // (max(map(len, labels)) + 9)))
-        columns = math.ceil(len(keys) / rows)
-        legend = figure.legend(
-            keys, ["label"] * len(keys), loc="outside lower center", ncols=columns, frameon=False, fontsize=8
-        )
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set_text(label)  # given at first, one that starts with "_" would be dropped
+        return keys
 
 
 def _events(
