@@ -161,7 +161,7 @@ def test_the_map_shows_each_bus_at_its_lowest_phase(path):
     }
     lowest = {"a.1": 0.95, "b.1": 0.9, "b.2": 0.7, "b.4": 0, "c.1": 0.5}
     figure = written(path, {node: dip(v, 1) for node, v in lowest.items()}, network=network).plot()
-    [axes] = [axes for axes in figure.axes if axes.get_title() == "Lowest: 0.700 pu at b"]
+    [axes] = [axes for axes in figure.axes if axes.get_title() == "Lowest recorded: 0.700 pu at b"]
     lines, dots, _ = axes.collections
     assert [line.tolist() for line in lines.get_segments()] == [[[0, 0], [3, 4]]]
     assert (dots.get_offsets().tolist(), dots.get_array().tolist()) == ([[0, 0], [3, 4]], [0.95, 0.7])

@@ -36,7 +36,7 @@ def texts(legend):
         ("lowest_v_pu", "Lowest voltage (pu)"),
         ("losses_at_02_kw", "Losses at 02 (kW)"),
         ("fuse_a", "Current, fuse (A)"),
-        ("fleet.share", "Share"),
+        ("fleet.share", "Share (pu)"),
         ("v_a", "V a"),  # a phase, and not amperes
         ("loss_phase_a", "Loss phase a"),
         ("kw_per_s", "Kw per s"),

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.lines import Line2D
+from matplotlib.markers import TICKUP
 from matplotlib.ticker import MultipleLocator
 
 from dynsim.base.arrays import Reals
@@ -19,7 +21,7 @@ _MOST_EVENT_LINES = 12
 _BARS = 300
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360)
 _GREY = "0.35"
-_PAD_POINTS = 1.5
+_PAD_POINTS = 2
 _DIGITS = "0123456789.,"
 
 
@@ -130,19 +132,10 @@ def mark_events(panels: Sequence[Axes], events: Iterable[tuple[float, str]], unr
         start = at if at + length <= 1 else at - length
         row = next((row for row, full in enumerate(taken) if full <= start), len(taken))
         taken[row : row + 1] = [start + length]
-        leftward = start != at
-        # A stem joins a label to its line, behind the labels of lower rows.
-        stem = {"arrowstyle": "-", "relpos": (leftward, 1), "patchA": None, "shrinkA": 0, "shrinkB": 0}
-        _note(
-            top,
-            position,
-            text,
-            3 + 10 * row,
-            "right" if leftward else "left",
-            arrowprops=stem | {"color": _GREY, "linewidth": 0.7},
-            bbox={"color": "white", "pad": _PAD_POINTS, "linewidth": 0},
-            zorder=3 + 1 / (row + 1),
-        )
+        _note(top, position, text, 3 + 10 * row, "left" if start == at else "right")
+        # A stem joins the label to its line, behind the labels of lower rows.
+        stem: Any = {"marker": TICKUP, "markersize": 9 + 10 * row, "markeredgewidth": 0.7, "color": _GREY}
+        top.add_artist(Line2D([position], [1], transform=top.get_xaxis_transform(), clip_on=False, **stem))
 
 
 def shortened(text: str, most: int) -> str:
@@ -154,7 +147,7 @@ def shortened(text: str, most: int) -> str:
     return (kept.rstrip(_DIGITS) or kept if text[most - 1] in _DIGITS else kept) + "…"
 
 
-def _note(axes: Axes, position: float, text: str, rise_points: float, side: str, **look: Any) -> None:
+def _note(axes: Axes, position: float, text: str, rise_points: float, side: str) -> None:
     axes.annotate(
         text,
         (position, 1.0),
@@ -164,5 +157,5 @@ def _note(axes: Axes, position: float, text: str, rise_points: float, side: str,
         horizontalalignment=side,
         fontsize=7,
         color=_GREY,
-        **look,
+        bbox={"color": "white", "pad": 0, "linewidth": 0},
     )

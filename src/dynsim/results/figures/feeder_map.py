@@ -61,11 +61,11 @@ def draw_maps(figure: FigureBase, maps: Sequence[tuple[str, ResultFile, Reals]])
         worst = order[-1]
         axes.scatter(*places[worst], size + 90, facecolors="none", edgecolors="#c0392b", zorder=3)
         where = f"{lowest_pu[worst]:.3f} pu at {shortened(run.network['buses']['name'][worst], 20)}"
-        axes.set_title(f"{shortened(title, 30)}\nLowest: {where}".strip(), fontsize=9)
+        axes.set_title(f"{shortened(title, 30)}\nLowest recorded: {where}".strip(), fontsize=9)
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.05)
         axes.set_axis_off()
-    figure.colorbar(dots, ax=panels, label="Lowest voltage (pu)", shrink=0.8)
+    figure.colorbar(dots, ax=panels, label="Lowest recorded voltage (pu)", shrink=0.8)
 
 
 def branch_lines(run: ResultFile) -> Reals:

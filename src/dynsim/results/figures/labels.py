@@ -60,7 +60,8 @@ def channel_label(channel: str, units: str, line_break: str = " ") -> str:
 
 def name_label(name: str) -> str:
     """Of a case key or a measure, whose units are known only by its suffix."""
-    return channel_label(name, units_in(name))
+    is_fraction = name.rpartition(".")[2] in ("share", "soc")
+    return channel_label(name, "pu" if is_fraction else units_in(name))
 
 
 def units_in(name: str) -> str:
