@@ -11,6 +11,7 @@ from dynsim.results.figures.axes import shortened
 from dynsim.results.figures.labels import name_label, quantity_label
 from dynsim.studies.findings import Findings
 from dynsim.studies.sweeps.figures import draw_draws, draw_sweep
+from dynsim.studies.sweeps.measures import Measure
 
 
 def written(path, *series, value=1.0):
@@ -19,8 +20,8 @@ def written(path, *series, value=1.0):
     return path
 
 
-def drawn(draw, *arguments):
-    return Findings({}, {}, [], lambda: draw(*arguments)).plot()
+def drawn(draw, *arguments, **measures):
+    return Findings({}, {}, [], lambda: draw(*arguments, measures)).plot()
 
 
 def texts(legend):
@@ -105,6 +106,22 @@ def test_a_sweep_shows_its_keys_and_the_runs_with_no_value():
         [(r_ohm, height)] = line.get_xydata()
         assert r_ohm == 1 and scale[-1].get_position()[1] < height < axes.get_ylim()[1]
     assert axes.get_xlim()[0] < 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "label"),
+    [
+        ({"channel": "b.v_pu"}, "Voltage (pu)\nb"),
+        (
+            {"channel": "ev*.p_kw", "across": "sum", "over_time": "integral_h"},
+            "Active power (kW) × time (h)\nsum of ev*",
+        ),
+        ({"summary": "first_trips.1.time_s"}, "Time (s)"),
+    ],
+)
+def test_a_measure_has_the_quantity_of_what_it_measures(keys, label):
+    figure = drawn(draw_sweep, "", {"k": [1, 2]}, {"end_a": np.ones(2)}, end_a=Measure(**keys))
+    assert figure.axes[0].get_ylabel() == label
 
 
 def test_a_study_keeps_the_users_text():

@@ -58,6 +58,8 @@ class Response:
         The figure is returned. It is also saved if `out` names a PNG, SVG or PDF file.
         """
         from dynsim.base.notebook.figure import Figure
+        from dynsim.results.figures.labels import channel_label
+        from dynsim.results.figures.legends import legend_below
 
         names = list(self.recorded.channels)[:MOST_PANELS]
         figure = Figure(figsize=(9, 1 + 2 * len(names)), layout="constrained")
@@ -65,10 +67,10 @@ class Response:
         for name, axes in zip(names, panels, strict=True):
             axes.plot(self.recorded.time, self.recorded.channels[name], color="0.65", label="Recorded")
             axes.plot(self.simulated.time, self.simulated.channels[name], linewidth=1, label="Simulated")
-            axes.set_ylabel(f"{name} ({self.simulated.units[name]})", parse_math=False)
+            axes.set_ylabel(f"{channel_label(name, self.simulated.units[name])}\n{name}", parse_math=False)
             axes.grid(alpha=0.3)
         panels[0].set_title(Path(self.recorded.origin).name, parse_math=False)
-        panels[0].legend()
+        legend_below(figure, panels[0].lines)
         panels[-1].set_xlabel("Time (s)")
         if out:
             save_figure(figure, Path(out))

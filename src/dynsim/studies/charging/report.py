@@ -6,14 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dynsim.base.arrays import Reals
-from dynsim.base.times import HOUR_S, time_of_day
+from dynsim.base.times import HOUR_S
 from dynsim.studies.charging.planning import Outcome, Planning, split
 from dynsim.studies.charging.replay import Player, Replay
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLOURS = {"idle": "0.6", "uncontrolled": "C3", "planned": "C0"}
+# Each is thinner than the one beneath it, so that equal values stay in sight.
+_PENS: dict[str, Any] = {
+    "idle": {"color": "0.7", "linewidth": 3.5},
+    "uncontrolled": {"color": "C3", "linewidth": 1.8},
+    "planned": {"color": "C0", "linewidth": 1.2},
+}
 
 
 @dataclass(frozen=True)
@@ -77,9 +82,9 @@ class Report:
 
     def figure(self, title: str, ratios: Reals | None = None, bound: float | None = None) -> "Figure":
         """With `ratios`, the search's progress takes the voltage's place."""
-        from matplotlib.ticker import MaxNLocator
-
         from dynsim.base.notebook.figure import Figure
+        from dynsim.results.figures.axes import tick_as_clock
+        from dynsim.results.figures.legends import legend_below
 
         sessions, figure = self.player.sessions, Figure(figsize=(11, 6.5), layout="constrained")
         (load, loading), (voltage, charge) = figure.subplots(2, 2)
@@ -92,18 +97,22 @@ class Report:
                 (loading, "highest_loading_percent"),
                 (voltage, "lowest_v_pu"),
             ):
-                axes.plot(hours, series[signal], color=_COLOURS[name], label=name, drawstyle="steps-post")
-        loading.axhline(self.keys.loading_percent, color="k", linestyle=":")
+                axes.plot(hours, series[signal], label=name, drawstyle="steps-post", **_PENS[name])
+        loading.axhline(self.keys.loading_percent, color="k", linestyle=":", label="limit")
         voltage.axhline(self.keys.v_min_pu, color="k", linestyle=":")
         charge.plot(
             hours, self.outcome.replay.soc[:: len(sessions.car) // 100 + 1].T, color="C0", linewidth=0.5
         )
-        labels = ("Load (kW)", "Greatest loading (%)", "Lowest voltage (pu)", "Charge of each car, planned")
+        labels = (
+            "Load (kW)",
+            "Greatest loading (%)",
+            "Lowest voltage (pu)",
+            "State of charge, planned (pu)",
+        )
         for axes, label in zip((load, loading, voltage, charge), labels, strict=True):
             axes.set(ylabel=label, xlabel="Time of day", xlim=hours[[0, -1]])
-            axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
-            axes.xaxis.set_major_formatter(lambda hours, _: time_of_day(hours))
-        load.legend()
+            tick_as_clock(axes, (hours[-1] - hours[0]) * HOUR_S, 8)
+        legend_below(figure, loading.lines)
         if ratios is not None:
             voltage.clear()
             voltage.plot(ratios, label="genetic algorithm")

@@ -262,8 +262,8 @@ def _draw(capacities: list[dict[str, Any]], title: str) -> "Figure":
     axes.barh(laws, percent, 0.6, color="#a9c6e3")
     for place, row in enumerate(capacities):
         beside = percent[place] < 50  # or within the bar, where that has more room
-        label = f"{percent[place]:.4g} %: {_binding(row)}"
+        label = f"{percent[place]:.4g} %, {'limited by ' * bool(row['limit'])}{_binding(row)}"
         axes.text(1 + beside * percent[place], place, label, va="center")
-    axes.set(xlim=(0, 100), xlabel="Share of the customers that keeps the limits, %", title=title)
+    axes.set(xlim=(0, 100), xlabel="Hosting capacity (% of the customers)", title=title)
     axes.invert_yaxis()
     return figure

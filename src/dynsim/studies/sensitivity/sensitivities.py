@@ -8,6 +8,7 @@ from dynsim.base.checking import Table, checked
 from dynsim.case.outputs.channels import units_of
 from dynsim.case.schema import Texts
 from dynsim.modelling import key
+from dynsim.results.figures.labels import quantity_label
 from dynsim.studies.findings import Findings, Setting
 from dynsim.studies.sensitivity.jacobian import Sensitivities, sensitivities
 
@@ -82,5 +83,6 @@ def _draw(found: Sensitivities, terminals: list[str], rows_of: dict[str, Any], t
             figure.colorbar(image, label=f"{units_of(signal)} per {unit}")
             axes.set_xticks(*ticks(terminals), rotation=90 * (len(terminals) > 6))
             axes.set_yticks(*ticks([found.channels[row].rpartition(".")[0] for row in rows]))
-            axes.set(xlabel=f"{unit} drawn at", title=signal)
+            axes.set(xlabel=f"Terminal at which 1 {unit} is drawn", ylabel="Measured at")
+            axes.set_title(f"{quantity_label(signal, units_of(signal))}: {signal}", fontsize="medium")
     return figure

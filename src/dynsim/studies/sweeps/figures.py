@@ -2,13 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from dynsim.base.arrays import Reals
-from dynsim.results.figures.labels import name_label, units_in
+from dynsim.case.names import is_glob
+from dynsim.case.outputs.channels import units_of
+from dynsim.results.figures.labels import name_label, quantity_label, units_in
+from dynsim.studies.sweeps.measures import Measure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +28,9 @@ class _Panel(NamedTuple):
     columns: list[str]
 
 
-def draw_sweep(title: str, labels: dict[str, list[Any]], columns: dict[str, Reals]) -> "Figure":
+def draw_sweep(
+    title: str, labels: dict[str, list[Any]], columns: dict[str, Reals], measures: Mapping[str, Measure]
+) -> "Figure":
     """Against the last varied key, with a line for each combination of the others."""
     *others, along = labels
     numeric = all(map(_is_number, labels[along]))
@@ -41,7 +46,7 @@ def draw_sweep(title: str, labels: dict[str, list[Any]], columns: dict[str, Real
     ]
     looks = looks if numeric else [look | {"linestyle": ""} for look in looks]
     key_label = "" if along == "variant" else f"{name_label(along)}\n{along}"
-    figure, panels = _panels(title, columns)
+    figure, panels = _panels(title, columns, measures)
     for axes, quantity, names in panels:
         lacking = []
         for look, rows in zip(looks, lines.values(), strict=True):
@@ -80,9 +85,13 @@ def _mark_lacking(axes: Any, places: list[Reals], looks: list[dict[str, Any]], u
     (axes.set_ylim if upright else axes.set_xlim)(low, high + width)
 
 
-def draw_draws(title: str, variants: dict[str, dict[str, Reals]]) -> "Figure":
+def draw_draws(
+    title: str, variants: dict[str, dict[str, Reals]], measures: Mapping[str, Measure]
+) -> "Figure":
     """The distribution of each measure; of a glob's, each channel's mean and deviation."""
-    figure, panels = _panels(title, {name: None for columns in variants.values() for name in columns})
+    figure, panels = _panels(
+        title, {name: None for columns in variants.values() for name in columns}, measures
+    )
     looks = [_look(k) for k in range(len(variants))]
     for axes, quantity, names in panels:
         for k, (look, columns) in enumerate(zip(looks, variants.values(), strict=True)):
@@ -109,6 +118,28 @@ def draw_draws(title: str, variants: dict[str, dict[str, Reals]]) -> "Figure":
     return _with_legend(figure, list(variants), looks)
 
 
+def _quantity(name: str, measure: Measure) -> str:
+    """What is measured says more than the measure's name, which may even give a wrong unit."""
+    if measure.summary and units_in(measure.summary) != units_in(name):
+        return name_label(measure.summary)
+    owner, _, signal = (measure.channel or "").rpartition(".")
+    if not signal or is_glob(signal):
+        return name_label(name)
+    units = units_of(signal := signal.casefold())
+    if measure.over_time == "integral_h":
+        label = f"{quantity_label(signal, units)} × time (h)"
+    else:
+        label = quantity_label(signal, units)
+    across = {"each": "", "min": "lowest of ", "max": "highest of "}.get(
+        measure.across, f"{measure.across} of "
+    )
+    return (
+        f"{label}\n{across}{'all' if owner == '*' else owner}"
+        if measure.across != "each" or not is_glob(owner)
+        else label
+    )
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
@@ -121,7 +152,9 @@ def _look(line: int) -> dict[str, Any]:
     return {"color": f"C{line % 10}", "linestyle": ("-", "--", ":")[line // 10 % 3]}
 
 
-def _panels(title: str, columns: Iterable[str]) -> tuple["Figure", list[_Panel]]:
+def _panels(
+    title: str, columns: Iterable[str], measures: Mapping[str, Measure]
+) -> tuple["Figure", list[_Panel]]:
     """Each is headed by its measure's name, as the tables have it."""
     from dynsim.base.notebook.figure import Figure
 
@@ -140,7 +173,7 @@ def _panels(title: str, columns: Iterable[str]) -> tuple["Figure", list[_Panel]]
         axes.set_title(name, fontsize="medium")
         axes.ticklabel_format(useOffset=False)
         axes.grid(alpha=0.3)
-        panels.append(_Panel(axes, name_label(name), columns_of[name]))
+        panels.append(_Panel(axes, _quantity(name, measures.get(name, Measure())), columns_of[name]))
     return figure, panels
 
 

@@ -68,7 +68,7 @@ def carry_out(keys: dict[str, Any], setting: Setting) -> Findings:
     outcomes = iter(run_all([job for plan in plans for _, job in plan], setting))
     found = [_gathered([(numbers, next(outcomes)) for numbers, _ in plan], study.draws) for plan in plans]
     require_one_success([error for _, errors in found for error in errors], origin)
-    return _findings(study, variants, random, found, setting.title)
+    return _findings(study, variants, random, found, measures, setting.title)
 
 
 def _jobs(
@@ -117,6 +117,7 @@ def _findings(
     variants: list[Variant],
     random: dict[str, list[Any]],
     found: list[tuple[dict[str, Reals], list[str]]],
+    measures: Measures,
     title: str,
 ) -> Findings:
     count, labels = study.draws, label_columns(variants)
@@ -152,7 +153,10 @@ def _findings(
         },
         account + lines[:MOST_LINES],
         partial(
-            draw_draws, title, {one.name: columns for one, (columns, _) in zip(variants, found, strict=True)}
+            draw_draws,
+            title,
+            {one.name: columns for one, (columns, _) in zip(variants, found, strict=True)},
+            measures.by_name,
         ),
     )
 

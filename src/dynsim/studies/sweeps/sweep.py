@@ -46,5 +46,5 @@ def carry_out(keys: dict[str, Any], setting: Setting) -> Findings:
         {"runs": len(variants), "failed": len(failures), "failures": failures, "measures": figures},
         {"runs": {**labels, **columns, "error": errors}},
         account,
-        partial(draw_sweep, setting.title, labels, columns),
+        partial(draw_sweep, setting.title, labels, columns, measures.by_name),
     )
