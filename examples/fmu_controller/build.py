@@ -55,7 +55,7 @@ def description(version):
 
 def build(fmu, version=2):
     # An FMU must export every function of the standard. Those that it has no use for report an error.
-    functions = re.findall(r"TYPE\s+(fmi\d\w+);", (HEADERS / f"fmi{version}Functions.h").read_text())
+    functions = re.findall(r"TYPE\s+(fmi\d\w+);", (HEADERS / f"fmi{version}Functions.h").read_text("utf-8"))
     with tempfile.TemporaryDirectory() as folder:
         unused, binary = Path(folder, "unused.c"), Path(folder, f"pi{fmpy.sharedLibraryExtension}")
         unused.write_text(

@@ -29,7 +29,7 @@ def test_a_resistor_follows_the_square_of_the_voltage():
 
 def test_the_command_reports_every_test(cli, tmp_path):
     said = cli("bench", "level1", "-o", "bench.json", "--plot")
-    tests = json.loads((tmp_path / "bench.json").read_text())["tests"]
+    tests = json.loads((tmp_path / "bench.json").read_text("utf-8"))["tests"]
     assert len({test["group"] for test in tests.values()}) == 5 and all(name in said for name in tests)
     assert tests["ramp_down_1hz_1000ms"]["outcome"] == "recovered"
     assert tests["step_down_10pct"]["final_p_pu"] == pytest.approx(1, abs=0.01)  # it holds its power

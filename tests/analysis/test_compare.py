@@ -76,7 +76,7 @@ def test_a_small_motor_fails_on_an_error_that_a_large_one_may_have(tmp_path):
 
 
 def test_the_default_tolerances_follow_a_nameplate(tmp_path):
-    plate = tomllib.loads((ROOT / "examples/pump_starters/pump.toml").read_text())
+    plate = tomllib.loads((ROOT / "examples/pump_starters/pump.toml").read_text("utf-8"))
     results, kva = motor(tmp_path, **plate), 100 * 0.7457 / (0.954 * 0.86)
     allowed = {name: one.tolerance for name, one in compare(results, results).channels.items()}
     assert allowed == pytest.approx({"motor.i_a": 30 * kva / 170, "motor.p_kw": 2e-3 * kva / 1.92}, rel=1e-3)
@@ -95,7 +95,7 @@ def test_the_command_passes_fails_draws_and_writes(smart, cli, tmp_path):
     assert "Passed: 42 of 42" in cli("compare", smart.path, SMART)
     other = VALIDATION / "fault_uncontrolled/reference.csv"
     assert "FAILED" in cli("compare", smart.path, other, "-o", "c.json", "--plot", status=1)
-    figures = json.loads((tmp_path / "c.json").read_text())
+    figures = json.loads((tmp_path / "c.json").read_text("utf-8"))
     assert figures["passed"] is False and figures["channels"]["ev5.p_kw"]["largest_error"] > 1
     assert smart.path.with_name("smart_compare.png").exists()
 
@@ -206,7 +206,7 @@ def test_every_comtrade_sample_reads(shared, tmp_path):
     for name in ("sample_ascii", "sample_bin"):
         holed = read_recording(folder / f"{name}.cfg", folder / f"{name}_missing.dat")
         assert np.isnan(list(holed.channels.values())).any()
-    rows = (folder / "sample_ascii.dat").read_text().splitlines()
+    rows = (folder / "sample_ascii.dat").read_text("utf-8").splitlines()
     primary_a = (int(rows[0].split(",")[2]) * 0.1138916015625 + 0.05694580078125) * 933
     assert read_recording(folder / "sample_ascii.cfg").channels["IA"][0] == pytest.approx(primary_a)
     (tmp_path / "short.dat").write_text("\n".join(rows[:9]))

@@ -45,7 +45,7 @@ def test_a_play_in_finds_a_controllers_parameters(tmp_path, form):
         tmp_path / "lab.csv", columns, delimiter=",", header="time_s,v_pu,angle_deg,q_kvar", comments=""
     )
     # The run takes no sample at its end.
-    (tmp_path / "lab.csv").write_text((tmp_path / "lab.csv").read_text() + "0.095,0.9525,0,\n")
+    (tmp_path / "lab.csv").write_text((tmp_path / "lab.csv").read_text("utf-8") + "0.095,0.9525,0,\n")
     keys = {"controller.parameters.kp": 7, "controller.pi.parameters.v_set_pu": 0.93}
     device = droop(form).set("device.kvar", 1), "load"
     assert dynsim.playin(device, tmp_path / "lab.csv", settings=keys).errors["load.q_kvar"]["largest"] < 1e-4

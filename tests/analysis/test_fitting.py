@@ -62,7 +62,7 @@ def test_three_gains_from_a_play_in(cli, recording, tmp_path):
     said = cli(
         "fit", "fault_smart:ev5", recording, *keys, "--set", "run.step=0.00025", "-o", "f.json", "--plot"
     )
-    assert json.loads((tmp_path / "f.json").read_text())["values"] == pytest.approx(GAINS, rel=0.02)
+    assert json.loads((tmp_path / "f.json").read_text("utf-8"))["values"] == pytest.approx(GAINS, rel=0.02)
     assert "warning" not in said
     assert sorted(file.name for file in tmp_path.iterdir()) == ["f.json", "f.png"]
 

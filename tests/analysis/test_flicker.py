@@ -47,7 +47,7 @@ def test_plt_is_the_cubic_mean_of_two_hours(run):
 def test_rapid_changes_have_their_size_and_kind(run, cli, tmp_path):
     results = run(stepping([(2, 0.94), (2.5, 0.99), (6, 0.97), (10, 0.8)], 10.2))
     said = cli("flicker", results.path, "-o", "figures.json")
-    change, dip = json.loads((tmp_path / "figures.json").read_text())["b.1.v_pu"]["changes"]
+    change, dip = json.loads((tmp_path / "figures.json").read_text("utf-8"))["b.1.v_pu"]["changes"]
     expected = {"time_s": 2, "duration_s": 0.5, "greatest_percent": 6, "steady_percent": -1, "kind": "change"}
     assert change == pytest.approx(expected, abs=0.02)
     assert (dip["kind"], dip["greatest_percent"]) == ("dip", pytest.approx(17, abs=0.1))

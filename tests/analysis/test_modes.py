@@ -181,7 +181,7 @@ def test_a_case_with_no_states_has_no_modes(tmp_path):
 def test_the_command_prints_exports_and_plots(cli, tmp_path):
     said = cli("modes", "fault_smart", "--count", 3, "-o", "m.csv", "--plot")
     assert "States: 140" in said and "is stable" in said and "the fastest" in said
-    rows = list(csv.DictReader((tmp_path / "m.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((tmp_path / "m.csv").read_text("utf-8").splitlines()))
     assert len(rows) == 4 and rows[0]["state"] == "x_d"
     assert float(rows[0]["real_per_s"]) == pytest.approx(np.roots([0.5, 1, 0.05]).max(), rel=0.01)
     assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")

@@ -12,7 +12,7 @@ import oracle  # noqa: E402
 
 
 def table(path):
-    return path.read_text().partition("\n")[0].split(","), np.loadtxt(path, delimiter=",", skiprows=1)
+    return path.read_text("utf-8").partition("\n")[0].split(","), np.loadtxt(path, delimiter=",", skiprows=1)
 
 
 @pytest.mark.parametrize("name", ["fault_smart", "load_step_smart"])

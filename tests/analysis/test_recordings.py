@@ -234,7 +234,7 @@ def test_pscad_by_any_of_its_files(pscad, name):
 
 def test_pscad_with_a_file_cut_short_or_missing(pscad):
     second = pscad.with_name("run_02.out")
-    second.write_text(second.read_text().rstrip().rpartition(" ")[0])
+    second.write_text(second.read_text("utf-8").rstrip().rpartition(" ")[0])
     with pytest.raises(InputError, match=r"run_02.out, line 121: 2 values, where 3"):
         read_recording(pscad)
     second.unlink()

@@ -119,7 +119,7 @@ def test_names_stay_text(path):
     assert all(f"{name}.v_pu" in page.text for name in names)
     assert "<script>" not in results._repr_html_() and "&lt;script&gt;, =1+1" in results._repr_html_()
     results.export(path.with_suffix(".csv"))
-    header = next(csv.reader(path.with_suffix(".csv").read_text().splitlines()))
+    header = next(csv.reader(path.with_suffix(".csv").read_text("utf-8").splitlines()))
     assert header == ["time_s", "<script>.v_pu", "'=1+1.v_pu"]
 
 

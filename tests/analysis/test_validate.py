@@ -32,7 +32,7 @@ def test_a_missed_figure_fails_unless_it_has_a_reason(cli, tmp_path):
     file = tmp_path / "mine/expected.toml"
     file.write_text(LOSSES + "value = 210\ntolerance = 1\n")
     assert "2 passed, 1 failed" in cli("validate", "mine", "baran_wu_33", status=1)
-    file.write_text(file.read_text() + 'not_reproduced = "A misprint."\n')
+    file.write_text(file.read_text("utf-8") + 'not_reproduced = "A misprint."\n')
     assert "losses_kw: A misprint." in cli("validate", "mine")
     assert "Did you mean 'ieee13'" in cli("validate", "iee13", status=2)
 
@@ -42,7 +42,7 @@ def test_a_match_on_an_assumed_input_is_a_comparison_and_a_miss_still_fails(cli,
     file.write_text('assumed = "The load is a guess."\n' + LOSSES + "above = 200\n")
     said = cli("validate", tmp_path)
     assert "0 passed, 0 failed" in said and "is a comparison: The load is a guess." in said
-    file.write_text(file.read_text().replace("above", "below"))
+    file.write_text(file.read_text("utf-8").replace("above", "below"))
     assert [check.verdict for check in validate(tmp_path)] == ["FAIL"]
 
 
@@ -64,7 +64,7 @@ def test_published_figures_are_cited_and_missed_ones_are_pinned():
 def test_a_reference_that_the_run_does_not_cover_fails(tmp_path):
     folder = shutil.copytree(VALIDATION / "fault_smart", tmp_path / "short")
     file = folder / "expected.toml"
-    file.write_text('set = { "run.duration" = 0.5 }\n' + file.read_text())
+    file.write_text('set = { "run.duration" = 0.5 }\n' + file.read_text("utf-8"))
     assert [check.what for check in validate(folder) if check.verdict == "FAIL"] == ["every sample"]
 
 

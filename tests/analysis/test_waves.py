@@ -60,7 +60,7 @@ def test_a_shifted_wave_fails_with_the_offset_that_mends_it(fault):
 
 def test_comtrade_holds_waves_with_phase_unit_and_rate(fault, tmp_path):
     fault.export(tmp_path / "out.cfg")
-    lines = (tmp_path / "out.cfg").read_text().splitlines()
+    lines = (tmp_path / "out.cfg").read_text("utf-8").splitlines()
     fields = {line.split(",")[1]: line.split(",") for line in lines[2:4]}
     assert fields["a.1.v_inst_volts"][2:5] == ["A", "a", "V"]
     assert fields["line.l.i1_inst_a"][2:5] == ["A", "line.l", "A"]
@@ -126,7 +126,7 @@ def test_both_ways_the_difference_is_the_dc_offset(tmp_path):
     assert current.to_s - 0.0375 == pytest.approx(np.log(offset_a / current.allowed) / 0.3 / OMEGA, abs=5e-4)
     assert current.emt_peak == pytest.approx(abs(fault_amperes(found.time)).max(), rel=1e-3)
     found.export(tmp_path / "c.json")
-    assert json.loads((tmp_path / "c.json").read_text())["agree"] is False
+    assert json.loads((tmp_path / "c.json").read_text("utf-8"))["agree"] is False
 
 
 def test_the_window_of_rms_channels_is_no_difference():

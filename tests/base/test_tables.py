@@ -218,7 +218,7 @@ def test_a_case_from_windows(tmp_path, encoding, path):
     original = VALIDATION / "fault_smart"
     (tmp_path / "data").mkdir()
     (tmp_path / "data/ten_chargers.csv").write_bytes((original / "ten_chargers.csv").read_bytes())
-    text = "# Subestação\n" + (original / "case.toml").read_text().replace("ten_chargers.csv", path)
+    text = "# Subestação\n" + (original / "case.toml").read_text("utf-8").replace("ten_chargers.csv", path)
     (tmp_path / "case.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert resolved_json(resolve(dynsim.load_case(tmp_path))) == resolved_json(
         resolve(dynsim.load_case(original))

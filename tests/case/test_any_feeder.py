@@ -21,7 +21,7 @@ def inputs(shared, tmp_path):
     """A copy that names the public feeders where they lie."""
     folder = Path(shutil.copytree(INPUTS, tmp_path / "networks"))
     for file in folder.glob("*/*.toml"):
-        file.write_text(file.read_text().replace("../../../", f"{shared.resolve().as_posix()}/"))
+        file.write_text(file.read_text("utf-8").replace("../../../", f"{shared.resolve().as_posix()}/"))
     return folder
 
 
@@ -47,7 +47,7 @@ def test_cars_go_behind_service_transformers_and_check_says_so(inputs, run, cli)
 @pytest.mark.parametrize("kind", ["split_phase", "four_wire"])
 @pytest.mark.parametrize("feeder", ["ieee13", "ieee34", "ieee123"])
 def test_services_barely_change_the_feeder_s_flow(shared, feeder, kind):
-    index = json.loads((shared / "feeders/index.json").read_text())
+    index = json.loads((shared / "feeders/index.json").read_text("utf-8"))
     master = shared / "feeders" / next(entry["master"] for entry in index if entry["name"] == feeder)
     lumped = dynsim.Case(network=str(master), run={"duration": 1, "controls": False})
     served = lumped.copy()

@@ -12,7 +12,7 @@ import dynsim
 def edited(tmp_path):
     def edited(old, new, file="case.toml"):
         shutil.copytree(VALIDATION / "load_step_smart", tmp_path, dirs_exist_ok=True)
-        text = (tmp_path / file).read_text()
+        text = (tmp_path / file).read_text("utf-8")
         assert old in text
         (tmp_path / file).write_text(text.replace(old, new, 1))
         return tmp_path / "case.toml"

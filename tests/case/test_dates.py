@@ -106,7 +106,8 @@ def test_results_show_their_dates(run, cli, tmp_path):
     cli("compare", results.path, "out.csv")
     results.export(tmp_path / "out.cfg")
     assert (
-        "27/10/2030,01:00:00.000000" in (header := (tmp_path / "out.cfg").read_text()) and "+2,+2" in header
+        "27/10/2030,01:00:00.000000" in (header := (tmp_path / "out.cfg").read_text("utf-8"))
+        and "+2,+2" in header
     )
 
     axes = (figure := results.plot()).axes[-1]
@@ -115,4 +116,4 @@ def test_results_show_their_dates(run, cli, tmp_path):
         axes.get_xlabel() == "Date (Europe/Oslo)" and "2030-Oct-27" in axes.xaxis.get_offset_text().get_text()
     )
     cli("report", results.path, "-o", "report.html")
-    assert "Complete at 2030-10-27 03:00:00" in (tmp_path / "report.html").read_text()
+    assert "Complete at 2030-10-27 03:00:00" in (tmp_path / "report.html").read_text("utf-8")

@@ -115,7 +115,7 @@ def test_files_of_the_wrong_kind(run, tmp_path):
     ):
         with pytest.raises(dynsim.InputError, match=said):
             attempt()
-    assert case.read_text() == "mine"
+    assert case.read_text("utf-8") == "mine"
 
 
 def test_a_result_stays_if_there_is_no_room_for_the_first_samples_of_the_next(tmp_path):

@@ -32,7 +32,7 @@ def test_run_export_and_plot_an_example(cli, tmp_path):
     )
     assert dynsim.open_results(tmp_path / "other.h5").summary["steps"] == 5000
     cli("plot", "fault_smart.h5", "other.h5", "-o", "both.svg")
-    assert "<svg" in (tmp_path / "both.svg").read_text()
+    assert "<svg" in (tmp_path / "both.svg").read_text("utf-8")
 
 
 def test_an_example_is_copied_out_and_checked(cli, tmp_path):
@@ -43,7 +43,7 @@ def test_an_example_is_copied_out_and_checked(cli, tmp_path):
 
     (tmp_path / "mine/fault_smart.toml").write_text("edited")
     assert "is there already" in cli("examples", "fault_smart", "--copy", "mine", status=2)
-    assert (tmp_path / "mine/fault_smart.toml").read_text() == "edited"
+    assert (tmp_path / "mine/fault_smart.toml").read_text("utf-8") == "edited"
 
 
 def test_bad_input_exits_with_2(cli):
@@ -85,7 +85,7 @@ def test_export_does_not_take_the_name_of_a_table_unasked(cli, run, tmp_path):
     cli("export", results.path)
     table.write_text("name,bus\nev,b.1\n")
     assert "-o" in cli("export", results.path, status=2)
-    assert table.read_text().startswith("name")
+    assert table.read_text("utf-8").startswith("name")
 
 
 def test_a_device_may_be_named_like_its_bus(run):

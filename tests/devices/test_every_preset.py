@@ -11,7 +11,8 @@ import dynsim
 from dynsim.case.library import read_preset
 
 PRESETS = {
-    file.stem: tomllib.loads(file.read_text())["type"] for file in sorted((ROOT / "devices").glob("*.toml"))
+    file.stem: tomllib.loads(file.read_text("utf-8"))["type"]
+    for file in sorted((ROOT / "devices").glob("*.toml"))
 }
 WORKING = {
     "ev_charger": {

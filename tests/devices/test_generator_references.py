@@ -76,7 +76,7 @@ def test_unbalanced_fault_currents_are_those_of_opendss_at_the_first_instant(
     peer = DSS.NewContext()
     ends = "bus1=b.1" if nodes == "1" else "bus1=b.2 bus2=b.3"
     peer.Text.Commands(
-        f"{script.read_text()}\nsolve\nsolve mode=dynamics stepsize=1e-7 number=1\n"
+        f"{script.read_text('utf-8')}\nsolve\nsolve mode=dynamics stepsize=1e-7 number=1\n"
         f"new fault.f phases=1 {ends} r=0.5\nsolve number=1"
     )
     peer.ActiveCircuit.SetActiveElement("generator.g")

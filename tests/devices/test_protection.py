@@ -184,7 +184,7 @@ def opendss(master, *commands):
 )
 def test_imported_protection_operates_when_opendss_does(tmp_path, device):
     master = tmp_path / "master.dss"
-    script = re.sub(r"new (fuse|recloser).*\n", "", LATERAL.read_text())
+    script = re.sub(r"new (fuse|recloser).*\n", "", LATERAL.read_text("utf-8"))
     master.write_text(f"{script}\nnew {device} monitoredobj=line.trunk\n")
     timed = "set mode=time stepsize=0.0001 controlmode=time number=56000"
     engine = opendss(master, "solve", timed, "new fault.f bus1=farm.1 r=5", "solve")
@@ -241,7 +241,7 @@ def test_the_log_names_the_phase_where_only_one_goes_dead():
 
 def test_imported_protection_acts_only_on_request_and_what_picks_up_is_named(tmp_path):
     master = tmp_path / "master.dss"
-    master.write_text(LATERAL.read_text().replace("ratedcurrent=40", "ratedcurrent=1") + "\nsolve\n")
+    master.write_text(LATERAL.read_text("utf-8").replace("ratedcurrent=40", "ratedcurrent=1") + "\nsolve\n")
     case = dynsim.Case(network=master, run={"duration": 0.2}, record={"channels": "farm.1.v_pu"})
     with pytest.warns(dynsim.DynsimWarning, match="never operate: fuse.spur, recloser.head"):
         assert run_in_memory(case).channels["farm.1.v_pu"].min() > 0.99
@@ -281,7 +281,7 @@ def test_the_example_saves_its_fuse_once_and_the_report_shows_it(run):
     assert sequence[4:] == [("cable", "fault"), *shot, ("fuse.lateral", "blown")]
     assert at(results, "ev3.p_kw", 1) == 0
     assert at(results, "ev3.p_kw", 2.9) == pytest.approx(at(results, "ev3.p_kw", 0), rel=0.02)
-    page = dynsim.report(results).read_text()
+    page = dynsim.report(results).read_text("utf-8")
     assert "<td>blown on phase 2</td>" in page
     assert 'alt="Time-current curves"' in page
 

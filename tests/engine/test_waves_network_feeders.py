@@ -29,7 +29,7 @@ def in_one_piece(results):
 
 @pytest.mark.parametrize("name", FEEDERS)
 def test_a_public_feeder_stays_at_its_phasor_solution(shared, run, name):
-    facts = {one["name"]: one for one in json.loads((shared / "feeders/index.json").read_text())}[name]
+    facts = {one["name"]: one for one in json.loads((shared / "feeders/index.json").read_text("utf-8"))}[name]
     step = "250 us" if facts["nodes"] > LARGE_NODES else "50 us"
     case = dynsim.Case(
         network=str(shared / "feeders" / facts["master"]),

@@ -30,8 +30,10 @@ def behind_a_line(*devices, **more):
 
 
 def test_the_page_shows_the_examples_code():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/how-to/own_controls.md").read_text(), re.DOTALL)
-    files = CONTROLS.read_text() + INERTIA.read_text()
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/how-to/own_controls.md").read_text("utf-8"), re.DOTALL
+    )
+    files = CONTROLS.read_text("utf-8") + INERTIA.read_text("utf-8")
     assert len(blocks) >= 6 and [block for block in blocks if block not in files] == []
 
 

@@ -53,9 +53,9 @@ def test_the_tutorial_s_file_runs_only_when_allowed(cli, tmp_path):
 
 def test_the_tutorial_shows_the_example_s_code():
     blocks = re.findall(
-        r"```(?:python|toml)\n(.*?)```", (ROOT / "docs/how-to/own_models.md").read_text(), re.DOTALL
+        r"```(?:python|toml)\n(.*?)```", (ROOT / "docs/how-to/own_models.md").read_text("utf-8"), re.DOTALL
     )
-    files = (EXAMPLE / "my_models.py").read_text() + (EXAMPLE / "own_models.toml").read_text()
+    files = (EXAMPLE / "my_models.py").read_text("utf-8") + (EXAMPLE / "own_models.toml").read_text("utf-8")
     assert len(blocks) >= 3 and [block for block in blocks if block not in files] == []
 
 

@@ -237,7 +237,7 @@ def test_source_from_short_circuit_power():
 
 def test_split_phase_feeder_is_its_opendss_twin():
     net = read_native(bundled("networks") / "split_phase_lv.toml")
-    circuit = run_opendss((bundled("validation") / "split_phase.dss").read_text())
+    circuit = run_opendss((bundled("validation") / "split_phase.dss").read_text("utf-8"))
     theirs = [name for name in circuit.AllElementNames if not name.startswith("Load.")]
     assert {e.name.lower() for e in net.elements} == {n.lower().replace("vsource", "source") for n in theirs}
     names, found = by_nodes([(node_names(net, e.nodes), e.admittance) for e in net.elements])

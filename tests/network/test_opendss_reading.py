@@ -83,7 +83,7 @@ def assert_series_match(network, master, mode, times_s):
 
 @pytest.mark.parametrize("name", FEEDERS)
 def test_a_public_feeder_gives_opendss_voltages(shared, name):
-    facts = {f["name"]: f for f in json.loads((shared / "feeders/index.json").read_text())}[name]
+    facts = {f["name"]: f for f in json.loads((shared / "feeders/index.json").read_text("utf-8"))}[name]
     master = shared / "feeders" / facts["master"]
     network = read_opendss(master)
     assert len(network.node_bus) == facts["nodes"]

@@ -87,7 +87,7 @@ def test_an_event_closes_what_the_script_leaves_open(write, run, script, target,
     master = write(script)
     closed = opendss_answer(master)
     opened = opendss_answer(master, f"disable {target}" if target == "load.Mill" else opening)
-    master.write_text(master.read_text() + opening)
+    master.write_text(master.read_text("utf-8") + opening)
     events = [
         {"type": "connect", "at": 0.01, "target": target},
         {"type": "disconnect", "at": 0.02, "target": target},
@@ -120,7 +120,7 @@ def test_a_base_far_from_the_rating_is_replaced(write, script, bases, bus, kv):
 
 def test_a_faulted_bus_keeps_its_base(write):
     master = write(SHOP, "12.47 0.46")
-    master.write_text(master.read_text() + "New Fault.F bus1=Shop phases=3")
+    master.write_text(master.read_text("utf-8") + "New Fault.F bus1=Shop phases=3")
     network = read_opendss(master)
     assert network.base_volts[network.buses.index("Shop")] == pytest.approx(460 / 3**0.5)
     assert not warned(network, "Voltage bases")

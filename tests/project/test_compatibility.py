@@ -46,7 +46,7 @@ def public_surface():
 
 
 def test_the_public_surface_is_the_one_on_record():
-    on_record, now = set(json.loads((RELEASED / "surface.json").read_text())), set(public_surface())
+    on_record, now = set(json.loads((RELEASED / "surface.json").read_text("utf-8"))), set(public_surface())
     assert on_record - now == set(), "these were public, and must stay"
     assert now - on_record == set(), "if these are meant to be public for good, add them to surface.json"
 
@@ -82,7 +82,7 @@ def test_a_case_and_a_checkpoint_of_version_1_run(version_1, resume):
 def test_a_file_from_a_newer_version_is_refused(version_1, file):
     if file == "case.toml":
         (version_1 / file).write_text(
-            (version_1 / file).read_text().replace("format_version = 1", "format_version = 2")
+            (version_1 / file).read_text("utf-8").replace("format_version = 1", "format_version = 2")
         )
     else:
         with h5py.File(version_1 / file, "r+") as stored:

@@ -103,7 +103,7 @@ def test_its_blocks_run(page, users_files, tmp_path, monkeypatch):
     "feeder", ["ieee13", "ieee34", "ieee123", "european_lv", "brazil_ulas628", "brazil_alpe"]
 )
 def test_the_tutorial_runs_on_published_feeders(feeder, shared, tmp_path, monkeypatch):
-    index = json.loads((shared / "feeders/index.json").read_text())
+    index = json.loads((shared / "feeders/index.json").read_text("utf-8"))
     master = shared.resolve() / "feeders" / next(one["master"] for one in index if one["name"] == feeder)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "Master.dss").write_text(f'compile "{master}"')

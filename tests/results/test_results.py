@@ -296,7 +296,7 @@ class TestNothingIsLost:
         ]:
             with pytest.raises(InputError, match=cause):
                 start(wrong)
-        assert path.read_text() == "my notes"
+        assert path.read_text("utf-8") == "my notes"
         assert list(path.parent.iterdir()) == [path]
 
     @pytest.mark.skipif(os.name != "posix" or os.geteuid() == 0, reason="needs folders that refuse")
@@ -412,4 +412,4 @@ class TestPlot:
 
 def test_figures_are_written_as_strict_json(tmp_path):
     write_json(tmp_path / "f.json", {"a": np.array([1.0, np.nan]), "b": {"c": (np.inf, np.int64(2))}})
-    assert json.loads((tmp_path / "f.json").read_text()) == {"a": [1.0, None], "b": {"c": [None, 2]}}
+    assert json.loads((tmp_path / "f.json").read_text("utf-8")) == {"a": [1.0, None], "b": {"c": [None, 2]}}

@@ -213,7 +213,7 @@ def test_the_command(everything, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "EN 50160: 10 readings" in done.stdout and "line.l (120 %)" in done.stdout
-    assert json.loads((tmp_path / "f.json").read_text())["lines"]["overloaded_km"] == 0.25
+    assert json.loads((tmp_path / "f.json").read_text("utf-8"))["lines"]["overloaded_km"] == 0.25
 
 
 @pytest.mark.parametrize(

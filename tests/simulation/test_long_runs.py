@@ -256,7 +256,7 @@ def test_resuming_notices_an_edited_file(tmp_path, file, old, new, finished):
         tmp_path / "out.h5",
     )
     dynsim.run(case, out).close() if finished else interrupt(case, out, 0.3)
-    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
+    (tmp_path / file).write_text((tmp_path / file).read_text("utf-8").replace(old, new))
     with pytest.raises(dynsim.InputError, match="another case"):
         dynsim.run(case, out, resume=True)
 

@@ -28,7 +28,7 @@ FEEDERS = [
 
 
 def master(shared, name):
-    index = json.loads((shared / "feeders/index.json").read_text())
+    index = json.loads((shared / "feeders/index.json").read_text("utf-8"))
     return shared / "feeders" / next(entry["master"] for entry in index if entry["name"] == name)
 
 
@@ -141,7 +141,9 @@ def test_ieee13_gives_its_published_solution(cli, tmp_path):
     published = {"675.1": 0.9835, "675.2": 1.0553, "675.3": 0.9758, "611.3": 0.9738, "652.1": 0.9825}
     assert {node: v_pu[node] for node in published} == pytest.approx(published, abs=0.001)
     assert (
-        "Taps: " in said and (tmp_path / "v.png").exists() and "loss_kw" in (tmp_path / "b.csv").read_text()
+        "Taps: " in said
+        and (tmp_path / "v.png").exists()
+        and "loss_kw" in (tmp_path / "b.csv").read_text("utf-8")
     )
 
     flow = dynsim.powerflow("ieee13")

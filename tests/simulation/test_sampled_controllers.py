@@ -249,10 +249,10 @@ def test_a_run_says_when_it_cannot_keep_a_state(tmp_path):
 
 def test_resuming_notices_an_edited_controller(tmp_path):
     file = tmp_path / "pi.py"
-    file.write_text((EXAMPLE / "pi.py").read_text())
+    file.write_text((EXAMPLE / "pi.py").read_text("utf-8"))
     case = example().set("controller.body", f"{file}:PI")
     interrupt(case, tmp_path / "out.h5", 0.1)
-    file.write_text(file.read_text().replace("self.kp * error", "0"))
+    file.write_text(file.read_text("utf-8").replace("self.kp * error", "0"))
     with pytest.raises(dynsim.InputError, match="another case"):
         dynsim.run(case, tmp_path / "out.h5", resume=True)
 

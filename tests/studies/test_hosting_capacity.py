@@ -83,7 +83,7 @@ def test_a_lumped_load_takes_many_cars_and_an_unstated_rating_binds_none(tmp_pat
 
 def test_no_limit_is_reached(tmp_path):
     findings = hosting(street(), tmp_path, share_max=0.2)
-    [found] = json.loads((tmp_path / "summary.json").read_text())["capacities"]
+    [found] = json.loads((tmp_path / "summary.json").read_text("utf-8"))["capacities"]
     assert (found["share"], found["devices"], found["breaks_at_share"]) == (0.2, 20, None)
     assert "No limit is reached" in findings.account[0]
 

@@ -153,7 +153,7 @@ def test_the_genetic_plan_of_100_cars_is_within_2_percent_of_the_optimum(run, tm
 
 def test_the_genetic_algorithm_takes_1000_cars():
     case = dynsim.load_case(WORKPLACE)
-    rows = csv.DictReader(WORKPLACE.with_name("cars.csv").read_text().splitlines())
+    rows = csv.DictReader(WORKPLACE.with_name("cars.csv").read_text("utf-8").splitlines())
     case.fleets[0]["table"] = table = 10 * list(rows)
     findings = genetic(case, load_through="lot", generations=40)
     assert findings.summary["planned"]["highest_loading_percent"] <= 100

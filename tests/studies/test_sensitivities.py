@@ -72,7 +72,7 @@ def test_inverters_respond_with_their_curves():
 
 def test_the_example_writes_a_row_for_each_pair(tmp_path):
     found = dynsim.study("sensitivities", tmp_path)
-    rows = [line.split(",") for line in (tmp_path / "sensitivities.csv").read_text().splitlines()]
+    rows = [line.split(",") for line in (tmp_path / "sensitivities.csv").read_text("utf-8").splitlines()]
     own = next(row for row in rows if row[:2] == ["5.1.v_neutral_pu", "5.1.4"])
     assert -KW_PER_PU * float(own[rows[0].index("per_kw")]) == pytest.approx(0.920, abs=0.001)
     found.plot(tmp_path / "figure.png")

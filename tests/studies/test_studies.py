@@ -61,7 +61,7 @@ def test_a_sweep_runs_every_variant_with_every_value(tmp_path):
     assert runs["variant"] == ["plain", "plain", "high", "high"]
     assert runs["device.load.kw"] == [1.44, 14.4, 1.44, 14.4]
     np.testing.assert_allclose(runs["v_pu"], [1 / 1.1, 0.5, 1, 0.55], atol=1e-6)
-    assert json.loads((tmp_path / "summary.json").read_text())["runs"] == 4
+    assert json.loads((tmp_path / "summary.json").read_text("utf-8"))["runs"] == 4
     assert {file.name for file in tmp_path.iterdir()} == {"summary.json", "runs.csv"}
     found.plot(tmp_path / "figure.png")
 
@@ -274,7 +274,7 @@ def test_dask_gives_the_local_summary_without_the_files_and_with_a_worker_lost(t
 def test_the_command_carries_out_an_example(cli, tmp_path):
     shutil.copytree(ROOT / "examples/monte_carlo_feeder", tmp_path / "mine")
     file = tmp_path / "mine/monte_carlo_feeder.toml"
-    file.write_text(file.read_text().replace("draws = 5000", "draws = 20"))
+    file.write_text(file.read_text("utf-8").replace("draws = 5000", "draws = 20"))
     assert "180 draws, of which 0 failed" in cli("study", file, "-o", "out", "--workers", 1)
     written = {file.name for file in (tmp_path / "out").iterdir()}
     assert written == {"summary.json", "statistics.csv", "draws.csv", "figure.png"}

@@ -15,7 +15,7 @@ BASE_VOLTS = 4160 / np.sqrt(3)
 
 
 def script(load_share, source_pu, regulated):
-    feeder = tomllib.loads((ROOT / "networks/ieee13.toml").read_text())
+    feeder = tomllib.loads((ROOT / "networks/ieee13.toml").read_text("utf-8"))
     yield f"new circuit.ieee13 bus1=650 basekv=4.16 pu={source_pu} r1=0 x1=1e-6 r0=0 x0=1e-6"
     yield "new transformer.xfm1 buses=[633 634] kvs=[4.16 .48] kvas=[500 500] %rs=[.55 .55] xhl=2 ppm=0"
     for phase, tap in enumerate((10, 8, 11), 1):

@@ -43,7 +43,7 @@ class OpenDssLoop:
         script += [
             "new line.{name} phases=1 bus1={from_bus} bus2={to_bus} rmatrix=[{r_ohm}] xmatrix=[{x_ohm}] "
             "cmatrix=[0] length=1".format(**line)
-            for line in tomllib.loads((EXAMPLE / "feeder.toml").read_text())["line"]
+            for line in tomllib.loads((EXAMPLE / "feeder.toml").read_text("utf-8"))["line"]
         ]
         rest = "phases=1 kv=0.24 kw=0 kvar=0 vminpu=0.7 vlowpu=0 vmaxpu=2"  # an impedance below 0.7 pu
         script += [f"new load.home{k} bus1={one['bus']} model=5 {rest}" for k, one in enumerate(homes)]

@@ -22,7 +22,7 @@ def reference(name):
 
 
 def tolerances(name):
-    return tomllib.loads((VALIDATION / name / "expected.toml").read_text())["tolerances"]
+    return tomllib.loads((VALIDATION / name / "expected.toml").read_text("utf-8"))["tolerances"]
 
 
 def errors_by_signal(results, expected):
