@@ -1,11 +1,14 @@
 """The example's PI controller in each of its forms, and a plant whose gain is known."""
 
+import os
 import runpy
+import shutil
 import zipfile
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pytest
 from samples import ROOT, load
 
 import dynsim
@@ -25,6 +28,8 @@ def _folder():
 def body(form):
     if form == "python":
         return f"{EXAMPLE}/pi.py:PI"
+    if not shutil.which(os.environ.get("CC", "cc")):
+        pytest.skip("building the example's FMU needs a C compiler")
     build = runpy.run_path(EXAMPLE / "build.py")["build"]
     return str(build(Path(_folder().name, f"{form}.fmu"), int(form[-1])))
 

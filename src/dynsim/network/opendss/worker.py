@@ -3,6 +3,7 @@
 Errors raised in this process name no place: the engine knows which line is being read.
 """
 
+import ctypes
 import sys
 from pathlib import Path
 
@@ -33,6 +34,7 @@ from dynsim.network.opendss.packing import pack
 from dynsim.network.opendss.reading import ANSWER, PLACE, REFUSAL
 from dynsim.network.opendss.script import Script
 
+_NO_ERROR_DIALOGS = 0x1 | 0x2  # SEM_FAILCRITICALERRORS and SEM_NOGPFAULTERRORBOX
 _NOT_MODELLED = {
     "Switch controls never operate; their switches stay as OpenDSS leaves them": "swtcontrol",
     "These controls are not modelled; what they control stays as OpenDSS settles it": (
@@ -106,4 +108,6 @@ def _network(engine: Engine) -> Network:
 
 
 if __name__ == "__main__":
+    if sys.platform == "win32":  # a crash must end the process, and not wait for a click in a dialog
+        ctypes.windll.kernel32.SetErrorMode(_NO_ERROR_DIALOGS)
     main(Path(sys.argv[1]), Path.cwd())
