@@ -1,6 +1,7 @@
 """The work of a run grows no faster than its input. Work is counted in calls, not in time."""
 
 import cProfile
+import re
 import runpy
 from pathlib import Path
 
@@ -17,6 +18,7 @@ FEW, STEP = 110, 100  # a smaller network is ordered by another method
 def calls(tmp_path):
     def calls(kind, count):
         case, profile = INPUTS[kind](count, tmp_path), cProfile.Profile()
+        re.purge()  # or the count would depend on which patterns earlier runs have left there
         profile.runcall(dynsim.run, case, tmp_path / "out.h5").close()
         return sum(entry.callcount for entry in profile.getstats())
 

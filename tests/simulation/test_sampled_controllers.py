@@ -151,11 +151,11 @@ def test_arrays_come_and_go_in_one_order_as_the_same_events_would():
 def test_the_aggregator_keeps_the_limit_unless_its_link_is_slow_or_lost():
     script = runpy.run_path(ROOT / "examples/aggregator/compare.py")
     central, slow, lost, local = map(script["evening"], script["variants"]().values())
-    peaks = [one["Transformer (kW)"].max() for one in (central, slow, lost, local)]
+    peaks = [one["Transformer's active power (kW)"].max() for one in (central, slow, lost, local)]
     # The houses rise by 0.26 kW between two samples.
     assert 45 < peaks[0] < 45.3 and 47 < peaks[1] < peaks[2] and peaks[3] > 50
-    assert central["Lowest charge"][-1] == pytest.approx(0.65, abs=0.002)
-    assert local["Lowest voltage (pu)"].min() > central["Lowest voltage (pu)"].min()
+    assert central["Lowest state of charge (pu)"][-1] == pytest.approx(0.65, abs=0.002)
+    assert local["Lowest voltage of a car (pu)"].min() > central["Lowest voltage of a car (pu)"].min()
 
 
 def interrupt(case, out, at_s, resume=False):
