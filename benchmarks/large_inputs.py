@@ -175,11 +175,15 @@ def night(count: int, folder: Path) -> dynsim.Case:
     return case
 
 
+def smart_night(count: int, folder: Path) -> dynsim.Case:
+    return night(count, folder).set("fleet.control", "smart")
+
+
 INPUTS: dict[str, Callable[[int, Path], dynsim.Case]] = {
     build.__name__: build
     for build in (
         *(buses, profiles, profile_files, channels, globs, fleets, devices, edits),
         *(events, charger_events, source_events, faults, stops, fuses, controllers, waves),
-        *(sessions, night),
+        *(sessions, night, smart_night),
     )
 }

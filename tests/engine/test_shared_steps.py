@@ -45,11 +45,14 @@ def test_ten_times_the_cars_take_no_more_solves():
     )
 
 
-def test_a_law_that_follows_the_voltage_shares_only_if_told():
-    auto, always, never = (
-        run_in_memory(night(120, how, control="smart")) for how in ("auto", "always", "never")
+def test_a_law_that_follows_the_voltage_shares_only_brief_steps_unless_told():
+    auto, always, exact, never = (
+        run_in_memory(night(1500, how, control="smart")) for how in ("auto", "always", "exact", "never")
     )
-    assert always.summary["steps"] < auto.summary["steps"] == never.summary["steps"]
+    assert always.summary["steps"] < auto.summary["steps"] < never.summary["steps"] / 2
+    assert exact.summary["steps"] == never.summary["steps"]
+    for channel, values in auto.channels.items():
+        assert values == pytest.approx(never.channels[channel], abs=1e-4)
 
 
 def test_regulators_keep_their_times(shared):

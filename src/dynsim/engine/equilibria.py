@@ -70,7 +70,7 @@ class Equilibria(Assembly):
         """It comes after every switching, so it keeps no more than a failure would spoil."""
         w = self.w
         spoilt: list[Any] = [w.node_volts, w.ports.volts, w.ports.amps, w.ports.amps_solved]
-        spoilt += [group.struct.states for group in self.groups if group.equations.continuous]
+        spoilt += [group.continuous_states for group in self.groups if group.equations.continuous]
         kept = [values.copy() for values in spoilt]
         try:
             self._solve(FIND_EQUILIBRIUM)

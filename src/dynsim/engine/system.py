@@ -190,7 +190,9 @@ class System(Equilibria):
                 self._initialise()
             elif not self.is_quasi_static:
                 self._solve(SOLVE_NETWORK)
-            if round < MOST_SWITCHINGS - 1 and self.ask(SWITCH) == DONE:
+            if round < MOST_SWITCHINGS - 1 and (
+                self.ask(SWITCH) == DONE or (self.is_quasi_static and self._only_timers_changed())
+            ):
                 return
         # What still chatters at a second attempt must let time pass before it switches again.
         if self._unresolved_s == self.t:

@@ -214,6 +214,11 @@ class DeviceGroup:
     def state(self, name: str, bank: int = 0) -> Reals:
         return self.memory[self.state_places(name, bank)]
 
+    @property
+    def continuous_states(self) -> Reals:
+        """A writable view of their present values, block by block."""
+        return self.struct.states.reshape(self.blocks, -1)[:, : self.struct.continuous * LANES]
+
     def set_state(self, name: str, instances: Any, values: Any) -> None:
         self.memory[self.state_places(name)[instances]] = values
 

@@ -65,8 +65,9 @@ def serve(w: Workspace, request: int) -> int:
     else:
         follow_profiles(w, w.clock.t)
         respond(w, w.groups.drawing)
-        w.clock.last_step_s, w.anderson.secants = 0.0, 0
-        steady = request == FIND_EQUILIBRIUM
+        w.clock.last_step_s, steady = 0.0, request == FIND_EQUILIBRIUM
+        if not (steady and w.clock.quasi_static):  # a tap leaves the loads' response as it was
+            w.anderson.secants = 0
         if request == LINEAR:
             solve(w)
         elif not iterate(
@@ -106,7 +107,9 @@ def advance(w: Workspace) -> int:
 
         landmark_s = min(clock.until_s, clock.due_s if clock.due_s > clock.t + slack_s else NEVER, stop_s)
         if clock.quasi_static and clock.due_s < clock.due_for_all_s:
-            wider_s = min(clock.until_s, clock.due_for_all_s, clock.share_until_s)
+            wider_s = min(
+                clock.until_s, clock.due_for_all_s, clock.share_until_s, clock.t + clock.longest_shared_s
+            )
             if clock.t < clock.noticed_by_s:  # the moment is sought by bisection
                 wider_s = min(wider_s, (clock.t + clock.noticed_by_s) / 2)
             reach_s = min(wider_s, w.channels.next_sample_s, clock.t + clock.slow_step_s)

@@ -263,6 +263,7 @@ class Clock(Struct):
     due_s = Number(float, saved="due_s")
     due_for_all_s = Number(float, saved="due_for_all_s")  # without the moments that can share a step
     share_until_s = Number(float)
+    longest_shared_s = Number(float)
     noticed_by_s = Number(float, saved="noticed_by_s")  # the end of a shared step in which a control switched
     sharing = Number(int)  # in this step
     devices_switched = Number(int)  # at the last look, without the controls
