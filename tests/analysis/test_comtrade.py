@@ -130,7 +130,7 @@ def test_more_samples_than_the_header_says(record):
     ],
 )
 def test_a_fault_is_named_with_its_file_and_line(record, edits, data, said):
-    with pytest.raises(InputError, match=said):
+    with pytest.raises(InputError, match=f"(?i){said}"):  # Windows finds r.DAT as r.dat
         record(*edits, data=data)
 
 
