@@ -111,7 +111,7 @@ def _solution_parts(w: Workspace, groups: Sequence[DeviceGroup]) -> Indices:
 
     volts_at = len(w.extrapolation.solution) // 2 - w.ports.sensing_slots
     amps_at = volts_at - len(w.ports.amps_solved)
-    if w.threads.count == 1:
+    if w.threads.count == 1:  # two long parts cost a small case less than one for each group
         drawing = (g.struct.first_slot + len(g.struct.amps) for g in groups if g.equations.current)
         return 2 * np.array(
             [0, amps_at + max(drawing, default=0), volts_at, volts_at + w.ports.sensing_slots]

@@ -13,6 +13,7 @@ from dynsim.case.outputs.channels import units_of
 from dynsim.case.resolved import resolved_json
 from dynsim.case.scenario import Scenario
 from dynsim.results import Event, ResultWriter, Series
+from dynsim.results.storage.layout import WHAT_BYTES
 from dynsim.simulation.checkpoint import Written
 from dynsim.simulation.identity import Identity
 from dynsim.simulation.simulation import Simulation
@@ -111,17 +112,15 @@ def _writer(scenario: Scenario, identity: Identity, path: Path, written: Written
         expected_samples=math.ceil(run.duration / scenario.every_s + dense_samples - 1e-6) + 1,
         network=scenario.inventory,
         keep=(written.samples, written.events) if written else None,
-        **({"what_bytes": _longest_text_bytes(scenario)} if _has_long_log(scenario) else {}),
+        what_bytes=_what_bytes(scenario),
     )
 
 
-def _has_long_log(scenario: Scenario) -> bool:
-    """And one whose texts can be foreseen. Padding them then costs more than writing them."""
+def _what_bytes(scenario: Scenario) -> int:
+    """The texts of a long log are only as wide as they need be, if they can be foreseen."""
     sessions = sum(len(log.sessions.arrival_s) for log in scenario.session_logs)
-    return sessions >= MANY_SESSIONS and not (scenario.adjustable or scenario.stops)
-
-
-def _longest_text_bytes(scenario: Scenario) -> int:
+    if sessions < MANY_SESSIONS or scenario.adjustable or scenario.stops:
+        return WHAT_BYTES
     batches = (*scenario.batches, *(batch for action in scenario.actions for batch in action.batches))
     texts = [action.what for action in scenario.actions]
     for equations in {batch.equations for batch in batches}:

@@ -44,7 +44,7 @@ from dynsim.simulation.stepping.present_keys import Change, PresentKeys
 from dynsim.simulation.stepping.reading import Reader
 from dynsim.simulation.stepping.setting import Setter
 from dynsim.simulation.supervision import Supervision
-from dynsim.simulation.terminals import Locator, places_of, terminal_voltages
+from dynsim.simulation.terminals import Locator, buses_or_nodes, terminal_voltages
 from dynsim.simulation.wave_checks import warn_of_active_elements
 
 DEVICE_STEPS_AT_ONCE = 2_000_000  # about a tenth of a second, so that progress and Ctrl-C stay prompt
@@ -365,6 +365,6 @@ class Simulation:
         network, system, live = self.scenario.network, self.system, self.system.live
         for changed, what in ((self._live & ~live, "went dead"), (live & ~self._live, "went live")):
             if changed[: len(network.node_bus)].any():
-                system.log(system.t, listing(places_of(changed, network), 3), what)
+                system.log(system.t, listing(buses_or_nodes(changed, network), 3), what)
         self._live = live
         self.ups.look()

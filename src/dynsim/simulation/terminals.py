@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,13 +17,13 @@ from dynsim.network.circuit import EARTH, Network
 from dynsim.network.terminals import NEUTRAL
 
 
-def places_of(nodes: Flags, network: Network) -> Iterator[str]:
+def buses_or_nodes(nodes: Flags, network: Network) -> Iterator[str]:
     """The buses of those nodes. Where a bus has other phases too, the nodes are named, as in "632.1"."""
     chosen, bus, number = nodes[: len(network.node_bus)], network.node_bus, network.node_number
     in_part = set(bus[~chosen & (number < NEUTRAL)].tolist())
-    for own in np.unique(bus[chosen]).tolist():
-        numbers = np.sort(number[chosen & (bus == own)]).tolist() if own in in_part else []
-        yield ".".join(map(str, [network.buses[own], *numbers]))
+    pairs = sorted(zip(bus[chosen].tolist(), number[chosen].tolist(), strict=True))
+    for own, its_nodes in groupby(pairs, itemgetter(0)):
+        yield network.buses[own] + "".join(f".{k}" for _, k in its_nodes if own in in_part)
 
 
 def terminal_voltages(system: System, scenario: Scenario) -> tuple[Indices, Reals]:
